@@ -7,6 +7,8 @@ from bess_env.lazy import lazy_exports
 if TYPE_CHECKING:
     from baselines.backtesting.result import Backtest
     from baselines.backtesting.run import backtest
+    from baselines.battery.full_grid import solve_on_grid
+    from baselines.battery.solution import Solution, load_solution
     from baselines.dispatch import evaluate, solve
     from baselines.life.result import LifeSweep
     from baselines.life.sweep import sweep_life
@@ -15,9 +17,7 @@ if TYPE_CHECKING:
     from baselines.scoring.evaluation import Evaluation
     from baselines.scoring.foresight import perfect_foresight
     from baselines.scoring.score import Score
-    from baselines.solver.full_grid import solve_on_grid
     from baselines.solver.recursion import ToleranceWarning
-    from baselines.solver.solution import Solution, load_solution
 else:
     __getattr__ = lazy_exports(
         __name__,
@@ -32,9 +32,9 @@ else:
             "scoring.evaluation": ["Evaluation"],
             "scoring.foresight": ["perfect_foresight"],
             "scoring.score": ["Score"],
-            "solver.full_grid": ["solve_on_grid"],
+            "battery.full_grid": ["solve_on_grid"],
             "solver.recursion": ["ToleranceWarning"],
-            "solver.solution": ["Solution", "load_solution"],
+            "battery.solution": ["Solution", "load_solution"],
         },
     )
 

@@ -8,12 +8,12 @@ from bess_env.errors import InputError
 from bess_env.resources.problem import ResourceProblem
 
 if TYPE_CHECKING:
+    from baselines.battery.solution import Solution
     from baselines.resources.solution import ResourceSolution
     from baselines.scoring.acting import Policy
     from baselines.scoring.evaluation import Evaluation
     from baselines.scoring.score import Score
     from baselines.solver.recursion import Progress
-    from baselines.solver.solution import Solution
     from bess_env.envs.conversion import ActionMode
     from bess_env.life import LifeCurveSource
     from bess_env.scenarios import ScenarioSource
@@ -47,7 +47,7 @@ def solve(
         from baselines.resources.solution import solve_resource
 
         return solve_resource(scenario, *given, progress=progress)
-    from baselines.solver.solution import solve as solve_battery
+    from baselines.battery.solution import solve as solve_battery
 
     return solve_battery(scenario, *given, progress=progress)
 
@@ -90,7 +90,7 @@ def evaluate(
     them. The scenario is solved unless its `solution` is given. A battery's life is counted with
     `life_curve`, or else with the illustrative one.
     """
-    from baselines.solver.solution import Solution
+    from baselines.battery.solution import Solution
 
     if isinstance(scenario, ResourceProblem):
         from baselines.resources.evaluation import evaluate_resource

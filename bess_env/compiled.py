@@ -1,22 +1,32 @@
 """Numba compilation, cached in the user's cache folder so that the install can be read-only."""
 
 import hashlib
+import logging
 import os
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core import caching, compiler, serialize
+
+from bess_env.files import atomic_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# For each module with kernels, a digest of its source and of the kernels that it imports.
+_DIGESTS: dict[str, str] = {}
+
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function on its first call."""
-    return _compile(function)
+    """Compile a function on its first call. It releases the GIL, so threads can share work."""
+    return _compile(function, nogil=True)
 
 
 def scalar_kernel(function: _Function) -> _Function:
@@ -25,29 +35,65 @@ def scalar_kernel(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bess-env")
-    configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(root, _source_digest(function.__module__)))
-    try:
-        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # Nowhere to write: compile in every process.
-        compiled = numba.njit(error_model="numpy", **options)(function)
-    finally:
-        numba.config.CACHE_DIR = configured
+    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if compiled is not function:  # It is the same under NUMBA_DISABLE_JIT.
+        compiled._cache = _Cache(function)
     return cast(_Function, compiled)
 
 
-@cache
-def _source_digest(module_name: str) -> str:
-    """A digest of a module and of every module whose kernels it imports.
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    """One checksummed file for each kernel and signature. Any fault only costs a compilation.
 
-    Numba alone notices edits to a kernel's own file only, and would keep running a stale copy
-    of a cost function that was edited in another.
+    Numba's own cache notices edits to a kernel's own file only, raises on a damaged file, and
+    keeps an index that two processes can overwrite for each other.
     """
-    module = sys.modules[module_name]
-    imported = {
-        value.py_func.__module__ for value in vars(module).values() if hasattr(value, "py_func")
-    }
-    digests = "".join(_source_digest(name) for name in sorted(imported - {module_name}))
-    source = Path(str(module.__file__)).read_bytes()
-    return hashlib.sha256(source + digests.encode()).hexdigest()[:16]
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._source = _source_digest(function.__module__)
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bess-env")
+        machine = sys.version, numba.__version__, context.codegen().magic_tuple()
+        settings = numba.config.BOUNDSCHECK, numba.config.OPT
+        key = _digest(f"{machine}{settings}{tuple(signature)}".encode())
+        return Path(root, self._source, f"{self._name}-{key}.nbc")
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):
+            checksum, payload = self._path(signature, context).read_bytes().split(b"\n", 1)
+            if checksum.decode() == _digest(payload):
+                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        _announce_compiling()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            if not result.library.has_dynamic_globals:  # Addresses hold in this process only.
+                payload = serialize.dumps(result._reduce())
+                path = self._path(signature, result.target_context)
+                with atomic_path(path, overwrite=True) as scratch:
+                    scratch.write_bytes(_digest(payload).encode() + b"\n" + payload)
+
+
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger("bess_env").warning("bess-env: compiling kernels for their first use.")
+
+
+def _source_digest(module_name: str) -> str:
+    if module_name not in _DIGESTS:
+        module = sys.modules[module_name]
+        imported = {
+            value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+            for value in vars(module).values()
+        }
+        others = "".join(_DIGESTS[name] for name in sorted(imported & _DIGESTS.keys()))
+        sources = b"".join(Path(str(file)).read_bytes() for file in (module.__file__, __file__))
+        _DIGESTS[module_name] = _digest(sources + others.encode())
+    return _DIGESTS[module_name]
+
+
+def _digest(contents: bytes) -> str:
+    return hashlib.sha256(contents).hexdigest()[:20]

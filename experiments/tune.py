@@ -13,9 +13,9 @@ import time
 from pathlib import Path
 
 from baselines.agents import train
+from baselines.battery.solution import solve
 from baselines.scoring.evaluation import evaluate_on
 from baselines.scoring.rollout import episode_keys
-from baselines.solver.solution import solve
 from baselines.tuned import ALGORITHMS, Algorithm
 from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.files import read_toml, write_text

@@ -2,9 +2,9 @@
 
 from stable_baselines3.common.callbacks import BaseCallback
 
+from baselines.battery.solution import cached_solution
 from baselines.scoring.evaluation import action_mode_of, evaluate_on
 from baselines.scoring.rollout import episode_keys
-from baselines.solver.solution import cached_solution
 from bess_env.errors import InputError, require_count
 from bess_env.scenarios import ScenarioSource, load_scenario
 

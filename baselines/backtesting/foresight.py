@@ -3,8 +3,8 @@
 import numpy as np
 
 from baselines.backtesting.ledger import Ledger
-from baselines.solver.battery_decisions import best_discharges
-from baselines.solver.battery_problem import BatteryProblem
+from baselines.battery.decisions import best_discharges
+from baselines.battery.problem import BatteryProblem
 from baselines.solver.recursion import refine
 from bess_env.model.records import Floats
 from bess_env.model.storage import next_charge

@@ -7,7 +7,7 @@ import numpy as np
 from baselines.backtesting.forecast import Forecasts
 from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.lookahead import Lookahead
-from baselines.solver.battery_decisions import best_discharges
+from baselines.battery.decisions import best_discharges
 from baselines.solver.recursion import Progress
 from bess_env.model.records import Floats, Records
 from bess_env.model.storage import next_charge

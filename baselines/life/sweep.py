@@ -6,12 +6,12 @@ from numbers import Real
 
 import numpy as np
 
+from baselines.battery.solution import Solution, solve
 from baselines.life.result import LifeSweep
 from baselines.life.trial import Trial, judge, with_weight
 from baselines.scoring.evaluation import life_episodes
 from baselines.scoring.rollout import episode_keys
 from baselines.solver.recursion import Progress
-from baselines.solver.solution import Solution, solve
 from bess_env.errors import InputError, require_count
 from bess_env.files import naming, read_toml
 from bess_env.life import LifeCurveSource, load_life_curve
@@ -123,7 +123,7 @@ def _checked_weights(weights: Sequence[float]) -> list[float]:
 def _usual_weights(scenario: Scenario, unpenalised: Solution, height: float) -> list[float]:
     """0, the scenario's own, and 1-2-5 steps around the weight that takes all it earns."""
     hourly = unpenalised.battery_value / (scenario.horizon * scenario.step_hours)
-    hourly = hourly or unpenalised._tables.price_unit * scenario.battery.capacity / 24
+    hourly = hourly or unpenalised.tables.price_unit * scenario.battery.capacity / 24
     first = math.floor(math.log10(hourly / height)) - 1
     steps = [float(f"{digit}e{power}") for power in range(first, first + 5) for digit in (1, 2, 5)]
     own = scenario.battery.deep_discharge

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from baselines.battery.solution import Solution
 from baselines.scoring.evaluation import step_regrets
 from baselines.scoring.rollout import play
 from baselines.scoring.score import summarise
-from baselines.solver.solution import Solution
 from bess_env.life import LifeCurve, estimate_life
 from bess_env.model.records import Integers
 from bess_env.scenarios import DeepDischarge, Scenario
@@ -50,7 +50,7 @@ def judge(
     regrets, costs = np.zeros((2, len(keys)))
     prices, discharges = np.empty((2, len(keys), scenario.horizon))
     charges = np.full((len(keys), scenario.horizon + 1), battery.initial_charge)
-    for step in play(solution.policy("virtual_price"), solution._tables, "virtual_price", keys):
+    for step in play(solution.policy("virtual_price"), solution.tables, "virtual_price", keys):
         penalty = step.info["deep_discharge_cost"]
         regrets += step_regrets(unpenalised, step)[0] - penalty
         costs += step.info["cost"] - penalty

@@ -2,11 +2,11 @@
 
 from typing import Literal, get_args
 
+from baselines.battery.discharge_policy import DischargePolicy
+from baselines.battery.solution import cached_solution
 from baselines.policies.mpc import MpcPolicy
 from baselines.policies.simple import IdlePolicy, RandomPolicy
 from baselines.policies.threshold import ThresholdPolicy, tune_thresholds
-from baselines.solver.discharge_policy import DischargePolicy
-from baselines.solver.solution import cached_solution
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import require_choice
 from bess_env.model.tables import tabulate

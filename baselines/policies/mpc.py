@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from baselines.solver.battery_decisions import best_discharges
-from baselines.solver.battery_problem import BatteryProblem
-from baselines.solver.discharge_policy import DischargePolicy
+from baselines.battery.decisions import best_discharges
+from baselines.battery.discharge_policy import DischargePolicy
+from baselines.battery.problem import BatteryProblem
 from baselines.solver.recursion import rough_sweep
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode

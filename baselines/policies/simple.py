@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.solver.discharge_policy import DischargePolicy
+from baselines.battery.discharge_policy import DischargePolicy
 from bess_env.envs.conversion import ActionMode, Actions, action_space
 from bess_env.model.records import Floats, Integers
 

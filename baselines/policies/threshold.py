@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.battery.discharge_policy import DischargePolicy
 from baselines.scoring.rollout import episode_keys, play
-from baselines.solver.discharge_policy import DischargePolicy
 from bess_env.envs.conversion import ActionMode
 from bess_env.model.records import Floats, Integers
 from bess_env.model.tables import Tables

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from baselines.battery.solution import Solution, cached_solution
 from baselines.scoring.acting import Policy
 from baselines.scoring.rollout import Step, episode_keys, play
 from baselines.scoring.score import Score, summarise
-from baselines.solver.solution import Solution, cached_solution
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice
@@ -89,7 +89,7 @@ def evaluate_on(
     regret_map = np.empty((scenario.horizon, CHARGE_BINS))
     followed = min(count, life_episodes(scenario))
     charges = np.full((followed, scenario.horizon + 1), scenario.battery.initial_charge)
-    for step in play(policy, solution._tables, action_mode, keys):
+    for step in play(policy, solution.tables, action_mode, keys):
         regret, of_margin = step_regrets(solution, step)
         regrets += regret
         costs += step.info["cost"]
@@ -113,7 +113,7 @@ def evaluate_on(
 
 def step_regrets(solution: Solution, step: Step) -> tuple[Floats, Floats]:
     """Expected step cost + expected next value - value, and the part due to the margin."""
-    tables, info = solution._tables, step.info
+    tables, info = solution.tables, step.info
     taken, best = np.empty((2, len(step.states)))
     quotes = tables.quotes[step.number, step.states]
     _trading_costs(

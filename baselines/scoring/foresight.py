@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from baselines.battery.problem import BatteryProblem
+from baselines.battery.solution import cached_solution
 from baselines.scoring.rollout import episode_keys, play
 from baselines.scoring.score import Score, summarise
-from baselines.solver.battery_problem import BatteryProblem
 from baselines.solver.recursion import rough_sweep
-from baselines.solver.solution import cached_solution
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
 from bess_env.scenarios.market import QUANTITIES
@@ -21,11 +21,11 @@ def perfect_foresight(
     """
     problem, keys = load_scenario(scenario), episode_keys("scoring", seed, episodes)
     solution, market = cached_solution(problem), problem.market
-    steps = list(play(solution.policy("full"), solution._tables, "full", keys))
+    steps = list(play(solution.policy("full"), solution.tables, "full", keys))
     paths = np.column_stack([steps[0].states, *(step.next_states for step in steps)])
     # The last expected cost averages over the final price, which foresight knows.
     last = steps[-1]
-    expected_sale = solution._tables.quotes["next_mark"][-1, last.states] * last.info["charge"]
+    expected_sale = solution.tables.quotes["next_mark"][-1, last.states] * last.info["charge"]
     without = sum(step.info["expected_cost"] for step in steps) + expected_sale
     without -= last.info["final_sale"]
 

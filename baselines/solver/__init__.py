@@ -1,1 +1,1 @@
-"""The general backward recursion, and the battery as one problem handed to it."""
+"""The paper's method for any one resource: the recursion (14)-(16), with bounds on its error."""

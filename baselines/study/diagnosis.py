@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.battery.solution import Solution
 from baselines.scoring.acting import Actor, Policy
 from baselines.scoring.rollout import Step, episode_keys, play
-from baselines.solver.solution import Solution
 from baselines.study.run import Diagnosis, PriceSlice, Trace
 from bess_env.envs.conversion import ACTION_SIZES, ActionConverter, ActionMode
 from bess_env.envs.observations import CHARGE, Observations, feature_table
@@ -23,7 +23,7 @@ _SLICE_CHARGES = 25
 def diagnose(
     policy: Policy, solution: Solution, action_mode: ActionMode, regret_map: Floats
 ) -> Diagnosis:
-    tables, keys = solution._tables, episode_keys("scoring", 0, _SAMPLED_EPISODES)
+    tables, keys = solution.tables, episode_keys("scoring", 0, _SAMPLED_EPISODES)
     optimal = solution.policy("virtual_price")
     steps = list(play(policy, tables, action_mode, keys))
     best_steps = list(play(optimal, tables, "virtual_price", keys[:1]))
@@ -54,7 +54,7 @@ def _trace(steps: list[Step]) -> Trace:
 
 def _price_slices(policy: Policy, solution: Solution, action_mode: ActionMode) -> list[PriceSlice]:
     """At a cheap, a middling and a dear step, each in the state with the median price."""
-    tables = solution._tables
+    tables = solution.tables
     forward, chances = tables.quotes["forward"], tables.probabilities[:-1]
     by_price = np.argsort((forward * chances).sum(axis=1), kind="stable")
     features, slices = feature_table(tables), []

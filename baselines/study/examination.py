@@ -5,11 +5,11 @@ import time
 from pathlib import Path
 from typing import Any
 
+from baselines.battery.solution import Solution, cached_solution
 from baselines.scoring.acting import Policy
 from baselines.scoring.evaluation import action_mode_of, evaluate
 from baselines.scoring.foresight import perfect_foresight
 from baselines.scoring.score import Score
-from baselines.solver.solution import Solution, cached_solution
 from baselines.study.definition import FORESIGHT
 from baselines.study.diagnosis import diagnose
 from baselines.study.run import CurvePoint, Problem, Run, library_versions

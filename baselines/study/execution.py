@@ -8,10 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
+from baselines.battery.solution import cached_solution
 from baselines.extras import MissingExtraError
 from baselines.policies.ladder import reference_policy
 from baselines.policies.lookup import import_policy, load_agent_for
-from baselines.solver.solution import cached_solution
 from baselines.study.examination import examine, examine_foresight
 from baselines.study.jobs import SAVED_AGENT, Job
 from baselines.study.run import Run

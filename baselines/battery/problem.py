@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.solver.battery_curves import trace_curves
+from baselines.battery.market_curves import trace_curves
 from baselines.solver.bellman import minimise_along_curves
 from baselines.solver.compression import bent_chord
 from baselines.solver.recursion import Approximation
@@ -68,7 +68,7 @@ class BatteryProblem:
         return deep_discharge_cost(tables.model[0], tables.penalty, self._capacity - level)
 
     def _trace_power_law(self, budget: float) -> tuple[Floats, float]:
-        """Its slope is convex or concave, so the bound of `battery_curves` holds here too."""
+        """Its slope is convex or concave, so the bound of `market_curves` holds here too."""
         model = self._tables.model[0]
         start, exponent = model["penalty_threshold"] * self._capacity, model["penalty_exponent"]
         span = self._capacity - start

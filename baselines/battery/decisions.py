@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.solver.battery_problem import before_leakage
+from baselines.battery.problem import before_leakage
 from baselines.solver.bellman import convex_runs
 from baselines.solver.value_function import ValueFunction
 from bess_env.compiled import kernel

@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.solver.battery_curves import count_nonconvex
-from baselines.solver.battery_decisions import best_discharges
-from baselines.solver.battery_problem import BatteryProblem
-from baselines.solver.discharge_policy import DischargePolicy
+from baselines.battery.decisions import best_discharges
+from baselines.battery.discharge_policy import DischargePolicy
+from baselines.battery.market_curves import count_nonconvex
+from baselines.battery.problem import BatteryProblem
+from baselines.battery.solution_files import FIGURES, read_solution, write_solution
 from baselines.solver.recursion import Progress, is_worthless, refine
-from baselines.solver.solution_files import FIGURES, read_solution, write_solution
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError, require_count
@@ -41,6 +41,11 @@ class Solution:
     @property
     def scenario(self) -> Scenario:
         return self._tables.scenario
+
+    @property
+    def tables(self) -> Tables:
+        """The scenario as kernels read it. For the package's own use."""
+        return self._tables
 
     @property
     def battery_value(self) -> float:
@@ -92,7 +97,7 @@ class Solution:
 
 class OptimalPolicy(DischargePolicy):
     def __init__(self, solution: Solution, action_mode: ActionMode) -> None:
-        super().__init__(solution._tables, action_mode)
+        super().__init__(solution.tables, action_mode)
         self._solution = solution
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@ import pytest
 
 from baselines import ToleranceWarning, solve
 from bess_env import InputError, Scenario, load_scenario
-from tests.baselines.solver.brute_force import grid_cost, milp_cost
+from tests.baselines.battery.brute_force import grid_cost, milp_cost
 
 ERRORS = [
     {"distribution": "normal", "std": 2.0},

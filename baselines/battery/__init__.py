@@ -1,0 +1,1 @@
+"""The battery as one problem for the recursion in `solver`, and its solution."""
