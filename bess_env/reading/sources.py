@@ -2,9 +2,11 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -51,9 +53,11 @@ class Sheet:
 def load_sheets(path: Path, sheet: str | None, encoding: str | None) -> list[Sheet]:
     """The file's kind is told from its content: downloads often have the wrong suffix."""
     content = _load_bytes(path)
+    if content.startswith(b"\x1f\x8b"):
+        content = _gunzip(content)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return list(_worksheets(content, sheet))
-    if content.startswith((b"\x1f\x8b", b"7z\xbc\xaf", b"\xfd7zXZ", b"BZh9")):
+    if content.startswith((b"7z\xbc\xaf", b"\xfd7zXZ", b"BZh9")):
         raise InputError("this is a compressed archive. Unpack it and read the file inside.")
     if content.startswith((b"%PDF", b"PAR1")):
         raise InputError("this is not a CSV, TSV or xlsx file. Export it as one of those.")
@@ -75,6 +79,15 @@ def _load_bytes(path: Path) -> bytes:
     _check_size(len(content))
     if not content.strip():
         raise InputError("the file is empty. Download it again.")
+    return content
+
+
+def _gunzip(packed: bytes) -> bytes:
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(packed)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError("the archive is damaged. Download it again.") from None
+    _check_size(len(content))
     return content
 
 
