@@ -1,0 +1,103 @@
+"""Training PPO and SAC with the tuned settings."""
+
+import inspect
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
+from torch.distributions import Distribution
+
+from baselines.agents.action_bounds import hold_mean_in_bounds
+from baselines.agents.vec_env import BatteryVecEnv
+from baselines.scoring.rollout import MAX_SEED
+from baselines.solver.recursion import Progress
+from baselines.tuned import MAX_STEPS, Algorithm, tuned_settings
+from bess_env.envs.conversion import ActionMode
+from bess_env.errors import InputError, require_choice, require_count
+from bess_env.scenarios import ScenarioSource
+
+_CLASSES: dict[Algorithm, type[PPO] | type[SAC]] = {"ppo": PPO, "sac": SAC}
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
+
+
+def train_sb3(
+    algorithm: Algorithm,
+    scenario: ScenarioSource,
+    action_mode: ActionMode,
+    *,
+    steps: int | None,
+    seed: int,
+    settings: dict[str, Any] | None,
+    callbacks: Sequence[BaseCallback],
+    progress: Progress | None,
+) -> BaseAlgorithm:
+    """Train on the savings reward, with a learning rate that falls linearly to zero."""
+    arguments = {**tuned_settings(algorithm, action_mode), **(settings or {})}
+    tuned_steps, envs = arguments.pop("steps"), arguments.pop("envs")
+    steps = tuned_steps if steps is None else steps
+    require_count("steps", steps, 1, MAX_STEPS)
+    require_count("seed", seed, 0, MAX_SEED)
+    env = BatteryVecEnv(envs, scenario, action_mode)
+    bounds_weight = arguments.pop("bounds_weight", 0) if algorithm == "ppo" else 0
+    if not (isinstance(bounds_weight, int | float) and bounds_weight >= 0):
+        raise InputError(f"settings: bounds_weight must be 0 or more, not {bounds_weight!r}.")
+    model = _build(algorithm, env, seed, arguments)
+    if bounds_weight and isinstance(model, PPO):
+        hold_mean_in_bounds(model.policy.action_net, bounds_weight)
+    # PPO finishes the rollout it has begun, so stop at the last whole one within the budget.
+    rollout = envs * getattr(model, "n_steps", 1) if algorithm == "ppo" else envs
+    steps = max(steps // rollout, 1) * rollout
+    reporting = [_Reporting(progress, f"Training {algorithm.upper()}", steps)] if progress else []
+    with _tuned_for_small_nets():
+        return model.learn(steps, [*callbacks, *reporting])
+
+
+@contextmanager
+def _tuned_for_small_nets() -> Iterator[None]:
+    """One thread is quicker for nets this small, and gives the same result on any machine size."""
+    threads, validating = torch.get_num_threads(), Distribution._validate_args
+    torch.set_num_threads(1)
+    Distribution.set_default_validate_args(False)  # The environment refuses NaN itself.
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        Distribution.set_default_validate_args(validating)
+
+
+def _build(
+    algorithm: Algorithm, env: VecEnv, seed: int, arguments: dict[str, Any]
+) -> BaseAlgorithm:
+    kind = _CLASSES[algorithm]
+    allowed = set(inspect.signature(kind).parameters) - {"policy", "env", "seed"}
+    for name in arguments:
+        require_choice("settings", name, sorted(allowed))
+    net = {"optimizer_kwargs": {"fused": True}, **arguments.get("policy_kwargs", {})}
+    if "activation_fn" in net:
+        require_choice("settings.policy_kwargs.activation_fn", net["activation_fn"], _ACTIVATIONS)
+        net["activation_fn"] = _ACTIVATIONS[net["activation_fn"]]
+    try:
+        rate = float(arguments["learning_rate"])
+        falling = {"learning_rate": lambda remaining: rate * remaining, "policy_kwargs": net}
+        model = kind("MlpPolicy", env, seed=seed, **{"device": "cpu", **arguments, **falling})
+    except (TypeError, ValueError, AssertionError) as error:
+        raise InputError(f"settings: {kind.__name__} refuses them: {error}") from None
+    if not arguments.keys() & {"verbose", "tensorboard_log"}:
+        model.set_logger(Logger(None, []))  # The default makes a folder for every run.
+    return model
+
+
+class _Reporting(BaseCallback):
+    def __init__(self, progress: Progress, description: str, total: int) -> None:
+        super().__init__()
+        self._progress, self._description, self._total = progress, description, total
+
+    def _on_step(self) -> bool:
+        self._progress(self._description, self.num_timesteps, self._total)
+        return True
