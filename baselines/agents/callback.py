@@ -12,7 +12,7 @@ from bess_env.scenarios import ScenarioSource, load_scenario
 class ScoreCallback(BaseCallback):
     """Logs `optimum/score` and `optimum/gap` every `every` steps and when training ends.
 
-    `history` holds the same as dicts with `steps`, `score` and `gap`. The episodes are neither
+    `history` holds them as dicts with `steps`, `score`, `skill` and `gap`. The episodes are neither
     those of training nor those of `evaluate`, so a checkpoint may be chosen by them. The
     scenario defaults to that of the training environment.
     """
@@ -53,10 +53,14 @@ class ScoreCallback(BaseCallback):
     def _measure(self) -> None:
         model, steps = self.model, self.num_timesteps
         result = evaluate_on(model, self._solution, action_mode_of(model), self._keys)
-        self.history.append({"steps": steps, "score": result.score, "gap": result.gap})
+        self.history.append(
+            {"steps": steps, "score": result.score, "skill": result.skill, "gap": result.gap}
+        )
         self.logger.record("optimum/gap", result.gap)
         if result.score is not None:
             self.logger.record("optimum/score", result.score)
+        if result.skill is not None:
+            self.logger.record("optimum/skill", result.skill)
         self._due = steps + self._interval(steps)
 
 

@@ -14,7 +14,7 @@ def evaluate(
         str,
         typer.Argument(
             help="A saved agent (loading it runs pickled code), module:name of your own policy, "
-            "or idle, random, threshold, mpc or optimal."
+            "or idle, random, timetable, threshold, mpc or optimal."
         ),
     ],
     scenario: ScenarioArgument = "default",
@@ -51,18 +51,15 @@ def evaluate(
     if as_json:
         print_json(result.to_dict())
         return
-    score = (
-        ("none", "")
-        if result.score is None
-        else (f"{result.score:.4f}", f"{result.score_error:.4f}")
-    )
     rows = [
-        ("score", *score),
+        ("score (0 is idle)", *_share(result.score, result.score_error)),
+        ("skill (0 is the timetable)", *_share(result.skill, result.skill_error)),
         ("gap to the optimum", money(result.gap), money(result.gap_error)),
         ("  from a wrong b", money(result.discharge_regret), ""),
         ("  from a wrong f", money(round(result.margin_regret, 9) + 0.0), ""),
         ("mean cost", money(result.cost), money(result.cost_error)),
         ("optimal cost", money(result.optimal_cost), ""),
+        ("timetable's cost", money(result.timetable_cost or 0.0), ""),
         ("idle cost", money(result.idle_cost), ""),
         ("full cycles per episode", f"{result.cycles:,.2f}", ""),
         (f"life in years ({curve.name} curve)", describe_years(result.life_years), ""),
@@ -70,3 +67,9 @@ def evaluate(
     print_table(["", f"{result.episodes:,} episodes", "standard error"], rows)
     if result.note:
         print(result.note)
+    elif result.skill is None:
+        print("A timetable is optimal here, so there is no skill.")
+
+
+def _share(value: float | None, error: float | None) -> tuple[str, str]:
+    return ("none", "") if value is None else (f"{value:.4f}", f"{error:.4f}")

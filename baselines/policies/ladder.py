@@ -5,14 +5,14 @@ from typing import Literal, get_args
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.solution import cached_solution
 from baselines.policies.mpc import MpcPolicy
-from baselines.policies.simple import IdlePolicy, RandomPolicy
+from baselines.policies.simple import IdlePolicy, RandomPolicy, TimetablePolicy
 from baselines.policies.threshold import ThresholdPolicy, tune_thresholds
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import require_choice
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
 
-PolicyName = Literal["idle", "random", "threshold", "mpc", "optimal"]
+PolicyName = Literal["idle", "random", "timetable", "threshold", "mpc", "optimal"]
 POLICY_NAMES: tuple[PolicyName, ...] = get_args(PolicyName)
 
 
@@ -33,4 +33,5 @@ def reference_policy(
     tables = tabulate(problem)
     if name == "threshold":
         return ThresholdPolicy(tables, action_mode, tune_thresholds(tables, seed))
-    return {"idle": IdlePolicy, "mpc": MpcPolicy}[name](tables, action_mode)
+    kinds = {"idle": IdlePolicy, "timetable": TimetablePolicy, "mpc": MpcPolicy}
+    return kinds[name](tables, action_mode)

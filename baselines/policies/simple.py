@@ -1,11 +1,13 @@
-"""The bottom of the ladder: doing nothing, and acting at random."""
+"""The bottom of the ladder: doing nothing, acting at random, and following the clock."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.battery.discharge_policy import DischargePolicy
+from baselines.scoring.timetable import best_timetable
 from bess_env.envs.conversion import ActionMode, Actions, action_space
 from bess_env.model.records import Floats, Integers
+from bess_env.model.tables import Tables
 
 
 class IdlePolicy(DischargePolicy):
@@ -13,6 +15,17 @@ class IdlePolicy(DischargePolicy):
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
         return np.zeros(len(states)), np.nan
+
+
+class TimetablePolicy(DischargePolicy):
+    """Follows the best `discharges` that can be fixed in advance, and buys the best margin."""
+
+    def __init__(self, tables: Tables, action_mode: ActionMode) -> None:
+        super().__init__(tables, action_mode)
+        self.discharges = best_timetable(tables).discharges
+
+    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
+        return np.full(len(states), self.discharges[step]), np.nan
 
 
 class RandomPolicy:

@@ -7,7 +7,8 @@ import numpy as np
 from baselines.battery.solution import Solution, cached_solution
 from baselines.scoring.acting import Policy
 from baselines.scoring.rollout import Step, episode_keys, play
-from baselines.scoring.score import Score, summarise
+from baselines.scoring.score import Score
+from baselines.scoring.skill import score_with_skill
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice
@@ -99,7 +100,7 @@ def evaluate_on(
         bins = bins.clip(max=CHARGE_BINS - 1)
         visited = np.bincount(bins, minlength=CHARGE_BINS) > 0
         regret_map[step.number] = np.where(visited, np.bincount(bins, regret, CHARGE_BINS), np.nan)
-    score = summarise(regrets, costs, solution.cost, solution.idle_cost)
+    score = score_with_skill(regrets, costs, solution)
     life = estimate_life(charges, scenario.battery.capacity, scenario.step_hours, life_curve)
     return Evaluation(
         **vars(score),

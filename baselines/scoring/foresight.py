@@ -5,7 +5,8 @@ import numpy as np
 from baselines.battery.problem import BatteryProblem
 from baselines.battery.solution import cached_solution
 from baselines.scoring.rollout import episode_keys, play
-from baselines.scoring.score import Score, summarise
+from baselines.scoring.score import Score
+from baselines.scoring.skill import score_with_skill
 from baselines.solver.recursion import rough_sweep
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
@@ -35,4 +36,4 @@ def perfect_foresight(
         known = {name: t[np.arange(len(t)), path[: len(t)]] for name, t in tables.items()}
         certain = problem.replace(market=market.replace(initial=[1], transition=[[1]], **known))
         costs[index] = rough_sweep(BatteryProblem(tabulate(certain))).cost
-    return summarise(costs - without, costs, solution.cost, solution.idle_cost)
+    return score_with_skill(costs - without, costs, solution)

@@ -23,6 +23,7 @@ class CurvePoint(Validated):
     steps: int
     score: float | None
     gap: float
+    skill: float | None = None
 
 
 class Trace(Validated):

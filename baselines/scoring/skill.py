@@ -1,0 +1,23 @@
+"""What a score on the battery is worth: its place between the timetable and the optimum."""
+
+from dataclasses import replace
+
+from baselines.battery.solution import Solution
+from baselines.scoring.score import Score, summarise
+from baselines.scoring.timetable import best_timetable
+from bess_env.model.records import Floats
+
+# A timetable within this share of the battery's value counts as optimal.
+_COINCIDE = 1e-5
+
+
+def score_with_skill(regrets: Floats, costs: Floats, solution: Solution) -> Score:
+    """The score and the skill from each episode's summed regret and realised cost."""
+    score = summarise(regrets, costs, solution.cost, solution.idle_cost)
+    cost = best_timetable(solution.tables).cost
+    if score.score is None or cost <= solution.upper + _COINCIDE * solution.battery_value:
+        return replace(score, timetable_cost=cost)
+    room = cost - solution.cost
+    return replace(
+        score, skill=1 - score.gap / room, skill_error=score.gap_error / room, timetable_cost=cost
+    )

@@ -1,0 +1,114 @@
+"""The best schedule of discharges that is fixed in advance: what needs no look at the state.
+
+The charge then follows one path, so this is a problem with a single state for the same recursion.
+Its step cost is the mean over the states, each with its best margin, less that of idling.
+"""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from baselines.battery.problem import BatteryProblem, before_leakage
+from baselines.scoring.mean_cost import mean_cost, trace_mean_cost
+from baselines.solver.bellman import convex_runs, minimise_along_curves
+from baselines.solver.recursion import Approximation, refine, sweep_backward
+from baselines.solver.value_function import Polylines, ValueFunction
+from bess_env.model.costs import deep_discharge_cost
+from bess_env.model.records import Floats
+from bess_env.model.storage import discharge_for, next_charge
+from bess_env.model.tables import Tables
+
+# The error that the recursion aims for, as a share of the problem's money scale.
+_ACCURACY = 1e-6
+
+
+class Timetable(NamedTuple):
+    discharges: Floats  # (horizon,) MWh at the meter
+    cost: float  # the exact expected cost of following them
+
+
+_SOLVED: WeakKeyDictionary[Tables, Timetable] = WeakKeyDictionary()
+
+
+def best_timetable(tables: Tables) -> Timetable:
+    """Each discharge is feasible in every state that its step can reach."""
+    if tables not in _SOLVED:
+        problem = _TimetableProblem(tables)
+        budget = _ACCURACY * problem.money_scale / tables.scenario.horizon
+        sweep = sweep_backward(problem, budget) or refine(problem, 1e-4)
+        _SOLVED[tables] = _follow(tables, problem.step_costs, sweep.values)
+    return _SOLVED[tables]
+
+
+class _TimetableProblem(BatteryProblem):
+    def __init__(self, tables: Tables) -> None:
+        super().__init__(tables)
+        horizon = tables.scenario.horizon
+        self.transitions, self.probabilities = np.ones((horizon, 1, 1)), np.ones((horizon + 1, 1))
+        self.idle_cost -= _idle_trading(tables)
+        self.step_costs: dict[int, ValueFunction] = {}
+
+    def terminal(self, budget: float) -> Approximation:
+        sale = super().terminal(budget).functions
+        chances = self._tables.probabilities[-1]
+        points = sale.points[:2].copy()
+        points[:, 1] = chances @ self._tables.sale_prices
+        mean = Polylines(points, sale.starts[:2], chances[None] @ sale.first_values)
+        return Approximation(mean, np.zeros(1), np.zeros(1))
+
+    def minimise(self, step: int, continuation: ValueFunction, budget: float) -> Approximation:
+        tables = self._tables
+        edges, slopes, first = trace_mean_cost(
+            tables.model, tables.knots, tables.quotes[step], tables.probabilities[step], budget
+        )
+        if not len(slopes):  # The battery cannot move.
+            edges, slopes = np.zeros(2), np.zeros(2)
+        self.step_costs[step] = cost = ValueFunction(edges, slopes[None], np.array([first]))
+        cuts = np.array(convex_runs(slopes))
+        points = np.column_stack([edges.repeat(2)[1:-1], slopes])
+        curves = Polylines(points, cuts, cost.knot_values()[0, cuts[:-1] // 2])
+        future, pieces = before_leakage(tables, continuation), np.array([0, len(cuts) - 1])
+        best = minimise_along_curves(curves, pieces, future, 0.0, continuation.levels[-1])
+        return Approximation(best, np.array([budget]), np.array([budget]))
+
+
+def _idle_trading(tables: Tables) -> float:
+    return float(np.sum(tables.probabilities[:-1] * tables.quotes["idle_cost"]))
+
+
+def _follow(
+    tables: Tables, step_costs: dict[int, ValueFunction], values: list[ValueFunction]
+) -> Timetable:
+    battery, model = tables.scenario.battery, tables.model[0]
+    discharges = np.zeros(tables.scenario.horizon)
+    charge, cost = battery.initial_charge, _idle_trading(tables)
+    for step, chances in enumerate(tables.probabilities[:-1]):
+        future, level = before_leakage(tables, values[step + 1]), battery.capacity - charge
+        stored = _best_move(step_costs[step], future, level, values[step].levels[-1])
+        cost += mean_cost(tables.model, tables.knots, tables.quotes[step], chances, stored)
+        cost += deep_discharge_cost(model, tables.penalty, charge)
+        discharges[step] = discharge_for(model, -stored)
+        charge = next_charge(model, charge, discharges[step])
+    cost -= charge * tables.probabilities[-1] @ tables.sale_prices
+    idle = Timetable(np.zeros_like(discharges), tables.idle_cost())
+    return Timetable(discharges, float(cost)) if cost < idle.cost else idle
+
+
+def _best_move(cost: ValueFunction, future: ValueFunction, level: float, top: float) -> float:
+    """The y that minimises `cost(y) + future(level - y)`, a parabola between any two edges."""
+    low, high = max(cost.levels[0], level - top), min(cost.levels[-1], level)
+    if low >= high:
+        return 0.0
+
+    def total(stored: Floats) -> Floats:
+        only = np.zeros(len(stored), np.int64)
+        return cost.value(only, stored) + future.value(only, level - stored)
+
+    edges = np.unique(np.concatenate([cost.levels, level - future.levels]).clip(low, high))
+    middles = (edges[:-1] + edges[1:]) / 2
+    ends, centres = np.split(total(np.concatenate([edges, middles])), [len(edges)])
+    bends = np.maximum(ends[:-1] + ends[1:] - 2 * centres, 1e-300)
+    shifts = np.clip(-np.diff(ends), -2 * bends, 2 * bends) / (4 * bends)
+    moves = np.concatenate([[0.0], edges, middles + shifts * np.diff(edges)])
+    return float(moves[total(moves).argmin()])
