@@ -75,6 +75,7 @@ class Episodes:
         self.tables = tables
         self.horizon = tables.scenario.horizon
         self.step = -1
+        self.info_names: tuple[str, ...] = INFO_NAMES
         self._features = feature_table(tables)
         self._keys = self.states = np.empty(0, np.int64)
         self.charges = self._idle_charges = np.empty(0)
@@ -83,13 +84,20 @@ class Episodes:
     def ended(self) -> bool:
         return self.step == self.horizon
 
-    def check_options(self, options: dict[str, Any] | None) -> None:
+    def check_options(self, options: dict[str, Any] | None, count: int) -> None:
         scenario = self.tables.scenario
+        if isinstance(options, dict) and "key" in options:
+            keys = np.asarray(options["key"])
+            if keys.dtype.kind != "i" or keys.shape not in ((), (count,)):
+                raise InputError(f"options: key must be one 64-bit whole number, or {count}.")
+            options = {name: value for name, value in options.items() if name != "key"}
         check_options(options, charge=scenario.battery.capacity, state=scenario.market.states - 1)
 
     def start(self, keys: Integers, options: dict[str, Any] | None = None) -> Observations:
         """Begin one episode for each key. The options must have passed `check_options`."""
         scenario, options = self.tables.scenario, options or {}
+        if "key" in options:
+            keys = np.full(len(keys), options["key"], np.int64)
         self.step, self._keys = 0, keys
         self.states = draw_first_states(scenario.market.initial, keys)
         if "state" in options:
@@ -99,6 +107,12 @@ class Episodes:
         observations: Observations = self._features[0][self.states]
         observations[:, CHARGE] = 2 * charge / scenario.battery.capacity - 1
         return observations
+
+    def first_outcomes(self) -> Floats:
+        """What `reset` reports: recorders want a step's entries. All but the charge are 0."""
+        outcomes = np.zeros((len(self.info_names), len(self.charges)))
+        outcomes[self.info_names.index("charge")] = self.charges
+        return outcomes
 
     def advance(self, actions: Floats) -> tuple[Observations, Floats]:
         """Take checked actions (episodes, size). Returns observations, and (entries of an

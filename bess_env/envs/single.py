@@ -66,22 +66,23 @@ class BatteryStorageEnv(gym.Env[Observations, Actions]):
         self._action_shape = box.shape
         self._reward_entry, self._reward_factor = reward_rule(tables, reward)
         self._par = reward_par(tables, reward)
-        self._episodes = Episodes(tables)
+        self.episodes = Episodes(tables)
         self._renderer = None if render_mode is None else Renderer(self.scenario, render_mode)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        self._episodes.check_options(options)
+        self.episodes.check_options(options, 1)
         super().reset(seed=seed)
-        observation = self._episodes.start(draw_keys(self.np_random, 1), options)[0]
-        charge = float(self._episodes.charges[0])
+        observation = self.episodes.start(draw_keys(self.np_random, 1), options)[0]
+        charge = float(self.episodes.charges[0])
         if self._renderer:
             self._renderer.begin(self._forward_price(), charge)
-        return observation, {"charge": charge}
+        values = self.episodes.first_outcomes().ravel().tolist()
+        return observation, dict(zip(self.episodes.info_names, values, strict=True))
 
     def step(self, action: Actions) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        episodes = self._episodes
+        episodes = self.episodes
         step, states = episodes.step, episodes.states.tolist()
         observations, outcomes = episodes.advance(checked_actions(action, self._action_shape)[None])
         values = outcomes.ravel().tolist()
@@ -99,5 +100,5 @@ class BatteryStorageEnv(gym.Env[Observations, Actions]):
             self._renderer.close()
 
     def _forward_price(self) -> float:
-        episodes = self._episodes
+        episodes = self.episodes
         return float(self.scenario.market.forward_price[episodes.step, episodes.states[0]])

@@ -9,7 +9,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from bess_env.envs.conversion import ActionMode, Actions, action_space, checked_actions
-from bess_env.envs.episodes import INFO_NAMES, Episodes, KeyStreams, Reward, reward_par, reward_rule
+from bess_env.envs.episodes import Episodes, KeyStreams, Reward, reward_par, reward_rule
 from bess_env.envs.observations import OBSERVATION_NAMES, Observations, observation_space
 from bess_env.errors import InputError, require_count
 from bess_env.model.records import Floats
@@ -57,7 +57,7 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
         self._action_shape = (num_envs, *box.shape)
         self._reward_entry, self._reward_factor = reward_rule(tables, reward)
         self._par = reward_par(tables, reward)
-        self._episodes = Episodes(tables)
+        self.episodes = Episodes(tables)
         self._streams: KeyStreams | None = None
 
     def reset(
@@ -66,16 +66,16 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
-        self._episodes.check_options(options)
+        self.episodes.check_options(options, self.num_envs)
         if seed is not None or self._streams is None:
             self._streams = KeyStreams(self._seeds(seed))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-        observations = self._episodes.start(self._streams.next_keys(), options)
-        return observations, self._with_masks({"charge": self._episodes.charges.copy()})
+        observations = self.episodes.start(self._streams.next_keys(), options)
+        return observations, self._info(self.episodes.first_outcomes())
 
     def step(self, actions: Actions) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
-        episodes, count = self._episodes, self.num_envs
+        episodes, count = self.episodes, self.num_envs
         checked = checked_actions(actions, self._action_shape)
         if episodes.ended:
             observations, info = self.reset()
@@ -83,7 +83,7 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
         else:
             par = self._par[episodes.step][episodes.states]
             observations, outcomes = episodes.advance(checked)
-            info = self._with_masks(dict(zip(INFO_NAMES, outcomes, strict=True)))
+            info = self._info(outcomes)
             rewards = (outcomes[self._reward_entry] - par) * self._reward_factor
         return observations, rewards, np.full(count, episodes.ended), np.zeros(count, bool), info
 
@@ -98,7 +98,8 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
                 raise InputError(f"seed: must be a whole number, 0 or more, not {each!r}.")
         return seeds
 
-    def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
+    def _info(self, outcomes: Floats) -> dict[str, Any]:
         """Gymnasium marks, under `_name`, which copies have an entry."""
+        info: dict[str, Any] = dict(zip(self.episodes.info_names, outcomes, strict=True))
         masks = np.ones((len(info), self.num_envs), bool)
         return info | {f"_{name}": mask for name, mask in zip(info, masks, strict=True)}

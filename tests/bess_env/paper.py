@@ -33,7 +33,7 @@ def make(scenario="default", action_mode="virtual_price", **options):
 
 
 def market_states(env):
-    return env.unwrapped._episodes.states.copy()
+    return env.unwrapped.episodes.states.copy()
 
 
 def expected_surplus(error, position):
