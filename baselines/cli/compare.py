@@ -43,8 +43,8 @@ def compare(
 ) -> None:
     """Train agents, score them and simple rivals against the optimum, and write a report."""
     from baselines.report.writing import name_in, write_report
+    from baselines.study.planning import run_study
     from baselines.study.results import grouped, summary_row
-    from baselines.study.runner import run_study
 
     try:
         results = run_study(source, out, workers=workers, scheduler=scheduler, log=say)

@@ -4,18 +4,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from baselines.life.result import LifeSweep
-from baselines.life.trial import DEEP_CHARGE, PEAK_SHARE
+from baselines.life.trial import DEEP_CHARGE, PEAK_SHARE, Trial
 from bess_env.life import LONGEST_YEARS
 
 _CHOSEN = "tab:red"
 _PLAIN = "{x:,.10g}"
 
 
-def draw(sweep: LifeSweep) -> Figure:
+def draw(
+    trials: tuple[Trial, ...], choice: Trial | None, target: float | None, curve_name: str
+) -> Figure:
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     axes = figure.subplot_mosaic([["trade", "life"], ["trade", "deep"], ["trade", "peak"]])
-    trials, target = sweep.trials, sweep.target_years
     longest = max(LONGEST_YEARS, 2 * (target or 0))
     weights = np.array([trial.weight for trial in trials])
     savings = np.array([trial.savings for trial in trials])
@@ -30,14 +30,14 @@ def draw(sweep: LifeSweep) -> Figure:
         axes[name].plot(x, y, "o-", markersize=4)
         axes[name].spines[["top", "right"]].set_visible(False)
         axes[name].grid(color="0.92")
-        if sweep.choice:
-            at, label = trials.index(sweep.choice), f"chosen weight: {sweep.choice.weight:g}"
+        if choice:
+            at, label = trials.index(choice), f"chosen weight: {choice.weight:g}"
             axes[name].plot(x[at], y[at], "*", color=_CHOSEN, markersize=13, label=label)
 
     trade = axes["trade"]
     cut = f"; longer is drawn at {longest:g}" if lives.max() == longest else ""
     trade.set(title="Savings against life, by the penalty's weight")
-    trade.set_xlabel(f"life in years ({sweep.life_curve.name} curve{cut})", parse_math=False)
+    trade.set_xlabel(f"life in years ({curve_name} curve{cut})", parse_math=False)
     trade.set_ylabel("savings before the penalty (money per episode)")
     trade.yaxis.set_major_formatter(StrMethodFormatter(_PLAIN))
     trade.margins(x=0.1)

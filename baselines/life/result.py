@@ -70,7 +70,7 @@ class LifeSweep:
         """Savings against life; and life, deep discharge and peak response against the weight."""
         from baselines.life.figure import draw
 
-        return draw(self)
+        return draw(self.trials, self.choice, self.target_years, self.life_curve.name)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write life.csv, life.png and, if a weight was chosen, scenario.toml. Returns them."""

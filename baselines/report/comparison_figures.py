@@ -20,7 +20,7 @@ from matplotlib.ticker import (
 from baselines.report.style import OPTIMAL, colour_of, literal, new_figure, tidy
 from baselines.report.wording import money_decimals, policy_name, short_count
 from baselines.study.results import MILESTONES, Results, by_scenario, grouped, summary_row
-from baselines.study.run import Run
+from baselines.study.run_file import Run
 from bess_env.errors import InputError, require_choice
 
 Runs = Results | Run | Sequence[Run]

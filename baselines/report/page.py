@@ -12,7 +12,7 @@ from baselines.report.policy_figures import plot_episode, plot_regret_map, plot_
 from baselines.report.style import to_png
 from baselines.report.wording import cells, money_decimals, policy_name
 from baselines.study.results import Results, by_scenario, grouped, median_run
-from baselines.study.run import Run
+from baselines.study.run_file import Run
 
 _RIVALS = ("threshold", "mpc")  # The references whose mistakes are worth a look.
 _CERTAIN = (

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from baselines.report.style import AGENT, OPTIMAL, literal, new_figure, tidy
 from baselines.report.wording import policy_name
-from baselines.study.run import Diagnosis, Run
+from baselines.study.run_file import Diagnosis, Run
 from bess_env.errors import InputError
 
 _WIDTH = 11.5

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from baselines.study.run import Run
+from baselines.study.run_file import Run
 
 OPTIMAL, AGENT, REFERENCE = "0.1", "tab:red", "0.7"
 _PAIRS = (0, 2, 4, 6, 8, 10, 12, 16, 18)  # The dark and light pairs of tab20, without its greys.

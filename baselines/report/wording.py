@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from baselines.study.results import MILESTONES, summary_row
-from baselines.study.run import Run
+from baselines.study.run_file import Run
 from bess_env.life import describe_years
 
 NOTHING = "-"

@@ -6,17 +6,17 @@ from bess_env.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from baselines.study.examination import examine
+    from baselines.study.planning import run_study
     from baselines.study.results import Results, load_results
-    from baselines.study.run import Run
-    from baselines.study.runner import run_study
+    from baselines.study.run_file import Run
 else:
     __getattr__ = lazy_exports(
         __name__,
         {
             "examination": ["examine"],
             "results": ["Results", "load_results"],
-            "run": ["Run"],
-            "runner": ["run_study"],
+            "run_file": ["Run"],
+            "planning": ["run_study"],
         },
     )
 

@@ -9,7 +9,8 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import stdtrit
 
-from baselines.study.run import Run, read_versioned
+from baselines.jobs.job import read_document
+from baselines.study.run_file import Run, fields_of
 from bess_env.errors import InputError, require_choice
 from bess_env.files import PathLike, naming, to_json, write_text
 from bess_env.scenarios.validation import Validated
@@ -158,4 +159,4 @@ def save_results(results: Results, path: PathLike, *, overwrite: bool = False) -
 def load_results(path: PathLike) -> Results:
     """Read the `NAME-results.json` that stands beside a report."""
     with naming(path):
-        return Results(**read_versioned(path, FORMAT))
+        return Results(**fields_of(read_document(path), FORMAT))

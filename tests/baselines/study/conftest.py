@@ -75,8 +75,8 @@ def gate(study, tmp_path, monkeypatch, wait_for):
 @pytest.fixture
 def in_process(tmp_path, monkeypatch):
     """Does jobs without starting processes, which is quicker. Gives the list of those done."""
-    from baselines.study.execution import execute
-    from baselines.study.worker import Worker
+    from baselines.jobs.job import execute
+    from baselines.jobs.processes import Worker
 
     done, scratch = [], tmp_path / "scratch"
     scratch.mkdir()
@@ -88,5 +88,5 @@ def in_process(tmp_path, monkeypatch):
             return execute(job, scratch)
 
     monkeypatch.setattr(Worker, "do", do)
-    monkeypatch.setattr("baselines.study.runner.usable_cores", lambda: 1)
+    monkeypatch.setattr("baselines.jobs.runner.usable_cores", lambda: 1)
     return done

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import pytest
 
-from baselines.study import jobs
-from baselines.study.definition import REFERENCES, load_study
+from baselines.study import planning
+from baselines.study.study_file import REFERENCES, load_study
 from baselines.tuned import tuned_settings
 from bess_env import InputError
 
 
 def plan(path):
-    return jobs.plan(load_study(path))
+    return planning.plan(load_study(path))
 
 
 def keys(path):
@@ -122,7 +122,7 @@ def test_a_change_gives_new_keys_to_the_runs_that_it_affects(study, file, old, n
 def test_retuning_gives_new_keys(study, monkeypatch):
     path = study("references = []\n[agents.ppo]")
     before = keys(path)
-    monkeypatch.setattr(jobs, "tuned_settings", lambda *a: {**tuned_settings(*a), "envs": 3})
+    monkeypatch.setattr(planning, "tuned_settings", lambda *a: {**tuned_settings(*a), "envs": 3})
     assert not set(before.values()) & set(keys(path).values())
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import baselines
 from baselines.study import Results, examine, load_results
-from baselines.study.run import load_run
+from baselines.study.run_file import load_run
 from bess_env import InputError, load_scenario
 
 TESTS = Path(__file__).parents[2]

@@ -1,6 +1,5 @@
 """The record of one finished run, and its file."""
 
-import json
 import platform
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
@@ -9,8 +8,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from bess_env.errors import InputError
-from bess_env.files import PathLike, check_format, naming, to_json, write_text
+from baselines.jobs.job import read_document
+from bess_env.files import check_format, naming
 from bess_env.scenarios.validation import Validated
 
 FORMAT = 1
@@ -109,24 +108,16 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def save_run(run: Run, path: Path) -> None:
-    write_text(path, to_json({"format": FORMAT, **run.model_dump()}), overwrite=True)
+def run_document(run: Run) -> dict[str, Any]:
+    return {"format": FORMAT, **run.model_dump()}
 
 
 def load_run(path: Path) -> Run:
     with naming(path):
-        return Run(**read_versioned(path, FORMAT))
+        return Run(**fields_of(read_document(path), FORMAT))
 
 
-def read_versioned(path: PathLike, supported: int) -> dict[str, Any]:
+def fields_of(document: dict[str, Any], supported: int) -> dict[str, Any]:
     """The fields of one of our JSON files, without its `format`."""
-    try:
-        document = json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.") from None
-    except (ValueError, RecursionError):
-        document = None
-    if not isinstance(document, dict):
-        raise InputError("is not a file of results, or is truncated or damaged.")
-    check_format(document.pop("format", None), supported)
-    return document
+    check_format(document.get("format"), supported)
+    return {name: value for name, value in document.items() if name != "format"}

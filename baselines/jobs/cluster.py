@@ -2,44 +2,62 @@
 
 import logging
 import pickle
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
 import distributed
 
-from baselines.study.execution import Outcome
-from baselines.study.jobs import Job
-from baselines.study.worker import Worker
+from baselines.jobs.job import Job, Outcome
+from baselines.jobs.processes import Worker
 from bess_env.errors import InputError
 
 _dask: Any = distributed  # Its functions are not annotated.
+_JOBS_PER_THREAD = 2  # A queue keeps workers busy, and tells an adaptive cluster to grow.
 
 
-def run_on_cluster(
-    jobs: list[Job], address: str, log: Callable[[str], None]
-) -> Generator[tuple[Job, Outcome], None, None]:
-    """Start the jobs in their order, and yield each as it ends."""
-    with _without_tracebacks(), _connect(address) as client:
-        workers = len(client.nthreads())
-        log(f"Runs to make: {len(jobs):,}. Workers on the cluster so far: {workers:,}.")
-        futures = {
-            client.submit(_do, pickle.dumps(job), pure=False, priority=-rank): job
-            for rank, job in enumerate(jobs)
-        }
-        for future in _dask.as_completed(list(futures), loop=client.loop):
+class ClusterPool:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._futures: dict[Any, Job[Any]] = {}
+        self._started = 0
+
+    def has_room(self) -> bool:
+        try:
+            threads = sum(self._client.nthreads().values())
+        except Exception:  # Dask has no one error for a lost scheduler.
+            raise self._gone() from None
+        return len(self._futures) < _JOBS_PER_THREAD * max(int(threads), 1)
+
+    def start(self, job: Job[Any]) -> None:
+        self._started += 1
+        future = self._client.submit(_do, pickle.dumps(job), pure=False, priority=-self._started)
+        self._futures[future] = job
+
+    def ended(self) -> Iterator[tuple[Job[Any], Outcome]]:
+        for future in [future for future in self._futures if future.done()]:
             try:
                 outcome = future.result()
             except CancelledError:
-                raise InputError(
-                    f"scheduler: {address} has gone or was restarted. Finished runs are saved, "
-                    "and the same command goes on from here."
-                ) from None
+                raise self._gone() from None
             except Exception as error:  # Lost too often, or the worker lacks a library.
                 outcome = Outcome(error=f"On the cluster: {type(error).__name__}: {error}")
-            yield futures.pop(future), outcome
+            yield self._futures.pop(future), outcome
             future.release()  # Or Dask would do it again if its worker were lost.
+
+    def _gone(self) -> InputError:
+        return InputError(
+            f"scheduler: {self._address} has gone or was restarted. Finished runs are saved, "
+            "and the same command goes on from here."
+        )
+
+
+@contextmanager
+def cluster_pool(address: str, log: Callable[[str], None]) -> Iterator[ClusterPool]:
+    with _without_tracebacks(), _connect(address) as client:
+        log(f"Workers on the cluster so far: {len(client.nthreads()):,}.")
+        yield ClusterPool(client, address)
 
 
 def _connect(address: str) -> Any:

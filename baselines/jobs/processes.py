@@ -1,4 +1,4 @@
-"""A process that does jobs one at a time, on one thread, and never outlives its parent.
+"""Doing jobs on this machine, in processes that use one thread and never outlive their parent.
 
 A pool from the standard library would lose every running job with one killed process, and
 would need a `__main__` guard in the user's script.
@@ -13,11 +13,13 @@ import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from baselines.study.execution import Outcome, execute
-from baselines.study.jobs import Job
+from baselines.jobs.job import Job, Outcome, execute
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _ATTEMPTS = 2
@@ -32,7 +34,7 @@ class Worker:
         self._stopped = False
         self._lock = threading.Lock()
 
-    def do(self, job: Job) -> Outcome:
+    def do(self, job: Job[Any]) -> Outcome:
         """Do a job, and once more in a new process if the process dies."""
         for _ in range(_ATTEMPTS):
             with self._lock:
@@ -50,7 +52,7 @@ class Worker:
             except (OSError, EOFError, pickle.UnpicklingError):
                 self.release()
                 continue
-            if job.kind in ("saved", "policy"):  # What a user's code did must not reach other runs.
+            if job.digests:  # What a user's code did must not reach other jobs.
                 self.release()
             return outcome
         return Outcome(error="Its process died twice. It crashed, was killed or ran out of memory.")
@@ -68,6 +70,44 @@ class Worker:
             with suppress(OSError), process:  # Closes the pipes and waits.
                 process.kill()
             shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class LocalPool:
+    def __init__(self, workers: list[Worker], threads: ThreadPoolExecutor) -> None:
+        self._idle, self._threads = list(workers), threads
+        self._busy: dict[Future[Outcome], tuple[Job[Any], Worker]] = {}
+
+    def has_room(self) -> bool:
+        return bool(self._idle)
+
+    def start(self, job: Job[Any]) -> None:
+        worker = self._idle.pop()
+        self._busy[self._threads.submit(worker.do, job)] = job, worker
+
+    def ended(self) -> list[tuple[Job[Any], Outcome]]:
+        outcomes = []
+        for future in [future for future in self._busy if future.done()]:
+            job, worker = self._busy.pop(future)
+            self._idle.append(worker)
+            outcomes.append((job, future.result()))
+        return outcomes
+
+
+@contextmanager
+def local_pool(size: int) -> Iterator[LocalPool]:
+    workers, threads = [Worker() for _ in range(size)], ThreadPoolExecutor(size)
+    try:
+        yield LocalPool(workers, threads)
+    finally:
+        for worker in workers:
+            worker.stop()
+        threads.shutdown(cancel_futures=True)
+        for worker in workers:
+            worker.release()
 
 
 def _start(scratch: str) -> "subprocess.Popen[bytes]":
@@ -91,7 +131,7 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    jobs = queue.SimpleQueue[Job]()
+    jobs = queue.SimpleQueue[Job[Any]]()
 
     def listen() -> None:
         try:

@@ -1,12 +1,31 @@
-"""Gathering the files behind a user's policy, to notice changes and to send them to workers."""
+"""Gathering the files behind a user's code, to notice changes and to send them to workers."""
 
 import ast
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
+from baselines.jobs.job import digest
 from bess_env.errors import InputError
 
 MAX_FILE_BYTES = 2**30
+
+
+def cargo(names: list[str], listed: list[str], folder: Path) -> dict[str, Any]:
+    """A job's `files` and `digests`, for each `module:name` and the `listed` files of `folder`."""
+    files, installed = dict[str, bytes](), dict[str, bytes]()
+    for name in names:
+        package = name.partition(":")[0].partition(".")[0]
+        if local := _local_sources(package, folder):
+            files |= local
+        else:
+            installed |= _installed_sources(package)
+    for path in map(Path, listed):
+        if path.anchor or ".." in path.parts:
+            raise InputError(f"files: {path} must be a relative path inside the study's folder.")
+        files[path.as_posix()] = read_file(folder / path)
+    digests = {name: digest(content) for name, content in {**installed, **files}.items()}
+    return {"files": files, "digests": digests}
 
 
 def read_file(path: Path) -> bytes:
@@ -18,7 +37,7 @@ def read_file(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def local_sources(package: str, folder: Path) -> dict[str, bytes]:
+def _local_sources(package: str, folder: Path) -> dict[str, bytes]:
     """A module or package in `folder` and those that it imports from there. Runs no code."""
     sources: dict[str, bytes] = {}
     waiting, seen = {package}, {"baselines", "bess_env"}
@@ -30,7 +49,7 @@ def local_sources(package: str, folder: Path) -> dict[str, bytes]:
     return sources
 
 
-def installed_sources(package: str) -> dict[str, bytes]:
+def _installed_sources(package: str) -> dict[str, bytes]:
     spec = find_spec(package) if package else None
     if spec is None:
         raise InputError(f"there is no {package}.py beside the study file, nor is it installed.")

@@ -1,0 +1,128 @@
+"""One run of a study as a job: train or find a policy, and examine it."""
+
+import sys
+import time
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from baselines.battery.solution import cached_solution
+from baselines.jobs.job import Job, Outcome
+from baselines.policies.ladder import reference_policy
+from baselines.policies.lookup import import_policy, load_agent_for
+from baselines.study.examination import examine, examine_foresight
+from baselines.study.run_file import FORMAT, Kind, Run, fields_of, run_document
+from baselines.tuned import tuned_settings
+from bess_env.errors import InputError
+from bess_env.scenarios import Scenario
+
+SAVED_AGENT = "agent.zip"
+_SECONDS_PER_STEP = {"ppo": 55e-6, "sac": 750e-6}  # Rough; only the order of runs follows them.
+_CURVE_STEPS = 1000
+_CURVE_EPISODES = 200
+_CURVE_DECISIONS = 20_000  # Long episodes get fewer, so that watching costs less than training.
+
+
+@dataclass(frozen=True, eq=False)
+class RunJob(Job[Run]):
+    """`source` is the algorithm, the reference's name, the saved file or `module:name`."""
+
+    scenario_name: str
+    agent_name: str
+    scenario: Scenario
+    episodes: int
+    kind: Kind
+    source: Any
+    action_mode: Any = None
+    seed: int = 0
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def determinants(self) -> dict[str, Any]:
+        names = ("episodes", "kind", "source", "action_mode", "seed", "settings")
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.fingerprint(),
+            **{name: getattr(self, name) for name in names},
+        }
+
+    @property
+    def label(self) -> str:
+        parts = [self.scenario_name, self.agent_name]
+        if self.kind in ("trained", "policy") and self.action_mode:
+            parts.append(self.action_mode)
+        if self.kind in ("trained", "saved"):
+            parts.append(f"seed {self.seed}")
+        return ", ".join(parts)
+
+    @property
+    def expected_seconds(self) -> float:
+        return float(self.settings.get("steps", 0) * _SECONDS_PER_STEP.get(self.source, 1e-4))
+
+    @property
+    def needs_rl(self) -> bool:
+        return self.kind in ("trained", "saved")
+
+    def do(self) -> Outcome:
+        cached_solution(self.scenario)  # Shared by runs, so it counts towards the time of none.
+        started = time.process_time()
+        with warnings.catch_warnings(record=True) as caught:
+            run = _examine(self)
+        run = run.replace(
+            scenario=self.scenario_name,
+            agent=self.agent_name,
+            kind=self.kind,
+            seed=self.seed,
+            inputs=self.inputs,
+            cpu_seconds=time.process_time() - started,
+            warnings=list(dict.fromkeys(str(warning.message) for warning in caught)),
+        )
+        agent = {".zip": Path(SAVED_AGENT).read_bytes()} if self.kind == "trained" else None
+        return Outcome(run_document(run), agent)
+
+    def read(self, document: dict[str, Any]) -> Run:
+        return Run(**fields_of(document, FORMAT))
+
+    def in_brief(self, record: Run) -> str:
+        score = record.result["score"]
+        figure = f"gap {record.result['gap']:.4g}" if score is None else f"score {score:.4f}"
+        return " ".join([f"{figure} ({record.cpu_seconds:.0f} CPU s)", *record.warnings])
+
+
+def _examine(job: RunJob) -> Run:
+    if job.kind == "bound":
+        return examine_foresight(job.scenario, job.episodes)
+    if job.kind == "trained":
+        return _train(job)
+    if job.kind == "reference":
+        policy = reference_policy(job.source, job.scenario, job.action_mode)
+    elif job.kind == "saved":
+        policy = load_agent_for(Path(job.source), job.scenario)
+    else:
+        folder = Path.cwd()
+        sys.path.insert(0, str(folder))  # The policy may import more while it acts.
+        policy = import_policy(job.source, job.scenario, job.action_mode or "virtual_price", folder)
+    return examine(policy, job.scenario, job.action_mode, job.episodes)
+
+
+def _train(job: RunJob) -> Run:
+    from baselines.agents import save_agent, train
+    from baselines.agents.callback import CurveCallback
+
+    if unplanned := tuned_settings(job.source, job.action_mode).keys() - job.settings.keys():
+        raise InputError(
+            f"The tuned settings now hold {', '.join(sorted(unplanned))}: they were edited after "
+            "the study began, or differ on this worker."
+        )
+    episodes = min(job.episodes, _CURVE_EPISODES, -(-_CURVE_DECISIONS // job.scenario.horizon))
+    watch = CurveCallback(job.scenario, _CURVE_STEPS, episodes)
+    agent = train(
+        job.source,
+        job.scenario,
+        job.action_mode,
+        seed=job.seed,
+        settings=job.settings,
+        callbacks=[watch],
+    )
+    save_agent(agent, SAVED_AGENT, overwrite=True)
+    return examine(agent, job.scenario, job.action_mode, job.episodes, curve=watch.history)
