@@ -1,5 +1,6 @@
-"""The flags that `fit` and `backtest` share: market files, how to read them, and the battery."""
+"""The flags that `fit`, `backtest` and `plan` share: files, how to read them, and the battery."""
 
+import dataclasses
 import functools
 import inspect
 import re
@@ -29,14 +30,40 @@ _READING = (
 )
 _READING_FLAG = "--(where|" + "|".join(_READING).replace("_", "-") + ")"
 
+# Each series of `join_history`: its column's flag, then the files' flags in which it is sought.
+_SERIES = {
+    "prices": ("price_column",),
+    "day_ahead_price": ("day_ahead_column", "day_ahead"),
+    "price_forecast": ("price_forecast_column", "price_forecast"),
+    "surplus_price": ("surplus_column", "imbalance"),
+    "shortfall_price": ("shortfall_column", "imbalance"),
+    "demand_forecast": ("forecast_column", "demand_forecast", "demand_actual"),
+    "demand_actual": ("actual_column", "demand_actual", "demand_forecast"),
+    "load": ("load_column", "load", "solar"),
+    "solar": ("solar_column", "solar", "load"),
+    "export_price": ("export_column", "export"),
+}
+_OTHER_FILES = tuple(dict.fromkeys(flags[1] for flags in _SERIES.values() if flags[1:]))
+
+Files = list[Path] | None
 Text = str | None
 Number = float | None
 
 
 @dataclass(frozen=True)
 class MarketFlags:
-    prices: Annotated[Path, Option(help="A CSV, TSV or xlsx file with prices per MWh.")]
+    prices: Annotated[
+        list[Path],
+        Option(
+            metavar="FILE",
+            help="Prices, or a site's import prices: CSV, xlsx, xls or Parquet, also in gzip or "
+            "zip. For several files, repeat any file's flag or give a pattern in quotes.",
+        ),
+    ]
     price_column: Annotated[Text, Option(help="Its header, or a part of it.")] = None
+    price_unit: Annotated[
+        Text, Option(help="Of all prices, such as USD/kWh, ct/kWh or p/kWh. Default: per MWh.")
+    ] = None
     timezone: Annotated[
         Text, Option(help="The market's clock, and that of stamps that name none.")
     ] = None
@@ -51,14 +78,48 @@ class MarketFlags:
     encoding: Annotated[Text, Option(help="The file's code page.")] = None
     duplicates: Annotated[Text, Option(help="first, last or mean of rows that disagree.")] = None
 
-    imbalance: Annotated[Path | None, Option(help="A file with imbalance prices.")] = None
+    day_ahead: Annotated[Files, Option(metavar="FILE", help="A file with day-ahead prices.")] = None
+    day_ahead_column: Annotated[Text, Option(help="Day-ahead prices beside real-time ones.")] = None
+    price_forecast: Annotated[
+        Files, Option(metavar="FILE", help="A file with a forecast of the prices.")
+    ] = None
+    price_forecast_column: Annotated[
+        Text, Option(help="Your forecast, known from 12:00 of the day before.")
+    ] = None
+
+    load: Annotated[Files, Option(metavar="FILE", help="A file with a site's load.")] = None
+    load_column: Annotated[Text, Option(help="A site's load, or its load net of solar.")] = None
+    load_unit: Annotated[Text, Option(help="kW, kWh and so on, if the header does not say.")] = None
+    solar: Annotated[Files, Option(metavar="FILE", help="A file with a site's solar.")] = None
+    solar_column: Annotated[Text, Option(help="A site's solar.")] = None
+    solar_unit: Annotated[Text, Option(help="Like --load-unit.")] = None
+    export: Annotated[Files, Option(metavar="FILE", help="A file with a site's export prices.")] = (
+        None
+    )
+    export_column: Annotated[Text, Option(help="What exports earn at each step.")] = None
+    export_price: Annotated[
+        Number, Option(help="What exports always earn, in the prices' unit. Default: 0.")
+    ] = None
+    export_limit: Annotated[Text, Option(metavar="SIZE", help="MW, or as 3.68kW.")] = None
+    import_limit: Annotated[Text, Option(metavar="SIZE", help="MW, or as 11kW.")] = None
+    excess_price: Annotated[
+        Number, Option(help="What imports above the limit cost on top, in the prices' unit.")
+    ] = None
+    grid_charging: Annotated[bool, Option(help="Whether a site may charge from the grid.")] = True
+    battery_export: Annotated[bool, Option(help="Whether its battery may export.")] = True
+
+    imbalance: Annotated[Files, Option(metavar="FILE", help="A file with imbalance prices.")] = None
     surplus_column: Annotated[Text, Option(help="What a surplus earned (down-regulating).")] = None
     shortfall_column: Annotated[
         Text, Option(help="What a shortfall cost. The same column for a single price.")
     ] = None
-    demand_forecast: Annotated[Path | None, Option(help="A file with forecast net demand.")] = None
+    demand_forecast: Annotated[
+        Files, Option(metavar="FILE", help="A file with forecast net demand.")
+    ] = None
     forecast_column: Annotated[Text, Option(help="Its header.")] = None
-    demand_actual: Annotated[Path | None, Option(help="A file with metered net demand.")] = None
+    demand_actual: Annotated[
+        Files, Option(metavar="FILE", help="A file with metered net demand.")
+    ] = None
     actual_column: Annotated[Text, Option(help="Its header.")] = None
     read: Annotated[
         list[str] | None,
@@ -77,15 +138,29 @@ class MarketFlags:
     battery: Annotated[
         Text, Option(help="A scenario whose battery and elasticity are taken. Flags override it.")
     ] = None
-    capacity: Annotated[Number, Option(help="MWh.")] = None
-    power: Annotated[Number, Option(help="MW, charging and discharging.")] = None
+    capacity: Annotated[Text, Option(metavar="SIZE", help="MWh, or as 6.4kWh.")] = None
+    min_charge: Annotated[
+        Text, Option(metavar="SIZE", help="The least charge: MWh, or as 0.6kWh or 10%.")
+    ] = None
+    power: Annotated[Text, Option(metavar="SIZE", help="MW, or as 5kW; both ways.")] = None
     efficiency: Annotated[
         Number, Option(help="Round trip, as 0.9; split evenly between the two ways.")
     ] = None
+    wear_cost: Annotated[Number, Option(help="For the energy delivered, in the prices' unit.")] = (
+        None
+    )
     elasticity: Annotated[Number, Option(help="Money per MWh²: how trades move the price.")] = None
 
+    def per_mwh(self, price: float | None) -> float | None:
+        """A flag's value in the prices' unit, as whole currency per MWh."""
+        from bess_env.history.units import PriceUnit
+
+        if price is None or self.price_unit is None:
+            return price
+        return price * PriceUnit.parse(self.price_unit).factor
+
     def history(self, start: str | None) -> "History":
-        """A column without a file of its own is in the other demand file, or in the prices'."""
+        from baselines.cli.oversights import oversights
         from bess_env import join_history
 
         options = self._reading_options()
@@ -93,43 +168,65 @@ class MarketFlags:
             raise InputError(
                 "Give both --surplus-column and --shortfall-column; for a single price, the same."
             )
-
-        def read(column: str, file: str, *fallbacks: str) -> "pd.Series[float] | None":
-            if getattr(self, file) is None and getattr(self, column) is None:
-                return None
-            given = next(name for name in (file, *fallbacks, "prices") if getattr(self, name))
-            return self._read(column, given, options[given] | options[file])
-
-        return join_history(
-            self._read("price_column", "prices", options["prices"]),
-            surplus_price=read("surplus_column", "imbalance"),
-            shortfall_price=read("shortfall_column", "imbalance"),
-            demand_forecast=read("forecast_column", "demand_forecast", "demand_actual"),
-            demand_actual=read("actual_column", "demand_actual", "demand_forecast"),
+        if self.export_price is not None and (self.export or self.export_column):
+            raise InputError("Give --export-price or a column of export prices, not both.")
+        terms: dict[str, Any] = {
+            "export_price": self.export_price,
+            "export_limit": self._size("export_limit", "MW"),
+            "import_limit": self._size("import_limit", "MW"),
+        }
+        series = {}
+        for name, (column, *files) in _SERIES.items():
+            own = files[0] if files else "prices"
+            if getattr(self, own) or getattr(self, column) is not None:
+                file = next(each for each in (*files, "prices") if getattr(self, each))
+                series[name] = self._read(column, file, options[file] | options[own])
+        history = join_history(
+            **terms | series,
+            price_unit=self.price_unit,
             demand_unit=self.demand_unit,
             mean_demand=self.mean_demand,
+            load_unit=self.load_unit,
+            solar_unit=self.solar_unit,
+            excess_price=self.excess_price,
+            grid_charging=self.grid_charging,
+            battery_export=self.battery_export,
             step_minutes=self.step_minutes,
             start=start,
             end=self.end,
             max_gap_hours=self.max_gap_hours,
         )
+        notes = oversights(
+            history,
+            series,
+            capacity=self._size("capacity", "MWh"),
+            has_unit=self.price_unit is not None,
+            has_export_price=self.export_price is not None,
+        )
+        return dataclasses.replace(history, notes=(*history.notes, *notes))
+
+    def _size(self, flag: str, unit: str, whole: float | None = None) -> float | None:
+        from bess_env.history.units import parse_size
+
+        text = getattr(self, flag)
+        return None if text is None else parse_size(f"--{_dashed(flag)}", text, unit, whole)
 
     def _read(self, column: str, file: str, options: dict[str, Any]) -> "pd.Series[float]":
         """`column` and `file` name flags."""
         from bess_env import read_series
 
-        path = getattr(self, file)
+        paths = getattr(self, file)
         try:
-            return read_series(path, getattr(self, column), **options)
+            return read_series(paths if paths[1:] else paths[0], getattr(self, column), **options)
         except InputError as error:
             message = str(error).replace("--price-column and the like", f"--{_dashed(column)}")
-            if path != self.prices and re.search(_READING_FLAG, message):
+            if paths != self.prices and re.search(_READING_FLAG, message):
                 message += f"\nFor this file, write the flag as --read {_dashed(file)}.FLAG=VALUE."
             raise InputError(message) from None
 
     def _reading_options(self) -> dict[str, dict[str, Any]]:
         """The keywords of `read_series` for each file."""
-        others = {_dashed(name): name for name in ("imbalance", "demand_forecast", "demand_actual")}
+        others = {_dashed(name): name for name in _OTHER_FILES}
         options: dict[str, dict[str, Any]] = {name: {} for name in others.values()}
         of_prices = {name: getattr(self, name) for name in _READING}
         of_prices["where"] = dict(_pair("--where", text) for text in self.where or [])
@@ -147,8 +244,8 @@ class MarketFlags:
             else:
                 chosen[flag.replace("-", "_")] = value
         for name, chosen in options.items():
-            if (path := getattr(self, name)) is not None:
-                shared = of_prices if path == self.prices else {"timezone": self.timezone}
+            if paths := getattr(self, name):
+                shared = of_prices if paths == self.prices else {"timezone": self.timezone}
                 options[name] = shared | chosen
         return options | {"prices": of_prices}
 
@@ -156,22 +253,31 @@ class MarketFlags:
         from bess_env import Battery
         from bess_env.history.fitting import battery_and_elasticity
 
-        source = self.battery or (
-            default if self.capacity is None else Battery(capacity=self.capacity)
-        )
+        capacity = self._size("capacity", "MWh")
+        source = self.battery or (default if capacity is None else Battery(capacity=capacity))
         if source is None:
             raise InputError(
                 "Describe the battery: --capacity MWH with --power MW and --efficiency 0.9, "
-                "or --battery SCENARIO."
+                "or --battery SCENARIO. Sizes may have units, as in --capacity 6.4kWh."
             )
         battery, elasticity = battery_and_elasticity(source, self.elasticity)
-        if self.capacity is not None:
+        if capacity is not None:
             share = battery.initial_charge / battery.capacity
-            battery = battery.replace(capacity=self.capacity, initial_charge=share * self.capacity)
-        if self.power is not None:
-            if not self.power >= 0:
-                raise InputError(f"--power: must be 0 or more, not {self.power:g}.")
-            battery = battery.replace(charge_power=self.power, discharge_power=self.power)
+            battery = battery.replace(capacity=capacity, initial_charge=share * capacity)
+        if (least := self._size("min_charge", "MWh", battery.capacity)) is not None:
+            if least >= battery.capacity:
+                raise InputError(
+                    f"--min-charge: must be below the capacity of {battery.capacity:g} MWh, not "
+                    f"{least:g} MWh. It may have a unit, as in 0.6kWh or 10%."
+                )
+            start = max(least, battery.initial_charge)
+            battery = battery.replace(min_charge=least, initial_charge=start)
+        if (power := self._size("power", "MW")) is not None:
+            battery = battery.replace(charge_power=power, discharge_power=power)
+        if self.wear_cost is not None:
+            if not self.wear_cost >= 0:
+                raise InputError(f"--wear-cost: must be 0 or more, not {self.wear_cost:g}.")
+            battery = battery.replace(wear_cost=self.per_mwh(self.wear_cost))
         if self.efficiency is not None:
             if not 0 < self.efficiency <= 1:
                 raise InputError(

@@ -65,7 +65,10 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         action_mode: ActionMode = "virtual_price",
         reward: Reward = "savings",
         continuous: bool = False,
+        render_mode: None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode: the replay draws nothing, so not {render_mode!r}.")
         self.history, self.scenario = as_history(history), load_scenario(scenario)
         if not np.isclose(self.history.step_hours, self.scenario.step_hours, rtol=1e-4):
             minutes = self.scenario.step_hours * 60

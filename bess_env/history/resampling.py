@@ -12,7 +12,10 @@ from bess_env.history.calendar import show
 from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
-MAX_PIECES = 10_000_000
+
+def full_header(series: "pd.Series[float]") -> str:
+    """The series' name, with any unit that its file states elsewhere."""
+    return f"{series.name} {series.attrs.get('unit', '')}".strip()
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Intervals:
     """The values that are present. Times are whole seconds since 1970."""
 
     label: str
+    header: str
+    notes: tuple[str, ...]  # of the reader
     starts: NDArray[np.int64]
     lengths: NDArray[np.int64]
     values: Floats
@@ -54,14 +59,16 @@ class Intervals:
         # A jump longer than the steps around it is a gap, not a long interval.
         around = pd.Series(spacing).rolling(9, center=True, min_periods=1)
         usual = around.quantile(0.5, interpolation="lower").to_numpy(dtype=np.int64)
-        return cls(label, starts[present], np.minimum(spacing, usual)[present], values[present])
+        lengths = np.minimum(spacing, usual)
+        header, notes = full_header(series), tuple(series.attrs.get("notes", ()))
+        return cls(label, header, notes, starts[present], lengths[present], values[present])
 
     @property
     def end(self) -> int:
         return int(self.starts[-1] + self.lengths[-1])
 
-    def lengths_between(self, start: int, end: int) -> NDArray[np.int64]:
-        return self.lengths[(self.starts + self.lengths > start) & (self.starts < end)]
+    def between(self, start: int, end: int) -> NDArray[np.bool_]:
+        return (self.starts + self.lengths > start) & (self.starts < end)
 
     def means(
         self, times: pd.DatetimeIndex, step: int, max_gap_hours: float
@@ -69,35 +76,52 @@ class Intervals:
         """The mean over each step, and notes. A gap takes the last value: never a later one."""
         start = int(times[0].timestamp())
         end = start + len(times) * step
-        piece = int(np.gcd.reduce(np.concatenate([[step], self.lengths, self.starts - start])))
-        if (end - start) // piece > MAX_PIECES:
-            raise InputError(
-                f"{self.label}: the times are too uneven or too fine. Round them to whole steps."
-            )
-        moments = np.arange(start, end, piece)
-        source = np.searchsorted(self.starts, moments, side="right") - 1
-        late = moments + piece - (self.starts + self.lengths)[source]
-        if late.max() > max_gap_hours * 3600:
-            before = source[late.argmax()]
-            gap = self.starts[before] + self.lengths[before], self.starts[before + 1]
+        ends = self.starts + self.lengths
+        # Only the part of a gap up to the last step is filled.
+        gaps = np.where(self.starts[1:] > start, self.starts[1:].clip(max=end) - ends[:-1], 0)
+        if gaps.max() > max_gap_hours * 3600:
+            before = int(gaps.argmax())
+            gap = ends[before], self.starts[before + 1]
             opens, closes = (show(pd.Timestamp(t, unit="s", tz=times.tz)) for t in gap)
+            hours = (gap[1] - gap[0]) / 3600
             raise InputError(
-                f"{self.label}: no values from {opens} to {closes} ({(gap[1] - gap[0]) / 3600:g} "
-                f"hours), past the {max_gap_hours:g} hours that may be filled. Choose dates on one "
-                "side of the gap, or raise --max-gap-hours (max_gap_hours in Python)."
+                f"{self.label}: no values from {opens} to {closes} ({hours:g} hours), past the "
+                f"{max_gap_hours:g} hours that may be filled. Choose dates on one side of the "
+                f"gap, or give --max-gap-hours {np.ceil(hours):.0f} (max_gap_hours in Python)."
             )
+        means, missing = self._over_steps(start, len(times), step)
         notes = []
-        if (filled := late > 0).any():
-            first = times[int(filled.argmax()) * piece // step]
+        if missing.any():
             notes.append(
-                f"Filled: {filled.sum() * piece / 3600:g} h of {self.label} with the value before "
-                f"the gap, first at {show(first)}."
+                f"Filled: {missing.sum() / 3600:g} h of {self.label} with the value before "
+                f"the gap, first at {show(times[int((missing > 0).argmax())])}."
             )
-        lengths = self.lengths_between(start, end)
+        lengths = self.lengths[self.between(start, end)]
         for verb, other in (("Averaged", lengths < step), ("Repeated", lengths > step)):
             if other.any():
                 notes.append(
                     f"{verb}: {self.label}, from steps of {np.median(lengths[other]) / 60:g} "
                     f"to {step / 60:g} minutes."
                 )
-        return self.values[source].reshape(len(times), -1).mean(axis=1), notes
+        return means, notes
+
+    def known_means(self, start: int, count: int, step: int) -> Floats:
+        """The mean over each step, or NaN where a part of it is missing."""
+        means, missing = self._over_steps(start, count, step)
+        return np.where(missing > 0, np.nan, means)
+
+    def _over_steps(self, start: int, count: int, step: int) -> tuple[Floats, Floats]:
+        """Each step's mean, and its seconds that were filled. A value must precede `start`."""
+        edges = start + step * np.arange(count + 1)
+        ends = self.starts + self.lengths
+        cuts = np.concatenate([edges, self.starts, ends])
+        cuts = np.sort(cuts[(cuts >= start) & (cuts <= edges[-1])], kind="stable")
+        is_piece = np.diff(cuts) > 0
+        begins, seconds = cuts[:-1][is_piece], np.diff(cuts)[is_piece]
+        source = np.searchsorted(self.starts, begins, side="right") - 1
+        of_step = (begins - start) // step
+        # Summing departures from a step's first value keeps equal prices exactly equal.
+        first = self.values[source[np.searchsorted(begins, edges[:-1])]]
+        departures = (self.values[source] - first[of_step]) * seconds
+        means = first + np.bincount(of_step, departures, count) / step
+        return means, np.bincount(of_step, seconds * (begins >= ends[source]), count).astype(float)
