@@ -32,7 +32,8 @@ class History:
     Attributes:
         table: Indexed by each step's start on the market's clock, in MWh per step and whole
             currency per MWh. It has `forward_price`, which at a site is the import price, and
-            `day_ahead_price` and `price_forecast` if they were given. A site has `load`, `solar`
+            `day_ahead_price` and `price_forecast` if they were given; the forecast is NaN
+            before its first value. A site has `load`, `solar`
             and `export_price`. A market may have `surplus_price` and `shortfall_price` (as
             settled), `demand` (the forecast) and `forecast_error` (actual minus forecast).
         currency: Such as "EUR", if the prices' unit or header names it.
@@ -58,7 +59,7 @@ class History:
 
     def part(self, first: int = 0, stop: int | None = None) -> "History":
         """These steps alone, with nothing ahead."""
-        return dataclasses.replace(self, table=self.table.iloc[first:stop], ahead=self.ahead[:0])
+        return dataclasses.replace(self, table=self.table.iloc[first:stop], ahead=self.ahead.iloc[:0])
 
     def __len__(self) -> int:
         return len(self.table)
@@ -174,7 +175,7 @@ def join_history(
     for name, part in parts.items():
         table[_column(name)], remarks = part.means(times, step, max_gap_hours)
         notes += remarks
-        hours = (part.end - part.starts[0] - len(times) * step) / 3600
+        hours = (part.end - min(part.starts[0], times[0].timestamp()) - len(times) * step) / 3600
         if hours > 0 and start is None and end is None:
             notes.append(f"Dropped: {hours:g} h of {name} outside the whole steps of all series.")
     ahead = _prices_ahead(parts, times, step, end)
@@ -255,7 +256,7 @@ def _common_steps(
     def moment(seconds: int) -> pd.Timestamp:
         return pd.Timestamp(seconds, unit="s", tz=clock.tz)
 
-    first = max(int(part.starts[0]) for part in parts.values())
+    first = max(int(part.starts[0]) for name, part in parts.items() if name != "price_forecast")
     last = min(part.end for part in parts.values())
     if start is not None:
         first = max(first, int(parse_moment("start", start, clock.tz).timestamp()))
@@ -274,7 +275,7 @@ def _common_steps(
     local = moment(first)
     first += -(local.hour * 3600 + local.minute * 60 + local.second) % step
     count = (last - first) // step
-    if count < 2:
+    if count < 2 or max(part.starts[0] for part in parts.values()) >= first + count * step:
         spans = [
             f"{name} from {show(moment(int(part.starts[0])))} to {show(moment(part.end))}"
             for name, part in parts.items()

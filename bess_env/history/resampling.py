@@ -91,6 +91,8 @@ class Intervals:
             )
         means, missing = self._over_steps(start, len(times), step)
         notes = []
+        if unknown := int(np.isnan(means).sum()):
+            notes.append(f"Check: {self.label} has no value in the first {unknown:,} steps.")
         if missing.any():
             notes.append(
                 f"Filled: {missing.sum() / 3600:g} h of {self.label} with the value before "
@@ -111,7 +113,7 @@ class Intervals:
         return np.where(missing > 0, np.nan, means)
 
     def _over_steps(self, start: int, count: int, step: int) -> tuple[Floats, Floats]:
-        """Each step's mean, and its seconds that were filled. A value must precede `start`."""
+        """Each step's mean, and its seconds that were filled. Steps before any value are NaN."""
         edges = start + step * np.arange(count + 1)
         ends = self.starts + self.lengths
         cuts = np.concatenate([edges, self.starts, ends])
@@ -124,4 +126,5 @@ class Intervals:
         first = self.values[source[np.searchsorted(begins, edges[:-1])]]
         departures = (self.values[source] - first[of_step]) * seconds
         means = first + np.bincount(of_step, departures, count) / step
+        means[edges[:-1] < self.starts[0]] = np.nan
         return means, np.bincount(of_step, seconds * (begins >= ends[source]), count).astype(float)
