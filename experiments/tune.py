@@ -16,7 +16,7 @@ from baselines.agents import train
 from baselines.battery.solution import solve
 from baselines.scoring.evaluation import evaluate_on
 from baselines.scoring.rollout import episode_keys
-from baselines.tuned import ALGORITHMS, Algorithm
+from baselines.tuned import SB3_ALGORITHMS, Algorithm
 from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.files import read_toml, write_text
 
@@ -47,6 +47,6 @@ def tune(algorithm: Algorithm) -> None:
 
 
 if __name__ == "__main__":
-    for each in ALGORITHMS:
-        if each in (sys.argv[1:] or ALGORITHMS):
+    for each in SB3_ALGORITHMS:
+        if each in (sys.argv[1:] or SB3_ALGORITHMS):
             tune(each)

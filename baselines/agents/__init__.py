@@ -1,4 +1,4 @@
-"""Training, saving and watching Stable-Baselines3 agents. Needs the `rl` extra."""
+"""Training, saving and watching agents. Needs the `rl` extra."""
 
 from baselines.extras import require_extra
 

@@ -10,6 +10,7 @@ import numpy as np
 import stable_baselines3 as sb3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from baselines.agents.marginal.agent import MarginalAgent, load_marginal
 from baselines.scoring.evaluation import action_mode_of
 from bess_env.envs.conversion import action_space
 from bess_env.envs.observations import observation_space
@@ -20,8 +21,12 @@ FORMAT = 1
 _DESCRIPTION = "bess-env.json"
 
 
-def save_agent(model: BaseAlgorithm, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write an archive that Stable-Baselines3's own `load` reads too."""
+def save_agent(
+    model: BaseAlgorithm | MarginalAgent, path: PathLike, *, overwrite: bool = False
+) -> None:
+    """Write an archive. Stable-Baselines3's own `load` reads that of one of its models too."""
+    if isinstance(model, MarginalAgent):
+        return model.save(path, overwrite=overwrite)
     description = {"format": FORMAT, "algorithm": type(model).__name__}
     if _fits(model) and not _was_normalised(model):
         description["action_mode"] = action_mode_of(model)
@@ -67,9 +72,11 @@ def _guess_algorithm(data: dict[str, Any]) -> str:
     return next((name for mark, name in marks.items() if mark in data), "another algorithm")
 
 
-def load_agent(path: PathLike) -> BaseAlgorithm:
-    """Load a Stable-Baselines3 agent. This runs pickled code: load only files that you trust."""
+def load_agent(path: PathLike) -> BaseAlgorithm | MarginalAgent:
+    """Load an agent. One of Stable-Baselines3 runs pickled code: load only those that you trust."""
     description = describe_agent(path)
+    if description["algorithm"] == "marginal":
+        return load_marginal(path)
     algorithm, rebuilt = description["algorithm"], dict[str, Any]()
     with naming(path):
         if algorithm not in ("PPO", "SAC", "TD3", "DDPG", "A2C"):

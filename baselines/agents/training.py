@@ -1,10 +1,14 @@
 """One way in to every algorithm."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
+from baselines.agents.marginal.agent import MarginalAgent
+from baselines.agents.marginal.training import train_marginal
 from baselines.agents.sb3_training import train_sb3
 from baselines.solver.recursion import Progress
 from baselines.tuned import Algorithm
@@ -22,10 +26,14 @@ def train(
     settings: dict[str, Any] | None = None,
     callbacks: Sequence[BaseCallback] = (),
     progress: Progress | None = None,
-) -> Any:
-    """Train an agent and return it as it ends. `settings` replaces entries of the tuned ones."""
-    return train_sb3(
-        algorithm,
+) -> BaseAlgorithm | MarginalAgent:
+    """Train "ppo", "sac" or "marginal", and return the agent as it ends.
+
+    `settings` replaces entries of the tuned ones. "marginal" learns the virtual price from the
+    environment's observations; unlike the other two, it knows the battery and the cost of a step.
+    """
+    trainer = train_marginal if algorithm == "marginal" else partial(train_sb3, algorithm)
+    return trainer(
         scenario,
         action_mode,
         steps=steps,

@@ -12,9 +12,9 @@ from bess_env.files import check_writable, read_toml
 
 def train(
     scenario: ScenarioArgument = "default",
-    algorithm: Annotated[str, typer.Option(help="ppo or sac.")] = "ppo",
+    algorithm: Annotated[str, typer.Option(help="ppo, sac or marginal.")] = "ppo",
     action_mode: Annotated[str, typer.Option(help="virtual_price or full.")] = "virtual_price",
-    steps: Annotated[int | None, typer.Option(help="Default: 2M for PPO, 300k for SAC.")] = None,
+    steps: Annotated[int | None, typer.Option(help="Default: that of the tuned settings.")] = None,
     seed: Seed = 0,
     settings: Annotated[
         Path | None, typer.Option(help="A TOML file of settings that replace the tuned ones.")
@@ -23,7 +23,7 @@ def train(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Train PPO or SAC and save it."""
+    """Train an agent and save it: PPO, SAC, or marginal, which learns the virtual price."""
     from baselines import agents
     from bess_env import load_scenario
 

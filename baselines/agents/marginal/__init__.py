@@ -1,0 +1,1 @@
+"""The agent that learns the virtual price. `algorithm` is the whole method."""

@@ -1,0 +1,90 @@
+"""The trained agent of one scenario."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from stable_baselines3.common.logger import Logger
+
+from baselines.agents.marginal.algorithm import Prices, best_moves
+from baselines.agents.marginal.archive import Archive, read_archive, write_archive
+from baselines.agents.marginal.knowledge import Grid, KnownScenario
+from baselines.agents.vec_env import BatteryVecEnv
+from baselines.battery.discharge_policy import DischargePolicy
+from bess_env.envs.conversion import ActionMode, action_space
+from bess_env.envs.observations import situations
+from bess_env.errors import InputError
+from bess_env.files import PathLike
+from bess_env.model.records import Floats, Integers
+from bess_env.model.tables import tabulate
+from bess_env.scenarios import Scenario
+
+
+class MarginalAgent(DischargePolicy):
+    """Takes the discharge that is best if stored energy is worth what it has learned.
+
+    `num_timesteps` is the number of environment steps that it has learned from.
+    """
+
+    def __init__(self, scenario: Scenario, action_mode: ActionMode, grid: Grid | int) -> None:
+        # The environment's own tables serve only to read observations and to write actions.
+        super().__init__(tabulate(scenario), action_mode)
+        self.scenario, self.action_mode = scenario, action_mode
+        self.known = KnownScenario(scenario, grid)
+        shape = (scenario.horizon, self.known.states, self.known.battery.grid.cells)
+        self.prices: Prices = np.zeros(shape, np.float32)
+        self.num_timesteps = 0
+        self.logger = Logger(None, [])
+
+    def virtual_price(self, observation: ArrayLike, charge: ArrayLike | None = None) -> Floats:
+        """The learned worth, in money per MWh, of energy that is still stored after this step.
+
+        `charge` is in MWh and defaults to the observation's own. The two broadcast.
+        """
+        batch = np.shape(observation)[:-1]
+        steps, states, own = (each.reshape(batch) for each in situations(self._tables, observation))
+        charges = own if charge is None else np.asarray(charge, dtype=np.float64)
+        if not ((charges >= 0) & (charges <= (capacity := self.scenario.battery.capacity))).all():
+            raise InputError(f"charge: must be from 0 to the capacity, {capacity:g}.")
+        cells = self.known.battery.grid.cell(charges).reshape(charges.shape)
+        return np.asarray(self.prices[steps, states, cells], np.float64)[()]
+
+    def with_action_mode(self, action_mode: ActionMode) -> Self:
+        """The same agent for an environment with these actions."""
+        twin = copy.copy(self)
+        twin.action_space, twin.action_mode = action_space(action_mode), action_mode
+        return twin
+
+    def get_env(self) -> BatteryVecEnv:
+        """Stable-Baselines3's callbacks look for the scenario here."""
+        return BatteryVecEnv(1, self.scenario, self.action_mode)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        lows, widths, _ = self.known.battery.grid
+        details: dict[str, Any] = {"scenario": self.scenario.to_document()}
+        details |= {"lowest_charge": float(lows[0]), "cell_width": float(widths[0])}
+        archive = Archive(self.action_mode, self.num_timesteps, details, {"prices": self.prices})
+        write_archive(path, archive, self.scenario.fingerprint(), overwrite=overwrite)
+
+    @classmethod
+    def from_archive(cls, archive: Archive) -> Self:
+        details, prices = archive.details, archive.arrays["prices"]
+        low, width = float(details["lowest_charge"]), float(details["cell_width"])
+        grid = Grid(np.array([low]), np.array([width]), prices.shape[-1])
+        agent = cls(Scenario(**details["scenario"]), archive.action_mode, grid)
+        if prices.shape != agent.prices.shape or not (low >= 0 and width > 0 and grid.cells):
+            raise InputError("its prices do not fit its scenario.")
+        agent.prices, agent.num_timesteps = prices, archive.steps
+        return agent
+
+    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
+        battery, grid = self.known.battery, self.known.battery.grid
+        distinct, rows = np.unique(states, return_inverse=True)
+        prices, costs = self.prices[step, distinct], self.known.step_costs(step, distinct)
+        moves = best_moves(prices, costs, grid, rows, charges)
+        return battery.discharges(moves), prices[rows, grid.cell(charges)].astype(np.float64)
+
+
+def load_marginal(path: PathLike) -> MarginalAgent:
+    return read_archive(path, MarginalAgent.from_archive)

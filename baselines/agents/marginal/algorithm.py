@@ -1,0 +1,213 @@
+"""Learning the virtual price from observed paths.
+
+By the paper's Remark 1 the best bid is the slope of the expected future value. The learner keeps
+that slope on even cells of charge: `prices[x, k]` is what a MWh in cell k is worth if it is still
+stored after the decision at observation x. For a transition from x to x', with C the known cost
+of a step and W the integral of minus the prices,
+
+    V(c) = penalty(c) + min over b of C(x', b) + W(x', c - drawn(b))        (11)
+    target[k] = -(V(leak(c[k + 1])) - V(leak(c[k]))) / cell width
+    prices[x] = the mean of the targets of the transitions out of x         (10)
+
+Actions do not move the market, so one transition gives a target at every charge, and there is
+nothing to explore. The agent acts by the same minimum.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from baselines.agents.marginal.knowledge import Grid, Holding, KnownScenario, StepCosts
+from bess_env.compiled import kernel, scalar_kernel
+from bess_env.model.records import Floats, Integers
+
+Prices = NDArray[np.float32]
+
+# 1. One Bellman step, for learning and for acting.
+
+
+def price_targets(next_prices: Prices, step: StepCosts, holding: Holding, grid: Grid) -> Floats:
+    """(rows, cells), from the prices and the step's cost at each next observation."""
+    return _price_targets(next_prices, *step, *holding, grid.widths)
+
+
+def best_moves(
+    prices: Prices, step: StepCosts, grid: Grid, rows: Integers, charges: Floats
+) -> Floats:
+    """The best fall in charge, in cells. `rows` says which prices and cost go with each charge."""
+    return _best_moves(prices, *step, grid.widths, rows, grid.position(charges))
+
+
+@scalar_kernel
+def _integrate(prices: Prices, width: float, future: Floats) -> None:
+    future[0] = 0.0
+    for cell in range(len(prices)):
+        future[cell + 1] = future[cell] - prices[cell] * width
+
+
+@scalar_kernel
+def _at(values: Floats, position: float) -> float:
+    cell = min(int(position), len(values) - 2)
+    return float(values[cell] + (position - cell) * (values[cell + 1] - values[cell]))
+
+
+@kernel
+def _price_targets(
+    prices: Prices, moves: Floats, costs: Floats, leaked: Floats, penalties: Floats, widths: Floats
+) -> Floats:
+    """Both functions are polylines, so a minimum lies at a corner of one. Trying every corner
+    finds it where the cost or the value is not convex, too."""
+    rows, cells = prices.shape
+    targets, future, values = np.empty((rows, cells)), np.zeros(cells + 2), np.empty(cells + 1)
+    for row in range(rows):
+        battery = row % len(widths)
+        _integrate(prices[row], widths[battery], future)
+        values[:] = np.inf
+        for point in range(moves.shape[1]):
+            move, cost = moves[row, point], costs[row, point]
+            if point > 0 and move == moves[row, point - 1]:
+                continue
+            shift = int(np.ceil(move))
+            part = shift - move
+            first, stop = max(shift, 0), min(cells + 1 + shift - (part > 0), cells + 1)
+            start, end = values[first:], future[first - shift :]
+            for index in range(stop - first):
+                total = cost + end[index] + part * (end[index + 1] - end[index])
+                start[index] = total if total < start[index] else start[index]
+        below = _at(values, leaked[battery, 0]) + penalties[battery, 0]
+        for cell in range(cells):
+            above = _at(values, leaked[battery, cell + 1]) + penalties[battery, cell + 1]
+            targets[row, cell], below = (below - above) / widths[battery], above
+    return targets
+
+
+@kernel
+def _best_moves(
+    prices: Prices, moves: Floats, costs: Floats, widths: Floats, rows: Integers, starts: Floats
+) -> Floats:
+    cells = prices.shape[1]
+    futures, best = np.empty((len(prices), cells + 1)), np.zeros(len(rows))
+    for row in range(len(prices)):
+        _integrate(prices[row], widths[row % len(widths)], futures[row])
+    for index in range(len(rows)):
+        row, start = rows[index], starts[index]
+        future, move, cost = futures[row], moves[row], costs[row]
+        lowest = _at(future, start)
+        lowest -= 1e-12 * abs(lowest)  # Idling wins a tie.
+        for point in range(len(move)):
+            end = start - move[point]
+            if 0 <= end <= cells and cost[point] + _at(future, end) < lowest:
+                lowest, best[index] = cost[point] + _at(future, end), move[point]
+            corner = int(np.floor(end))  # Points are at most a cell apart: one corner between.
+            if point + 1 < len(move) and 0 <= corner <= cells and start - corner < move[point + 1]:
+                part = (end - corner) / (move[point + 1] - move[point] + 1e-300)
+                total = cost[point] + part * (cost[point + 1] - cost[point]) + future[corner]
+                if total < lowest:
+                    lowest, best[index] = total, start - corner
+    return best
+
+
+# 2. On one scenario observations recur, so the prices are a table over steps and states, and a
+# single pass from the last step to the first learns it.
+
+# How many transitions a wider mean may count as, from most to fewest.
+POOL_WEIGHTS = np.array([1e12, *4.0 ** np.arange(8, -4, -1)])
+# The log likelihood that a group of steps must gain to have another weight than the rest.
+OWN_WEIGHT_EVIDENCE = 4.0
+
+
+class Pool(NamedTuple):
+    """The transitions of steps that may move alike."""
+
+    groups: Integers  # of each step
+    counts: Any  # sparse, (groups * states, states)
+    weights: Floats  # for each group, how many transitions the mean of the pool before counts as
+
+
+def learn_table(
+    paths: Integers, known: KnownScenario, advance: Callable[[int, int], None]
+) -> Prices:
+    """Prices (steps, states, cells) from the states that episodes showed, (episodes, steps + 1)."""
+    horizon, states, grid = paths.shape[1] - 1, known.states, known.battery.grid
+    holding, pools = known.battery.holding(), pool_transitions(paths, known.hours[:-1], states)
+    cost_steps = nearest_sightings(paths[:, :-1], known.hours[:-1], states)
+    prices = np.empty((horizon, states, grid.cells), np.float32)
+    for step in reversed(range(horizon)):
+        if step == horizon - 1:
+            seen = np.unique(paths[:, -1])
+            found = known.final_prices(seen)[:, None]
+        else:
+            seen = np.flatnonzero(cost_steps[step + 1] >= 0)
+            costs = known.step_costs(cost_steps[step + 1, seen], seen)
+            found = price_targets(prices[step + 1, seen], costs, holding, grid)
+        targets = np.empty((states, grid.cells))
+        targets[:], targets[seen] = found.mean(axis=0), found
+
+        mean = targets[paths[:1000, step + 1]].mean(axis=0)  # For a state that was never left.
+        for groups, counts, weights in pools:
+            group = groups[step]
+            if weights[group] < POOL_WEIGHTS[0]:
+                own = counts[group * states : (group + 1) * states]
+                total = own.sum(axis=1)[:, None] + weights[group]
+                mean = (own @ targets + weights[group] * mean) / total
+        prices[step] = mean
+        advance(horizon - step, horizon)
+    return prices
+
+
+def pool_transitions(paths: Integers, hours: Floats, states: int) -> list[Pool]:
+    """A transition also teaches other steps, as far as the paths show that they move alike.
+
+    The mean over all steps is corrected by that of the same time of day, and this by the step's
+    own. Each weight is the one that best predicts every transition from all the others.
+    """
+    steps = np.arange(len(hours))
+    keys, times = np.unique(
+        (steps * states + paths[:, :-1]) * states + paths[:, 1:], return_counts=True
+    )
+    step, state, after = keys // states**2, keys // states % states, keys % states
+    chances, pools = np.full(len(keys), 1 / states), []
+    for groups in (0 * steps, _clock(hours), steps):
+        group, size = groups[step], groups.max() + 1
+        rows = group * states + state
+        counts = sparse.csr_array((times.astype(float), (rows, after)), (size * states, states))
+        alike, others = counts[rows, after] - 1, counts.sum(axis=1)[rows] - 1
+        fits = np.array(
+            [
+                np.bincount(group, times * np.log((alike + w * chances) / (others + w)), size)
+                for w in POOL_WEIGHTS
+            ]
+        )
+        # The first pool has only a blind guess before it, which must count for next to nothing.
+        usual = fits.sum(axis=1).argmax() if pools else -1
+        fits[usual] += OWN_WEIGHT_EVIDENCE if pools else np.inf
+        weights = POOL_WEIGHTS[fits.argmax(axis=0)]
+        chances = (alike + weights[group] * chances) / (others + weights[group])
+        pools.append(Pool(groups, counts, weights))
+    return pools
+
+
+def nearest_sightings(paths: Integers, hours: Floats, states: int) -> Integers:
+    """The step whose cost stands for each (step, state), or -1 for a state that was never seen.
+
+    The learner asks only for the cost of steps that it saw. Any other takes that of the nearest
+    day with the same state at the same time, or else of the nearest time of day.
+    """
+    steps = np.arange(len(hours))
+    seen = np.zeros((len(hours), states), bool)
+    seen[steps, paths] = True
+    places, nearest = _clock(hours) * 2 * len(steps) + steps, np.full(seen.shape, -1)
+    order = np.argsort(places)
+    for state in np.flatnonzero(seen.any(axis=0)):
+        sightings = order[seen[order, state]]
+        middles = (places[sightings[1:]] + places[sightings[:-1]]) / 2
+        nearest[:, state] = sightings[np.searchsorted(middles, places)]
+    return nearest
+
+
+def _clock(hours: Floats) -> Integers:
+    """Numbers the times of day in their order."""
+    return np.unique(np.rint(hours * 3600) % 86400, return_inverse=True)[1]
