@@ -1,17 +1,20 @@
 """The trained agent of one scenario."""
 
 import copy
+import math
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from stable_baselines3.common.logger import Logger
 
-from baselines.agents.marginal.algorithm import Prices, best_moves
+from baselines.agents.marginal.algorithm import Prices, best_moves, learn_table
 from baselines.agents.marginal.archive import Archive, read_archive, write_archive
-from baselines.agents.marginal.knowledge import Grid, KnownScenario
+from baselines.agents.marginal.knowledge import MIN_CELLS, Grid, KnownScenario
 from baselines.agents.vec_env import BatteryVecEnv
 from baselines.battery.discharge_policy import DischargePolicy
+from baselines.solver.recursion import Progress
 from bess_env.envs.conversion import ActionMode, action_space
 from bess_env.envs.observations import situations
 from bess_env.errors import InputError
@@ -20,6 +23,8 @@ from bess_env.model.records import Floats, Integers
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
 
+FIRST_CELLS = 256
+
 
 class MarginalAgent(DischargePolicy):
     """Takes the discharge that is best if stored energy is worth what it has learned.
@@ -27,7 +32,9 @@ class MarginalAgent(DischargePolicy):
     `num_timesteps` is the number of environment steps that it has learned from.
     """
 
-    def __init__(self, scenario: Scenario, action_mode: ActionMode, grid: Grid | int) -> None:
+    def __init__(
+        self, scenario: Scenario, action_mode: ActionMode, grid: Grid | int = MIN_CELLS
+    ) -> None:
         # The environment's own tables serve only to read observations and to write actions.
         super().__init__(tabulate(scenario), action_mode)
         self.scenario, self.action_mode = scenario, action_mode
@@ -36,6 +43,14 @@ class MarginalAgent(DischargePolicy):
         self.prices: Prices = np.zeros(shape, np.float32)
         self.num_timesteps = 0
         self.logger = Logger(None, [])
+
+    def learn_from(self, paths: Integers, progress: Progress) -> None:
+        """Learn afresh from the states that episodes showed, (episodes, steps + 1)."""
+        steps = len(paths) * self.scenario.horizon
+        # The grid gets finer as the noise in the prices falls.
+        known = KnownScenario(self.scenario, max(FIRST_CELLS, math.isqrt(steps)))
+        prices = learn_table(paths, known, partial(progress, f"Learning from {steps:,} steps"))
+        self.known, self.prices, self.num_timesteps = known, prices, steps
 
     def virtual_price(self, observation: ArrayLike, charge: ArrayLike | None = None) -> Floats:
         """The learned worth, in money per MWh, of energy that is still stored after this step.

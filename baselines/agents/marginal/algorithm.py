@@ -115,8 +115,8 @@ def _best_moves(
 
 # How many transitions a wider mean may count as, from most to fewest.
 POOL_WEIGHTS = np.array([1e12, *4.0 ** np.arange(8, -4, -1)])
-# The log likelihood that a group of steps must gain to have another weight than the rest.
-OWN_WEIGHT_EVIDENCE = 4.0
+# The log likelihood that steps must gain to have their own weight, and to be pooled apart.
+OWN_WEIGHT_EVIDENCE, APART_EVIDENCE = 4.0, 20.0
 
 
 class Pool(NamedTuple):
@@ -162,32 +162,41 @@ def pool_transitions(paths: Integers, hours: Floats, states: int) -> list[Pool]:
     """A transition also teaches other steps, as far as the paths show that they move alike.
 
     The mean over all steps is corrected by that of the same time of day, and this by the step's
-    own. Each weight is the one that best predicts every transition from all the others.
+    own. Steps that stand far out, such as a storm that is due, are pooled apart from the rest.
     """
-    steps = np.arange(len(hours))
-    keys, times = np.unique(
-        (steps * states + paths[:, :-1]) * states + paths[:, 1:], return_counts=True
-    )
+    steps, clock = np.arange(len(hours)), _clock(hours)
+    pools, gains = _weigh_pools(paths, states, [0 * steps, clock, steps])
+    apart = gains > APART_EVIDENCE + 10 * np.median(np.abs(gains))
+    if apart.any():
+        pools, _ = _weigh_pools(paths, states, [1 * apart, 2 * clock + apart, steps])
+    return pools
+
+
+def _weigh_pools(
+    paths: Integers, states: int, groupings: list[Integers]
+) -> tuple[list[Pool], Floats]:
+    """Each weight is the one that best predicts every transition from all the others. Also
+    returns the log likelihood that each step gains from the pools after the first."""
+    horizon = paths.shape[1] - 1
+    cells = np.arange(horizon) * states + paths[:, :-1]
+    keys, times = np.unique(cells * states + paths[:, 1:], return_counts=True)
     step, state, after = keys // states**2, keys // states % states, keys % states
-    chances, pools = np.full(len(keys), 1 / states), []
-    for groups in (0 * steps, _clock(hours), steps):
+    chances = [np.full(len(keys), 1 / states)]
+    pools: list[Pool] = []
+    for groups in groupings:
         group, size = groups[step], groups.max() + 1
         rows = group * states + state
         counts = sparse.csr_array((times.astype(float), (rows, after)), (size * states, states))
         alike, others = counts[rows, after] - 1, counts.sum(axis=1)[rows] - 1
-        fits = np.array(
-            [
-                np.bincount(group, times * np.log((alike + w * chances) / (others + w)), size)
-                for w in POOL_WEIGHTS
-            ]
-        )
-        # The first pool has only a blind guess before it, which must count for next to nothing.
-        usual = fits.sum(axis=1).argmax() if pools else -1
-        fits[usual] += OWN_WEIGHT_EVIDENCE if pools else np.inf
-        weights = POOL_WEIGHTS[fits.argmax(axis=0)]
-        chances = (alike + weights[group] * chances) / (others + weights[group])
+        weights = np.full(size, POOL_WEIGHTS[-1])  # Before the first pool there is only a guess.
+        if pools:
+            tried = ((alike + each * chances[-1]) / (others + each) for each in POOL_WEIGHTS)
+            fits = np.array([np.bincount(group, times * np.log(each), size) for each in tried])
+            fits[fits.sum(axis=1).argmax()] += OWN_WEIGHT_EVIDENCE
+            weights = POOL_WEIGHTS[fits.argmax(axis=0)]
+        chances.append((alike + weights[group] * chances[-1]) / (others + weights[group]))
         pools.append(Pool(groups, counts, weights))
-    return pools
+    return pools, np.bincount(step, times * np.log(chances[-1] / chances[1]), horizon)
 
 
 def nearest_sightings(paths: Integers, hours: Floats, states: int) -> Integers:

@@ -1,7 +1,6 @@
 """Recording episodes, and handing them to the algorithm."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,6 @@ from gymnasium.vector import VectorEnv
 from stable_baselines3.common.callbacks import BaseCallback, CallbackList
 
 from baselines.agents.marginal.agent import MarginalAgent
-from baselines.agents.marginal.algorithm import learn_table
-from baselines.agents.marginal.knowledge import MAX_CELLS, MIN_CELLS
 from baselines.scoring.rollout import MAX_SEED
 from baselines.solver.recursion import Progress
 from baselines.tuned import tuned_settings
@@ -43,10 +40,9 @@ def train_marginal(
     chosen |= settings or {}
     steps = chosen["steps"] if steps is None else steps
     require_count("steps", steps, 1, MAX_STEPS)
-    require_count("settings: cells", chosen["cells"], MIN_CELLS, MAX_CELLS)
     require_count("seed", seed, 0, MAX_SEED)
     problem, report = load_scenario(scenario), progress or _silent
-    agent, horizon = MarginalAgent(problem, action_mode, chosen["cells"]), problem.horizon
+    agent, horizon = MarginalAgent(problem, action_mode), problem.horizon
     watchers = CallbackList(list(callbacks))
     watchers.init_callback(agent)  # type: ignore[arg-type]
     watchers.on_training_start({}, {})
@@ -65,9 +61,7 @@ def train_marginal(
     while callbacks and rounds[0] > 1 and rounds[0] // 2 * horizon >= _FIRST_ROUND:
         rounds.insert(0, rounds[0] // 2)
     for count in rounds:
-        description = f"Learning from {count * horizon:,} steps"
-        agent.prices = learn_table(paths[:count], agent.known, partial(report, description))
-        agent.num_timesteps = count * horizon
+        agent.learn_from(paths[:count], report)
         if not watchers.on_step():
             break
         watchers.on_rollout_end()
