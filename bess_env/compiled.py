@@ -13,8 +13,11 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import caching, compiler, serialize
+from numba.core.typing import templates
+from numba.extending import lower_builtin
 
 from bess_env.files import atomic_path
 
@@ -39,6 +42,37 @@ def _compile(function: _Function, **options: bool) -> _Function:
     if compiled is not function:  # It is the same under NUMBA_DISABLE_JIT.
         compiled._cache = _Cache(function)
     return cast(_Function, compiled)
+
+
+def choose_kernel(usual: Any, dtype: np.dtype[np.void], other: Any, module: str) -> Any:
+    """`other` if an argument is a record of `dtype`, and else `usual`.
+
+    Within a kernel the choice is made by the compiler: it costs nothing, and only the one that is
+    needed gets compiled. `module` is the caller's, whose digest covers both.
+    """
+    record = numba.from_dtype(dtype)
+
+    def chosen(*arguments: Any) -> Any:
+        special = any(isinstance(each, np.void) and each.dtype == dtype for each in arguments)
+        return (other if special else usual)(*arguments)
+
+    def callee(kinds: tuple[Any, ...]) -> Any:
+        return numba.types.Dispatcher(other if record in kinds else usual)
+
+    class Typing(templates.AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(chosen)
+
+        def generic(self, kinds: tuple[Any, ...], keywords: Any) -> Any:
+            return self.context.resolve_function_type(callee(kinds), kinds, keywords)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_function(callee(signature.args), signature)(builder, values)
+
+    templates.infer_global(chosen, numba.types.Function(Typing))
+    lower_builtin(chosen, numba.types.VarArg(numba.types.Any))(lower)
+    chosen.__module__ = module
+    _source_digest(module)
+    return chosen
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]

@@ -15,7 +15,7 @@ PUBLIC = {
     "bess_env": """
         OBSERVATION_NAMES ActionConverter Battery BatteryReplayEnv BatteryStorageEnv
         DeepDischarge Fit ForecastError History InputError LifeCurve Market ResourceEnv
-        ResourceProblem Scenario bundled_scenarios estimate_life fit_scenario join_history
+        ResourceProblem Scenario Site bundled_scenarios estimate_life fit_scenario join_history
         load_life_curve load_scenario read_series save_scenario
     """,
     "baselines": """

@@ -6,7 +6,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from bess_env.envs.conversion import ActionMode, Actions
-from bess_env.envs.episodes import INFO_NAMES, Reward
+from bess_env.envs.episodes import Reward
 from bess_env.envs.observations import Observations
 from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import InputError
@@ -49,8 +49,9 @@ class BatteryVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, _, info = self._batch.step(self._actions)
-        rows = zip(*(info[name].tolist() for name in INFO_NAMES), strict=True)
-        infos = [dict(zip(INFO_NAMES, row, strict=True)) for row in rows]
+        names = self._batch.episodes.info_names
+        rows = zip(*(info[name].tolist() for name in names), strict=True)
+        infos = [dict(zip(names, row, strict=True)) for row in rows]
         if ended[0]:
             for each, last in zip(infos, observations, strict=True):
                 each.update({"terminal_observation": last, "TimeLimit.truncated": False})

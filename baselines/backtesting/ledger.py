@@ -7,10 +7,12 @@ from bess_env.compiled import scalar_kernel
 from bess_env.envs.replay import settled_quotes
 from bess_env.history import History
 from bess_env.history.settlement import assume_spread, fit_forecast_error, require_bounded_trade
-from bess_env.model.costs import deep_discharge_cost, forward_cost, imbalance_cost, wear_cost
-from bess_env.model.curve import point_at_discharge
+from bess_env.model.costs import deep_discharge_cost, wear_cost
+from bess_env.model.market.costs import forward_cost, imbalance_cost
+from bess_env.model.market.curve import point_at_discharge
 from bess_env.model.records import Floats, Records
-from bess_env.model.storage import feasible_discharge, next_charge
+from bess_env.model.step import feasible_discharge
+from bess_env.model.storage import next_charge
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Battery, Scenario
 
@@ -132,7 +134,10 @@ def _settle(
 ) -> None:
     model = models[0]
     for step in range(len(out)):
-        discharge, margin = feasible_discharge(model, charge, discharges[step]), margins[step]
+        discharge, margin = (
+            feasible_discharge(model, expected[step], charge, discharges[step]),
+            margins[step],
+        )
         if np.isnan(margin):
             margin = point_at_discharge(model, knots, expected[step], discharge)[0]
         left_over = margin + discharge - errors[step]

@@ -6,10 +6,9 @@ from baselines.battery.problem import before_leakage
 from baselines.solver.bellman import convex_runs
 from baselines.solver.value_function import ValueFunction
 from bess_env.compiled import kernel
-from bess_env.model.costs import expected_trading_cost
-from bess_env.model.curve import point_at_discharge, stored_price
 from bess_env.model.records import Floats, Integers, Record, Records
-from bess_env.model.storage import discharge_for, discharge_range, energy_drawn
+from bess_env.model.step import least_cost, point_at_discharge, stretch, stretch_count
+from bess_env.model.storage import battery_range, discharge_for, energy_drawn, stored_price
 from bess_env.model.tables import Tables
 
 
@@ -80,18 +79,19 @@ def _search(
         future, cuts = (levels, prices[row], values[row]), runs[row]
         best, worths[index] = _future_at(*future, level)
         best += quote.idle_cost
-        for limit in discharge_range(model, charges[index]):
-            furthest = level + energy_drawn(model, limit)
+        least, most = battery_range(model, charges[index])
+        for part in range(stretch_count(quote)):
+            first, last = stretch(model, quote, part)
+            first, last = max(first, least), min(last, most)
             for run in range(len(cuts) - 1):
-                low = max(min(level, furthest), levels[cuts[run] // 2])
-                high = min(max(level, furthest), levels[cuts[run + 1] // 2])
+                low = max(level + energy_drawn(model, first), levels[cuts[run] // 2])
+                high = min(level + energy_drawn(model, last), levels[cuts[run + 1] // 2])
                 if low >= high:
                     continue
                 reached = _fixed_point(model, knots, quote, level, future, low, high)
-                discharge = discharge_for(model, reached - level)
-                margin = point_at_discharge(model, knots, quote, discharge)[0]
+                discharge = min(max(discharge_for(model, reached - level), first), last)
                 cost, worth = _future_at(*future, reached)
-                cost += expected_trading_cost(model, knots, quote, margin, discharge)
+                cost += least_cost(model, knots, quote, discharge)
                 if cost < best - 1e-14 * abs(best):
                     best, discharges[index], worths[index] = cost, discharge, worth
     return discharges, worths

@@ -3,8 +3,9 @@
 import numpy as np
 
 from bess_env.compiled import kernel
-from bess_env.errors import require_count
-from bess_env.model.costs import deep_discharge_cost, expected_trading_cost
+from bess_env.errors import InputError, require_count
+from bess_env.model.costs import deep_discharge_cost
+from bess_env.model.market.costs import expected_trading_cost
 from bess_env.model.records import Floats, Records
 from bess_env.model.storage import discharge_for, energy_drawn, next_charge
 from bess_env.model.tables import tabulate
@@ -24,13 +25,17 @@ def solve_on_grid(
     require_count("levels", levels, 2, MAX_GRID_POINTS)
     require_count("margins", margins, 2, MAX_GRID_POINTS)
     problem = load_scenario(scenario)
-    tables = tabulate(problem)
+    if problem.market is None:
+        raise InputError("scenario: the grid of (f, b) is a market's. Use solve for a site.")
+    tables, battery = tabulate(problem), problem.battery
     model = tables.model[0]
-    charges = np.linspace(0, problem.battery.capacity, levels)
+    charges = np.linspace(0, battery.usable_capacity, levels)  # above min_charge
     moves = [discharge_for(model, drawn) for drawn in np.concatenate([-charges, charges])]
     discharges = np.unique(np.clip(moves, -model["charge_limit"], model["discharge_limit"]))
     margin_grid = np.linspace(-1, 1, margins) * model["margin_limit"]
-    penalties = [deep_discharge_cost(model, tables.penalty, charge) for charge in charges]
+    penalties = [
+        deep_discharge_cost(model, tables.penalty, each) for each in battery.min_charge + charges
+    ]
 
     values = -np.outer(tables.sale_prices, charges)
     for quotes, transition in zip(tables.quotes[::-1], problem.transitions[::-1], strict=True):
@@ -38,7 +43,7 @@ def solve_on_grid(
         values = _search(tables.model, tables.knots, quotes, margin_grid, discharges, future)
         values += penalties
     expected = problem.market.initial @ values
-    return float(np.interp(problem.battery.initial_charge, charges, expected))
+    return float(np.interp(battery.initial_charge - battery.min_charge, charges, expected))
 
 
 @kernel
@@ -51,7 +56,7 @@ def _search(
     future: Floats,
 ) -> Floats:
     model, cells = models[0], future.shape[1] - 1
-    spacing = model.capacity / cells
+    spacing = (model.capacity - model.min_charge) / cells
     values = np.full(future.shape, np.inf)
     for state in range(len(quotes)):
         for discharge in discharges:
@@ -63,7 +68,8 @@ def _search(
             drawn = energy_drawn(model, discharge) / spacing
             for level in range(cells + 1):
                 if -1e-9 <= level - drawn <= cells + 1e-9:
-                    place = next_charge(model, level * spacing, discharge) / spacing
+                    after = next_charge(model, model.min_charge + level * spacing, discharge)
+                    place = (after - model.min_charge) / spacing
                     cell = min(int(place), cells - 1)
                     left, right = future[state, cell], future[state, cell + 1]
                     total = cost + left + (place - cell) * (right - left)

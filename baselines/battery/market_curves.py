@@ -1,20 +1,20 @@
-"""The battery's price curve as polylines for the recursion, with a proven error."""
+"""A market's price curve as polylines for the recursion, with a proven error."""
 
 import numpy as np
 
 from baselines.solver.compression import bent_chord
 from bess_env.compiled import kernel, scalar_kernel
-from bess_env.model.costs import expected_trading_cost, forward_cost, imbalance_cost, wear_cost
-from bess_env.model.curve import (
+from bess_env.model.costs import wear_cost
+from bess_env.model.market.costs import expected_trading_cost, forward_cost, imbalance_cost
+from bess_env.model.market.curve import (
     discharge_at_point,
     idle_band,
     meter_price,
     point_at_discharge,
-    stored_price,
 )
-from bess_env.model.forecast_errors import POLYLINE, imbalance_volumes
+from bess_env.model.market.forecast_errors import POLYLINE, imbalance_volumes
 from bess_env.model.records import Floats, Integers, Record, Records
-from bess_env.model.storage import discharge_for, energy_drawn
+from bess_env.model.storage import discharge_for, energy_drawn, stored_price
 
 Rows = list[tuple[float, float]]
 
@@ -57,7 +57,9 @@ def _useful_discharge(
             if limit > 0:
                 passed &= (levels[cell + 1] <= drawn) | (price <= min(left, right))
             else:
-                passed &= (levels[cell] >= model.capacity + drawn) | (price >= max(left, right))
+                passed &= (levels[cell] >= model.capacity - model.min_charge + drawn) | (
+                    price >= max(left, right)
+                )
         near, far, useful = (near, drawn, discharge) if passed else (drawn, far, useful)
     return useful
 

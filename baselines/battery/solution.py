@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from baselines.battery.decisions import best_discharges
 from baselines.battery.discharge_policy import DischargePolicy
-from baselines.battery.market_curves import count_nonconvex
 from baselines.battery.problem import BatteryProblem
 from baselines.battery.solution_files import FIGURES, read_solution, write_solution
 from baselines.solver.recursion import Progress, is_worthless, refine
@@ -86,12 +85,13 @@ class Solution:
         self, step: int, state: ArrayLike, charge: ArrayLike, last_step: int
     ) -> tuple[Integers, Floats]:
         require_count("step", step, 0, last_step)
-        capacity, count = self.scenario.battery.capacity, self.scenario.market.states
+        battery, count = self.scenario.battery, self.scenario.exogenous.states
+        least, capacity = battery.min_charge, battery.capacity
         states, charges = np.broadcast_arrays(state, np.asarray(charge, dtype=np.float64))
         if states.dtype.kind not in "iu" or ((states < 0) | (states >= count)).any():
             raise InputError(f"state: must be a whole number from 0 to {count - 1}.")
-        if not ((charges >= 0) & (charges <= capacity)).all():
-            raise InputError(f"charge: must be from 0 to the capacity, {capacity:g}.")
+        if not ((charges >= least) & (charges <= capacity)).all():
+            raise InputError(f"charge: must be from {least:g} to the capacity, {capacity:g}.")
         return states, capacity - charges
 
 
@@ -127,7 +127,7 @@ def solve(
     sweep = refine(problem, tolerance, progress)
     idle = problem.idle_cost
     notes = []
-    if dents := count_nonconvex(tables.model, tables.quotes.reshape(-1)):
+    if dents := problem.count_nonconvex():
         notes.append(
             f"Losses meet negative prices in {dents:,} of {tables.quotes.size:,} (step, state) "
             "pairs, so the cost is not convex. A global search found the optimum, and the bounds "

@@ -12,8 +12,9 @@ from baselines.solver.value_function import ValueFunction
 from bess_env.errors import InputError
 from bess_env.files import PathLike, atomic_path, check_format, naming
 from bess_env.scenarios import Scenario
+from bess_env.scenarios.toml_files import oldest_format
 
-FORMAT = 1
+FORMAT = 2  # Version 2 differs only in that its scenario needs version 2 of that format.
 FIGURES = ("cost", "idle_cost", "lower", "upper", "certified", "note")
 
 Contents = tuple[dict[str, Any], Scenario, list[ValueFunction]]
@@ -27,7 +28,8 @@ def write_solution(
     *,
     overwrite: bool,
 ) -> None:
-    header = figures | {"format": FORMAT, "scenario": scenario.to_document()}
+    document = scenario.to_document()
+    header = figures | {"format": oldest_format(document), "scenario": document}
     with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
@@ -57,7 +59,7 @@ def _read(archive: Any) -> Contents:
     check_format(header["format"], FORMAT)
     scenario = Scenario(**header["scenario"])
     cells, first_values = archive["cells"], archive["first_values"]
-    if first_values.shape != scenario.market.forward_price.shape:
+    if first_values.shape != (scenario.horizon + 1, scenario.exogenous.states):
         raise InputError("its values do not fit its scenario.")
     levels = np.split(archive["levels"], np.cumsum(cells + 1)[:-1])
     prices = np.split(archive["prices"], np.cumsum(2 * cells)[:-1], axis=1)

@@ -13,9 +13,8 @@ from bess_env.compiled import scalar_kernel
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice
 from bess_env.life import LifeCurveSource, estimate_life, load_life_curve
-from bess_env.model.costs import expected_trading_cost
-from bess_env.model.curve import point_at_discharge
 from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.step import expected_trading_cost, point_at_discharge
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 
 CHARGE_BINS = 12
@@ -118,7 +117,7 @@ def step_regrets(solution: Solution, step: Step) -> tuple[Floats, Floats]:
     taken, best = np.empty((2, len(step.states)))
     quotes = tables.quotes[step.number, step.states]
     _trading_costs(
-        tables.model, tables.knots, quotes, info["margin"], info["discharge"], taken, best
+        tables.model, tables.knots, quotes, info[tables.kind.side], info["discharge"], taken, best
     )
     future = solution.continuation(step.number, step.states, info["charge"])
     value = solution.value(step.number, step.states, step.charges)

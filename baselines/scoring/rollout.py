@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.scoring.acting import Actor, Policy
 from bess_env.envs.conversion import ActionMode, action_space
-from bess_env.envs.episodes import INFO_NAMES, Episodes, draw_keys
+from bess_env.envs.episodes import Episodes, draw_keys
 from bess_env.envs.observations import Observations
 from bess_env.errors import require_count
 from bess_env.model.records import Floats, Integers
@@ -45,5 +45,5 @@ def play(policy: Policy, tables: Tables, action_mode: ActionMode, keys: Integers
     for number in range(episodes.horizon):
         before = observations, episodes.states.copy(), episodes.charges.copy()
         observations, outcomes = episodes.advance(act(observations))
-        info = dict(zip(INFO_NAMES, outcomes, strict=True))
+        info = dict(zip(episodes.info_names, outcomes, strict=True))
         yield Step(number, *before, info, episodes.states.copy())

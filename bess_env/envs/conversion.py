@@ -9,9 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.observations import situations
 from bess_env.errors import InputError, require_choice
-from bess_env.model.actions import decision_at, decode, discharge_at_price, encode_bid, encode_full
 from bess_env.model.records import Floats, Records
-from bess_env.model.storage import feasible_discharge
+from bess_env.model.step import (
+    decision_at,
+    decode,
+    discharge_at_price,
+    encode_bid,
+    encode_full,
+    feasible_discharge,
+)
 from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
 
@@ -56,6 +62,11 @@ class Decision(NamedTuple):
     discharge: Floats
     virtual_price: Floats
 
+    @property
+    def curtailment(self) -> Floats:
+        """At a site, the first entry is the solar energy that is curtailed."""
+        return self.margin
+
 
 class ActionConverter:
     """Translates between actions and physical units, for one observation or a batch.
@@ -70,11 +81,22 @@ class ActionConverter:
         self._tables = tabulate(load_scenario(scenario))
 
     def from_discharge(
-        self, observation: ArrayLike, discharge: ArrayLike, margin: ArrayLike | None = None
+        self,
+        observation: ArrayLike,
+        discharge: ArrayLike,
+        margin: ArrayLike | None = None,
+        *,
+        curtailment: ArrayLike | None = None,
     ) -> Actions:
-        """The action that takes `discharge` MWh, with the best margin unless one is given."""
-        if margin is not None and self._size == 1:
-            raise InputError("margin: only action_mode='full' can choose it.")
+        """The action that takes `discharge` MWh, with the best margin (in a market) or curtailment
+        (at a site) unless one is given."""
+        sides, name = {"margin": margin, "curtailment": curtailment}, self._tables.kind.side
+        side = sides.pop(name)
+        for other, value in sides.items():
+            if value is not None:
+                raise InputError(f"{other}: this scenario's decision has a {name} instead.")
+        if side is not None and self._size == 1:
+            raise InputError(f"{name}: only action_mode='full' can choose it.")
         quotes, charges = self._read(observation)
         actions = actions_for(
             self._tables,
@@ -82,7 +104,7 @@ class ActionConverter:
             quotes,
             charges,
             _per_row("discharge", discharge, len(quotes)),
-            margins=None if margin is None else _per_row("margin", margin, len(quotes)),
+            margins=None if side is None else _per_row(name, side, len(quotes)),
         )
         return actions.reshape(*np.shape(observation)[:-1], self._size)
 
@@ -127,7 +149,8 @@ def actions_for(
     margins: Floats | None = None,
     prices: Floats | None = None,
 ) -> Actions:
-    """Actions (rows, size) for discharges. Margins and prices default to the curve's own."""
+    """Actions (rows, size) for discharges. Margins (or curtailments) and prices default to the
+    curve's own."""
     actions, unset = np.empty((len(quotes), size)), np.full(len(quotes), np.nan)
     margins, prices = (unset if given is None else given for given in (margins, prices))
     _encode_all(tables.model, tables.knots, quotes, charges, discharges, margins, prices, actions)
@@ -147,14 +170,14 @@ def _encode_all(
 ) -> None:
     model = models[0]
     for row in range(len(quotes)):
-        feasible = feasible_discharge(model, charges[row], discharges[row])
+        feasible = feasible_discharge(model, quotes[row], charges[row], discharges[row])
         margin, discharge, price = decision_at(model, knots, quotes[row], feasible)
         if actions.shape[1] == 1:
             price = price if np.isnan(prices[row]) else prices[row]
             actions[row, 0] = encode_bid(model, knots, quotes[row], charges[row], discharge, price)
         else:
             margin = margin if np.isnan(margins[row]) else margins[row]
-            actions[row, 0], actions[row, 1] = encode_full(model, margin, discharge)
+            actions[row, 0], actions[row, 1] = encode_full(model, quotes[row], margin, discharge)
 
 
 @scalar_kernel

@@ -11,23 +11,26 @@ from gymnasium.utils.seeding import np_random
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.observations import CHARGE, Observations, feature_table
 from bess_env.errors import InputError, require_choice
-from bess_env.model.chance import draw_first_states, draw_state, draw_step_error
+from bess_env.model.chance import draw_first_states, draw_state
+from bess_env.model.market.quotes import MARKET
 from bess_env.model.par import par_savings
 from bess_env.model.records import Floats, Integers, Records
-from bess_env.model.settlement import Outcome, settle
+from bess_env.model.settlement import info_names, settle, write_outcome
+from bess_env.model.step import decode, draw_step_error
 from bess_env.model.storage import next_charge
 from bess_env.model.tables import Tables
+from bess_env.scenarios import Battery
 
 Reward = Literal["savings", "cost", "expected_cost"]
 
-INFO_NAMES = Outcome._fields
+INFO_NAMES = info_names(MARKET)
 
 
 def reward_rule(tables: Tables, reward: Reward) -> tuple[int, float]:
     """The entry of an Outcome that a reward is, and its factor."""
     require_choice("reward", reward, get_args(Reward))
     factor = 1 / float(tables.model["reward_scale"][0]) if reward == "savings" else -1.0
-    return INFO_NAMES.index(reward), factor
+    return info_names(tables.kind).index(reward), factor
 
 
 def reward_par(tables: Tables, reward: Reward) -> Floats:
@@ -35,16 +38,26 @@ def reward_par(tables: Tables, reward: Reward) -> Floats:
     return par_savings(tables) if reward == "savings" else np.zeros(tables.quotes.shape)
 
 
-def check_options(options: dict[str, Any] | None, **tops: float) -> None:
-    """Each option of `reset` lies from 0 to its top, and is whole if the top is an int."""
+def check_options(
+    options: dict[str, Any] | None, battery: Battery | None = None, **tops: float
+) -> None:
+    """Each option of `reset` lies from 0 to its top, and is whole if the top is an int. With a
+    battery, `charge` is an option too."""
+    ranges = {name: (0.0, top) for name, top in tops.items()}
+    if battery:
+        ranges = {"charge": (battery.min_charge, battery.capacity), **ranges}
     if not isinstance(options, dict | None):
-        raise InputError(f"options: must be a dict with any of {list(tops)}, not {options!r}.")
+        raise InputError(f"options: must be a dict with any of {list(ranges)}, not {options!r}.")
     for name, value in (options or {}).items():
-        require_choice("options", name, tops)
-        top = tops[name]
+        require_choice("options", name, ranges)
+        least, top = ranges[name]
         kind, word = (Integral, "a whole number") if isinstance(top, int) else (Real, "a number")
-        if not (isinstance(value, kind) and 0 <= float(value) <= top):
-            raise InputError(f"options: {name} must be {word} from 0 to {top:g}, not {value!r}.")
+        if isinstance(value, bool) or not (
+            isinstance(value, kind) and least <= float(value) <= top
+        ):
+            raise InputError(
+                f"options: {name} must be {word} from {least:g} to {top:g}, not {value!r}."
+            )
 
 
 def draw_keys(generator: np.random.Generator, count: int) -> Integers:
@@ -75,7 +88,7 @@ class Episodes:
         self.tables = tables
         self.horizon = tables.scenario.horizon
         self.step = -1
-        self.info_names: tuple[str, ...] = INFO_NAMES
+        self.info_names = info_names(tables.kind)
         self._features = feature_table(tables)
         self._keys = self.states = np.empty(0, np.int64)
         self.charges = self._idle_charges = np.empty(0)
@@ -91,7 +104,7 @@ class Episodes:
             if keys.dtype.kind != "i" or keys.shape not in ((), (count,)):
                 raise InputError(f"options: key must be one 64-bit whole number, or {count}.")
             options = {name: value for name, value in options.items() if name != "key"}
-        check_options(options, charge=scenario.battery.capacity, state=scenario.market.states - 1)
+        check_options(options, scenario.battery, state=scenario.exogenous.states - 1)
 
     def start(self, keys: Integers, options: dict[str, Any] | None = None) -> Observations:
         """Begin one episode for each key. The options must have passed `check_options`."""
@@ -99,7 +112,7 @@ class Episodes:
         if "key" in options:
             keys = np.full(len(keys), options["key"], np.int64)
         self.step, self._keys = 0, keys
-        self.states = draw_first_states(scenario.market.initial, keys)
+        self.states = draw_first_states(scenario.exogenous.initial, keys)
         if "state" in options:
             self.states[:] = options["state"]
         charge = float(options.get("charge", scenario.battery.initial_charge))
@@ -122,7 +135,7 @@ class Episodes:
             raise ResetNeeded(f"{cause}: call reset() before step().")
         tables, count = self.tables, len(self._keys)
         observations = np.empty((count, self._features.shape[2]), np.float32)
-        outcomes = np.empty((count, len(INFO_NAMES)))
+        outcomes = np.empty((count, len(self.info_names)))
         _advance(
             tables.model,
             tables.knots,
@@ -165,22 +178,22 @@ def _advance(
     model, transition = models[0], cumulative[step % len(cumulative)]
     for row in range(len(keys)):
         state = draw_state(transition[states[row]], keys[row], step + 1)
+        quote = quotes[step, states[row]]
         outcome = settle(
             model,
             knots,
             penalty,
-            quotes[step, states[row]],
+            quote,
             charges[row],
             idle_charges[row],
-            actions[row],
-            draw_step_error(model, knots, keys[row], step),
+            decode(model, knots, quote, charges[row], actions[row]),
+            draw_step_error(model, knots, quote, keys[row], step),
             step == len(quotes) - 1,
             sale_prices[state],
         )
         states[row], charges[row] = state, outcome.charge
         idle_charges[row] = next_charge(model, idle_charges[row], 0.0)
-        for entry in range(len(outcome)):
-            outcomes[row, entry] = outcome[entry]
+        write_outcome(outcome, outcomes[row])
         for entry in range(features.shape[2]):
             observations[row, entry] = features[step + 1, state, entry]
         observations[row, CHARGE] = 2 * outcome.charge / model.capacity - 1

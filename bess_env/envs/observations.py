@@ -1,56 +1,94 @@
-"""The observation: one layout for every scenario, with each entry in [-1, 1]."""
+"""The observation: one layout for all markets and one for all sites, with entries in [-1, 1]."""
 
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from bess_env.errors import InputError
-from bess_env.model.records import Floats, Integers
-from bess_env.model.tables import Tables, moments
+from bess_env.model.kind import moments
+from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.tables import Tables
+from bess_env.scenarios import Scenario
 
 Observations = NDArray[np.float32]
 
-OBSERVATION_NAMES = (
-    "charge",
-    "time_left",
-    "state",
-    "forward_price",
-    "surplus_price",
-    "shortfall_price",
-    "demand",
-    "day_sin",
-    "day_cos",
-    "half_day_sin",
-    "half_day_cos",
-    "end_is_near",
-)
+_FIRST = ("charge", "time_left", "state")
+_LAST = ("day_sin", "day_cos", "half_day_sin", "half_day_cos", "end_is_near")
 CHARGE, TIME_LEFT, STATE = 0, 1, 2
 
+OBSERVATION_NAMES = (*_FIRST, "forward_price", "surplus_price", "shortfall_price", "demand", *_LAST)
+SITE_OBSERVATION_NAMES = (
+    *_FIRST,
+    *("import_price", "export_price", "load", "solar", "net_load", "import_limit", "export_limit"),
+    *_LAST,
+)
 
-def observation_space() -> "Box[np.float32]":
-    return Box(-1.0, 1.0, (len(OBSERVATION_NAMES),), np.float32)
+
+def squash(deviations: Floats) -> Floats:
+    """Nearly linear for usual values, and still rising in a spike."""
+    return deviations / np.hypot(deviations, 2)
 
 
-def market_features(
+def _market_columns(tables: Tables, quotes: Records) -> list[Floats]:
+    scenario = tables.scenario
+    centre, unit = moments(scenario.exogenous.tables()["demand"], tables.probabilities)
+    unit = max(unit, 0.01 * scenario.battery.capacity * scenario.step_hours)
+    return [squash((quotes["demand"] - centre) / unit)]
+
+
+def _site_columns(tables: Tables, quotes: Records) -> list[Floats]:
+    """Energies share one unit and keep their zero, at which the tariff has its kink."""
+    scenario, own = tables.scenario, tables.quotes
+    unit = math.hypot(*moments(own["load"] - own["solar"], tables.probabilities)) / 2
+    unit = max(unit, 0.01 * scenario.battery.capacity * scenario.step_hours)
+    energies = quotes["load"], quotes["solar"], quotes["load"] - quotes["solar"]
+    limits = quotes["import_limit"], quotes["export_limit"]
+    return [
+        *(squash(energy / unit) for energy in energies),
+        *(1 - 2 / (1 + limit / (4 * unit)) for limit in limits),
+    ]
+
+
+class _Layout(NamedTuple):
+    names: tuple[str, ...]
+    prices: tuple[str, ...]  # fields of the quote
+    other_columns: Callable[[Tables, Records], list[Floats]]
+
+
+_LAYOUTS = {
+    "market": _Layout(OBSERVATION_NAMES, ("forward", "surplus", "shortfall"), _market_columns),
+    "site": _Layout(SITE_OBSERVATION_NAMES, ("import_price", "export_price"), _site_columns),
+}
+
+
+def observation_names(scenario: Scenario) -> tuple[str, ...]:
+    return _LAYOUTS[scenario.exogenous.section].names
+
+
+def observation_space(names: tuple[str, ...] = OBSERVATION_NAMES) -> "Box[np.float32]":
+    return Box(-1.0, 1.0, (len(names),), np.float32)
+
+
+def quote_features(
     tables: Tables, steps_left: ArrayLike, hours: ArrayLike, states: ArrayLike, quotes: Any
 ) -> Observations:
     """Observations of an empty battery, in the scenario's units. The arguments broadcast."""
     scenario = tables.scenario
-    demand_centre, demand_unit = moments(scenario.market.demand, tables.probabilities)
-    demand_unit = max(demand_unit, 0.01 * scenario.battery.capacity * scenario.step_hours)
-    left = np.asarray(steps_left)
+    layout, left = _LAYOUTS[scenario.exogenous.section], np.asarray(steps_left)
     angle = 2 * np.pi * np.asarray(hours) / 24
     columns = [
         -1.0,
         2 * left / scenario.horizon - 1,
-        (2 * np.asarray(states) + 1) / scenario.market.states - 1,
+        (2 * np.asarray(states) + 1) / scenario.exogenous.states - 1,
         *(
-            _squash((quotes[name] - tables.price_centre) / tables.price_unit)
-            for name in ("forward", "surplus", "shortfall")
+            squash((quotes[name] - tables.price_centre) / tables.price_unit)
+            for name in layout.prices
         ),
-        _squash((quotes["demand"] - demand_centre) / demand_unit),
+        *layout.other_columns(tables, quotes),
         np.sin(angle),
         np.cos(angle),
         np.sin(2 * angle),
@@ -60,20 +98,15 @@ def market_features(
     return np.stack(np.broadcast_arrays(*columns), axis=-1, dtype=np.float32)
 
 
-def _squash(deviations: Floats) -> Floats:
-    """Nearly linear for usual values, and still rising in a spike."""
-    return deviations / np.hypot(deviations, 2)
-
-
 def feature_table(tables: Tables) -> Observations:
-    """`market_features` for each step and state, (horizon + 1, states, entries)."""
+    """`quote_features` for each step and state, (horizon + 1, states, entries)."""
     scenario = tables.scenario
     quotes = np.concatenate([tables.quotes, tables.quotes[-1:]])
-    for name in ("forward", "surplus", "shortfall"):  # After the last step only the sale is left.
-        quotes[name][-1] = scenario.market.forward_price[-1]
+    for name in _LAYOUTS[scenario.exogenous.section].prices:
+        quotes[name][-1] = tables.prices[-1]  # After the last step only the sale is left.
     steps_left = np.arange(scenario.horizon, -1, -1)[:, None]
-    states = np.arange(scenario.market.states)
-    return market_features(tables, steps_left, scenario.hours[:, None], states, quotes)
+    states = np.arange(scenario.exogenous.states)
+    return quote_features(tables, steps_left, scenario.hours[:, None], states, quotes)
 
 
 def situations(tables: Tables, observation: ArrayLike) -> tuple[Integers, Integers, Floats]:
@@ -84,7 +117,7 @@ def situations(tables: Tables, observation: ArrayLike) -> tuple[Integers, Intege
         raise InputError(
             "observation: must be an array of numbers. reset() returns (observation, info)."
         ) from None
-    size = len(OBSERVATION_NAMES)
+    size = len(observation_names(tables.scenario))
     if rows.ndim not in (1, 2) or rows.shape[-1] != size:
         raise InputError(
             f"observation: must have shape ({size},) or (n, {size}), not {rows.shape}."
@@ -95,6 +128,7 @@ def situations(tables: Tables, observation: ArrayLike) -> tuple[Integers, Intege
     horizon, count = tables.quotes.shape
     steps = np.rint((1 - shares[:, TIME_LEFT]) * horizon).astype(np.int64)
     states = (shares[:, STATE] * count).astype(np.int64)
-    charges = shares[:, CHARGE] * tables.scenario.battery.capacity
+    battery = tables.scenario.battery
+    charges = (shares[:, CHARGE] * battery.capacity).clip(min=battery.min_charge)
     # Vector environments ask for an action after the last step too, and ignore it.
     return steps.clip(max=horizon - 1), states.clip(max=count - 1), charges

@@ -1,20 +1,37 @@
-"""Showing an episode so far: prices, charge and trades."""
+"""Showing an episode so far: prices, charge, and trades or flows."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bess_env.errors import require_choice
 from bess_env.scenarios import Scenario
+from bess_env.units import units_for
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 _BAR_WIDTH = 20
+
+
+class _View(NamedTuple):
+    price: str
+    lines: dict[str, str]  # entries of info to draw beside the discharge, and their colours
+
+
+_VIEWS = {
+    "market": _View("forward price", {"margin": "tab:orange"}),
+    "site": _View(
+        "import price",
+        {"load": "black", "solar": "goldenrod", "grid": "tab:red", "curtailment": "tab:gray"},
+    ),
+}
 
 
 class Renderer:
     def __init__(self, scenario: Scenario, mode: str) -> None:
         require_choice("render_mode", mode, RENDER_MODES)
         self._scenario, self._mode = scenario, mode
+        self._units = units_for(scenario.battery.capacity)
+        self._view = _VIEWS[scenario.exogenous.section]
         self._prices: list[float] = []
         self._charges: list[float] = []
         self._trades: list[dict[str, float]] = []
@@ -64,16 +81,17 @@ class Renderer:
         if not self._prices:
             return "no episode yet"
         filled = round(_BAR_WIDTH * self._charges[-1] / self._scenario.battery.capacity)
+        units = self._units
         line = (
-            f"step {len(self._trades):>3}/{self._scenario.horizon}  price {self._prices[-1]:8.2f}  "
-            f"charge [{'#' * filled:.<{_BAR_WIDTH}}] {self._charges[-1]:.4g} MWh"
+            f"step {len(self._trades):>3}/{self._scenario.horizon}  "
+            f"price {self._prices[-1] * units.price_factor:8.2f}  "
+            f"charge [{'#' * filled:.<{_BAR_WIDTH}}] "
+            f"{self._charges[-1] * units.factor:.4g} {units.energy}"
         )
         if self._trades:
-            line += (
-                "  last: discharge {discharge:+.3g}, margin {margin:+.3g}, cost {cost:.2f}".format(
-                    **self._trades[-1]
-                )
-            )
+            last, names = self._trades[-1], ("discharge", *self._view.lines)
+            flows = ", ".join(f"{name} {last[name] * units.factor:+.3g}" for name in names)
+            line += f"  last: {flows}, cost {last['cost']:.2f}"
         return line
 
     def _draw(self) -> None:
@@ -87,17 +105,25 @@ class Renderer:
         hours = self._scenario.hours[: len(self._prices)]
         starts, width = hours[:-1], self._scenario.step_hours
 
-        def column(name: str) -> list[float]:
-            return [trade[name] for trade in self._trades]
+        units = self._units
 
-        prices.step(hours, self._prices, where="post", label="forward price")
-        prices.plot(hours[-1:], self._prices[-1:], "o", color="tab:blue", clip_on=False)
-        prices.plot(starts + width / 2, column("virtual_price"), ".", label="virtual price")
-        prices.set_ylabel("money/MWh")
-        charge.fill_between(hours, self._charges, color="tab:green", alpha=0.6)
-        charge.set(ylabel="charge (MWh)", ylim=(0, self._scenario.battery.capacity))
+        def column(name: str, factor: float = units.factor) -> list[float]:
+            return [trade[name] * factor for trade in self._trades]
+
+        shown = np.multiply(self._prices, units.price_factor)
+        prices.step(hours, shown, where="post", label=self._view.price)
+        prices.plot(hours[-1:], shown[-1:], "o", color="tab:blue", clip_on=False)
+        bids = column("virtual_price", units.price_factor)
+        prices.plot(starts + width / 2, bids, ".", label="virtual price")
+        prices.set_ylabel(units.price)
+        charge.fill_between(
+            hours, np.multiply(self._charges, units.factor), color="tab:green", alpha=0.6
+        )
+        top = self._scenario.battery.capacity * units.factor
+        charge.set(ylabel=f"charge ({units.energy})", ylim=(0, top))
         trades.bar(starts, column("discharge"), width, align="edge", label="discharge")
-        trades.plot(starts + width / 2, column("margin"), ".", color="tab:orange", label="margin")
-        trades.set(ylabel="MWh", xlabel="hour", xlim=(0, self._scenario.hours[-1]))
+        for name, colour in self._view.lines.items():
+            trades.plot(starts + width / 2, column(name), ".-", lw=0.8, color=colour, label=name)
+        trades.set(ylabel=units.energy, xlabel="hour", xlim=(0, self._scenario.hours[-1]))
         for axes in (prices, trades):
-            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=2, frameon=False)
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=5, frameon=False)

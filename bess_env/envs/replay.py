@@ -15,16 +15,16 @@ from bess_env.envs.observations import (
     CHARGE,
     OBSERVATION_NAMES,
     Observations,
-    market_features,
     observation_space,
+    quote_features,
 )
 from bess_env.errors import InputError
 from bess_env.history.calendar import hour_of_week, show, slots
 from bess_env.history.joining import History, HistorySource, as_history
-from bess_env.model.chance import draw_step_error
-from bess_env.model.costs import imbalance_cost
+from bess_env.model.market.costs import imbalance_cost
 from bess_env.model.records import Floats, Integers, Records
-from bess_env.model.settlement import settle
+from bess_env.model.settlement import settle, write_outcome
+from bess_env.model.step import decode, draw_step_error
 from bess_env.model.storage import next_charge
 from bess_env.model.tables import MARK_HOURS, Tables, complete_quotes, tabulate
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
@@ -99,7 +99,7 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         self._errors = self.history.table.get("forecast_error", pd.Series(np.nan, steps)).to_numpy()
         hours = hour_of_week(self.history.times)
         left = self.scenario.horizon - steps
-        self._features = market_features(tables, left, hours, states, self._quotes)
+        self._features = quote_features(tables, left, hours, states, self._quotes)
         self._step = self._stop = self._key = 0
         self._charge = self._idle_charge = 0.0
 
@@ -107,7 +107,7 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         battery, options = self.scenario.battery, options or {}
-        check_options(options, charge=battery.capacity, episode=len(self._spans) - 1)
+        check_options(options, battery, episode=len(self._spans) - 1)
         super().reset(seed=seed)
         drawn = self.np_random.integers(len(self._spans))
         self._step, self._stop = self._spans[options.get("episode", drawn)]
@@ -136,7 +136,7 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
             self._charge,
             self._idle_charge,
             checked,
-            _error(tables.model, tables.knots, self._errors[step], self._key, step),
+            _error(tables.model, tables.knots, quote, self._errors[step], self._key, step),
             last,
             outcome,
         )
@@ -215,8 +215,12 @@ def settled_quotes(expected: Records, record: pd.DataFrame) -> Records:
 
 
 @scalar_kernel
-def _error(models: Records, knots: Floats, recorded: float, key: int, step: int) -> float:
-    return draw_step_error(models[0], knots, key, step) if np.isnan(recorded) else recorded
+def _error(
+    models: Records, knots: Floats, quotes: Records, recorded: float, key: int, step: int
+) -> float:
+    return (
+        draw_step_error(models[0], knots, quotes[0], key, step) if np.isnan(recorded) else recorded
+    )
 
 
 @scalar_kernel
@@ -235,12 +239,12 @@ def play_step(
 ) -> float:
     """`settle`, with the imbalance priced as it turned out. Returns the next idle charge."""
     model, quote = models[0], expected[0]
+    decision = decode(model, knots, quote, charge, action)
     outcome = settle(
-        model, knots, penalty, quote, charge, idle_charge, action, error, last, quote.next_mark
+        model, knots, penalty, quote, charge, idle_charge, decision, error, last, quote.next_mark
     )
-    for entry in range(len(outcome)):
-        out[entry] = outcome[entry]
-    left_over = outcome.margin + outcome.discharge - error
+    write_outcome(outcome, out)
+    left_over = outcome.side + outcome.discharge - error
     out[_IMBALANCE] = imbalance_cost(settled[0], max(left_over, 0.0), max(-left_over, 0.0))
-    out[_COST] += out[_IMBALANCE] - outcome.imbalance_cost
+    out[_COST] += out[_IMBALANCE] - outcome.bill[1]
     return next_charge(model, idle_charge, 0.0)

@@ -5,25 +5,33 @@ from typing import Any
 import gymnasium as gym
 
 from bess_env.envs.conversion import ActionMode, Actions, action_space, checked_actions
-from bess_env.envs.episodes import INFO_NAMES, Episodes, Reward, draw_keys, reward_par, reward_rule
-from bess_env.envs.observations import OBSERVATION_NAMES, Observations, observation_space
+from bess_env.envs.episodes import Episodes, Reward, draw_keys, reward_par, reward_rule
+from bess_env.envs.observations import (
+    OBSERVATION_NAMES,
+    Observations,
+    observation_names,
+    observation_space,
+)
 from bess_env.envs.rendering import RENDER_MODES, Renderer
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
 
 
 class BatteryStorageEnv(gym.Env[Observations, Actions]):
-    """A retailer with a battery meets an uncertain demand at uncertain prices.
+    """A battery in a market, where a retailer meets an uncertain demand at uncertain prices, or at
+    a site, behind a meter with a load and solar.
 
     ## Actions
     Boxes in [-1, 1]; values outside are clipped. `ActionConverter` translates to MWh and money.
     - `"virtual_price"`, shape (1,): a bid for stored energy, from full discharge (-1) to full
-      charge (+1). The paper's curve turns it into the best margin f and discharge b.
-    - `"full"`, shape (2,): (f, b), as shares of their largest useful sizes. A b that the battery
-      cannot deliver is moved to the limit, and f stays.
+      charge (+1). The paper's curve turns it into the best discharge b, and the best margin f (in
+      a market) or curtailment u (at a site).
+    - `"full"`, shape (2,): (f, b) or (u, b), as shares of their largest useful sizes. A b that
+      is not feasible is moved to the limit. Then f stays, and u is moved to its own limits.
 
     ## Observations
-    Twelve entries in [-1, 1], named in `observation_names`. They are a Markov state.
+    Entries in [-1, 1], named in `observation_names`: 12 in a market and 15 at a site. They are a
+    Markov state.
 
     ## Rewards
     - `"savings"`: expected savings against an idle battery, with stored energy marked to a slow
@@ -35,7 +43,9 @@ class BatteryStorageEnv(gym.Env[Observations, Actions]):
     ## Info
     `cost` = `forward_cost` + `imbalance_cost` + `wear_cost` + `deep_discharge_cost` -
     `final_sale`; `expected_cost` and `savings` in money; `charge` after the step; and the
-    decision taken: `margin`, `discharge`, `virtual_price`.
+    decision taken: `margin`, `discharge`, `virtual_price`. A site's bill is `import_cost` -
+    `export_revenue` + `excess_cost` instead; it has `curtailment` for `margin`, and the flows
+    `grid`, `load` and `solar`.
 
     ## Start and end
     An episode starts at the scenario's initial charge in a random state, unless
@@ -47,7 +57,7 @@ class BatteryStorageEnv(gym.Env[Observations, Actions]):
     """
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
-    observation_names = OBSERVATION_NAMES
+    observation_names: tuple[str, ...] = OBSERVATION_NAMES
 
     def __init__(
         self,
@@ -60,7 +70,8 @@ class BatteryStorageEnv(gym.Env[Observations, Actions]):
         self.action_mode = action_mode
         self.render_mode = render_mode
         self.action_space = box = action_space(action_mode)
-        self.observation_space = observation_space()
+        self.observation_names = observation_names(self.scenario)
+        self.observation_space = observation_space(self.observation_names)
         tables = tabulate(self.scenario)
         self.reward_scale = float(tables.model["reward_scale"][0])
         self._action_shape = box.shape
@@ -77,7 +88,7 @@ class BatteryStorageEnv(gym.Env[Observations, Actions]):
         observation = self.episodes.start(draw_keys(self.np_random, 1), options)[0]
         charge = float(self.episodes.charges[0])
         if self._renderer:
-            self._renderer.begin(self._forward_price(), charge)
+            self._renderer.begin(self._price(), charge)
         values = self.episodes.first_outcomes().ravel().tolist()
         return observation, dict(zip(self.episodes.info_names, values, strict=True))
 
@@ -86,9 +97,9 @@ class BatteryStorageEnv(gym.Env[Observations, Actions]):
         step, states = episodes.step, episodes.states.tolist()
         observations, outcomes = episodes.advance(checked_actions(action, self._action_shape)[None])
         values = outcomes.ravel().tolist()
-        info = dict(zip(INFO_NAMES, values, strict=True))
+        info = dict(zip(episodes.info_names, values, strict=True))
         if self._renderer:
-            self._renderer.record(self._forward_price(), info)
+            self._renderer.record(self._price(), info)
         reward = (values[self._reward_entry] - self._par.item(step, *states)) * self._reward_factor
         return observations[0], reward, episodes.ended, False, info
 
@@ -99,6 +110,6 @@ class BatteryStorageEnv(gym.Env[Observations, Actions]):
         if self._renderer:
             self._renderer.close()
 
-    def _forward_price(self) -> float:
+    def _price(self) -> float:
         episodes = self.episodes
-        return float(self.scenario.market.forward_price[episodes.step, episodes.states[0]])
+        return float(episodes.tables.prices[episodes.step, episodes.states[0]])

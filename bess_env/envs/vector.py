@@ -10,7 +10,12 @@ from numpy.typing import NDArray
 
 from bess_env.envs.conversion import ActionMode, Actions, action_space, checked_actions
 from bess_env.envs.episodes import Episodes, KeyStreams, Reward, reward_par, reward_rule
-from bess_env.envs.observations import OBSERVATION_NAMES, Observations, observation_space
+from bess_env.envs.observations import (
+    OBSERVATION_NAMES,
+    Observations,
+    observation_names,
+    observation_space,
+)
 from bess_env.errors import InputError, require_count
 from bess_env.model.records import Floats
 from bess_env.model.tables import tabulate
@@ -32,7 +37,7 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
         "render_modes": [],
     }
-    observation_names = OBSERVATION_NAMES
+    observation_names: tuple[str, ...] = OBSERVATION_NAMES
 
     def __init__(
         self,
@@ -49,7 +54,8 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
         self.scenario = load_scenario(scenario)
         self.action_mode = action_mode
         self.single_action_space = box = action_space(action_mode)
-        self.single_observation_space = observation_space()
+        self.observation_names = observation_names(self.scenario)
+        self.single_observation_space = observation_space(self.observation_names)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         tables = tabulate(self.scenario)

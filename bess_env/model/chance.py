@@ -6,12 +6,11 @@ Nothing here has a state, so neither the actions nor the batching can change a m
 import numpy as np
 
 from bess_env.compiled import kernel, scalar_kernel
-from bess_env.model.forecast_errors import draw_error
-from bess_env.model.records import Floats, Integers, Record
+from bess_env.model.records import Floats, Integers
 
 
 @scalar_kernel
-def _uniform(key: int, counter: int) -> float:
+def uniform(key: int, counter: int) -> float:
     """Output number `counter` of the SplitMix64 generator, in (0, 1)."""
     bits = np.uint64(key) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -21,18 +20,18 @@ def _uniform(key: int, counter: int) -> float:
 
 
 @scalar_kernel
+def error_uniforms(key: int, step: int) -> tuple[float, float]:
+    return uniform(key, 3 * step + 1), uniform(key, 3 * step + 2)
+
+
+@scalar_kernel
 def draw_state(cumulative: Floats, key: int, step: int) -> int:
     """The state at a step, from the running sums of its probabilities."""
-    draw = _uniform(key, 3 * step) * cumulative[-1]
+    draw = uniform(key, 3 * step) * cumulative[-1]
     state = 0
     for index in range(len(cumulative)):  # No branch to mispredict: quicker than a bisection.
         state += cumulative[index] <= draw
     return state
-
-
-@scalar_kernel
-def draw_step_error(model: Record, knots: Floats, key: int, step: int) -> float:
-    return draw_error(model, knots, _uniform(key, 3 * step + 1), _uniform(key, 3 * step + 2))
 
 
 @kernel

@@ -7,11 +7,10 @@ changes and whose mean over an episode is zero, they are much easier to learn fr
 import numpy as np
 
 from bess_env.compiled import scalar_kernel
-from bess_env.model.actions import encode_full
-from bess_env.model.curve import idle_band, point_at_discharge
 from bess_env.model.records import Floats, Records
 from bess_env.model.settlement import settle
-from bess_env.model.storage import feasible_discharge, next_charge
+from bess_env.model.step import feasible_discharge, point_at_discharge, rule_of_thumb
+from bess_env.model.storage import next_charge
 from bess_env.model.tables import Tables, average_ahead
 
 # The rule values stored energy at the expected price of about this many coming hours.
@@ -24,11 +23,11 @@ def par_savings(tables: Tables) -> Floats:
     prices = np.vstack([tables.quotes["idle_price"], tables.sale_prices])
     worths = average_ahead(scenario, prices, tables.sale_prices, RULE_HOURS)[1]
     idle_charge = scenario.battery.initial_charge
-    charges, par = np.full(scenario.market.states, idle_charge), np.empty(tables.quotes.shape)
-    constants, action = (tables.model, tables.knots, tables.penalty), np.empty(2)
+    charges, par = np.full(scenario.exogenous.states, idle_charge), np.empty(tables.quotes.shape)
+    constants = tables.model, tables.knots, tables.penalty
     for step, moves in enumerate(scenario.transitions):
         idle_charge = _follow_rule(
-            *constants, tables.quotes[step], worths[step], idle_charge, action, charges, par[step]
+            *constants, tables.quotes[step], worths[step], idle_charge, charges, par[step]
         )
         weights = chances[step] + 1e-12  # A state may be out of reach.
         charges = (weights * charges) @ moves / np.maximum(weights @ moves, 1e-300)
@@ -43,7 +42,6 @@ def _follow_rule(
     quotes: Records,
     worths: Floats,
     idle_charge: float,
-    action: Floats,
     charges: Floats,
     savings: Floats,
 ) -> float:
@@ -51,12 +49,11 @@ def _follow_rule(
     model = models[0]
     for state in range(len(quotes)):
         quote, charge = quotes[state], charges[state]
-        sell, buy = idle_band(model, quote)
-        edge = max(sell - worths[state], 0.0) + min(buy - worths[state], 0.0)
-        wished = edge / (2 * model.elasticity + model.bid_slope)
-        discharge = feasible_discharge(model, charge, wished)
-        margin = point_at_discharge(model, knots, quote, discharge)[0]
-        action[0], action[1] = encode_full(model, margin, discharge)
-        outcome = settle(model, knots, penalty, quote, charge, idle_charge, action, 0.0, False, 0.0)
+        wished = rule_of_thumb(model, quote, worths[state])
+        discharge = feasible_discharge(model, quote, charge, wished)
+        decision = point_at_discharge(model, knots, quote, discharge)[0], discharge, 0.0
+        outcome = settle(
+            model, knots, penalty, quote, charge, idle_charge, decision, 0.0, False, 0.0
+        )
         charges[state], savings[state] = outcome.charge, outcome.savings
     return next_charge(model, idle_charge, 0.0)

@@ -10,15 +10,23 @@ Integers = NDArray[np.int64]
 Records = NDArray[np.void]
 # Kernels read a record's fields as attributes, which NumPy's own types do not describe.
 Record = Any
+# The margin or the curtailment, the discharge, and the virtual price.
+Decision = tuple[float, float, float]
+
+# The battery's limits are reached by this scalar action. Optima often lie there, and a policy that
+# is squashed by tanh never gets to 1.
+FULL_POWER_ACTION = 0.8
 
 
-def _float_record(*names: str) -> np.dtype[np.void]:
-    return np.dtype([(name, np.float64) for name in names], align=True)
+def _float_record(*names: str, **arrays: int) -> np.dtype[np.void]:
+    fields: list[Any] = [(name, np.float64) for name in names]
+    return np.dtype(fields + [(name, np.float64, (n,)) for name, n in arrays.items()], align=True)
 
 
 # What holds for a whole scenario. Kernels call it `model`.
 MODEL = _float_record(
     "capacity",
+    "min_charge",
     "charge_limit",  # MWh a step at the meter, from the power or else from the capacity
     "discharge_limit",
     "charge_efficiency",
@@ -28,22 +36,43 @@ MODEL = _float_record(
     "penalty_weight",  # money a step
     "penalty_threshold",
     "penalty_exponent",
+    "typical_price",
+    "bid_slope",  # money/MWh²
+    "reward_scale",  # money per unit of the savings reward
+    # Of a market:
     "elasticity",
     "error_kind",
     "error_std",
-    "bid_slope",  # money/MWh²
     "margin_limit",  # MWh that the full action's f reaches
-    "reward_scale",  # money per unit of the savings reward
+    # Of a site:
+    "excess_price",
+    "grid_charging",  # 1 or 0
+    "battery_export",
 )
 
-# The market at one step in one state. Kernels call it `quote`.
-QUOTE = _float_record(
-    "forward",
-    "surplus",
-    "shortfall",
-    "demand",
+_IN_EVERY_QUOTE = (
     "idle_price",  # the curve's price at b = 0
-    "idle_cost",  # expected trading cost at b = 0 with the best f
+    "idle_cost",  # expected trading cost at b = 0 with the best f or curtailment
     "mark",  # reference price of stored energy
     "next_mark",  # expectation of the next step's mark
+)
+
+# A market or a site at one step in one state. Kernels call it `quote`.
+MARKET_QUOTE = _float_record("forward", "surplus", "shortfall", "demand", *_IN_EVERY_QUOTE)
+
+# The two ends, b = 0, five discharges at which the flow meets a kink or a limit, and one at which
+# the best curtailment jumps.
+MAX_CORNERS = 9
+SITE_QUOTE = _float_record(
+    "import_price",
+    "export_price",
+    "load",
+    "solar",
+    "export_limit",  # MWh a step, or infinity
+    "import_limit",
+    *_IN_EVERY_QUOTE,
+    "corners",  # how many of `discharges` are in use
+    "bid_span",  # the curve's length along the scalar action
+    discharges=MAX_CORNERS,  # the curve's corners, from the largest b to the least
+    prices=MAX_CORNERS + 1,  # the virtual price before each corner, and after the last
 )

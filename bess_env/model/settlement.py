@@ -1,17 +1,12 @@
-"""One whole step: from an action and what chance brought, to costs, rewards and the next charge."""
+"""One whole step: from a decision and what chance brought, to costs and the next charge."""
 
 from typing import NamedTuple
 
 from bess_env.compiled import scalar_kernel
-from bess_env.model.actions import decode
-from bess_env.model.costs import (
-    deep_discharge_cost,
-    expected_trading_cost,
-    forward_cost,
-    imbalance_cost,
-    wear_cost,
-)
-from bess_env.model.records import Floats, Record
+from bess_env.model.costs import deep_discharge_cost, wear_cost
+from bess_env.model.kind import Kind
+from bess_env.model.records import Decision, Floats, Record
+from bess_env.model.step import expected_trading_cost, itemise
 from bess_env.model.storage import next_charge
 
 
@@ -19,17 +14,30 @@ class Outcome(NamedTuple):
     """The entries of `info`. Costs are in money, and `cost` is its parts less the final sale."""
 
     cost: float
-    forward_cost: float
-    imbalance_cost: float
+    bill: tuple[float, ...]
     wear_cost: float
     deep_discharge_cost: float
     final_sale: float
     expected_cost: float
     savings: float
     charge: float
-    margin: float
+    side: float
     discharge: float
     virtual_price: float
+    flows: tuple[float, ...]
+
+
+def info_names(kind: Kind) -> tuple[str, ...]:
+    """The entries of an Outcome, as `write_outcome` lays them out."""
+    own = {"bill": kind.bill, "side": (kind.side,), "flows": kind.flows}
+    return tuple(name for field in Outcome._fields for name in own.get(field, (field,)))
+
+
+@scalar_kernel
+def write_outcome(outcome: Outcome, row: Floats) -> None:
+    values = (outcome.cost,) + outcome.bill + outcome[2:11] + outcome.flows  # noqa: RUF005
+    for entry in range(len(values)):
+        row[entry] = values[entry]
 
 
 @scalar_kernel
@@ -40,37 +48,36 @@ def settle(
     quote: Record,
     charge: float,
     idle_charge: float,
-    action: Floats,
+    decision: Decision,
     error: float,
     last: bool,
     sale_price: float,
 ) -> Outcome:
     """`idle_charge` is what the battery would hold had it idled since the episode began."""
-    margin, discharge, price = decode(model, knots, quote, charge, action)
+    side, discharge, price = decision
     after = next_charge(model, charge, discharge)
-    left_over = margin + discharge - error
-    forward = forward_cost(model, quote, margin)
-    imbalance = imbalance_cost(quote, max(left_over, 0.0), max(-left_over, 0.0))
+    trading, bill, flows = itemise(model, quote, side, discharge, error)
     wear = wear_cost(model, discharge)
     penalty = deep_discharge_cost(model, penalty_table, charge)
-    sale = sale_price * after if last else 0.0
-    expected = expected_trading_cost(model, knots, quote, margin, discharge) + penalty
+    sold = after - model.min_charge if last else 0.0
+    sale = sale_price * sold if last else 0.0
+    expected = expected_trading_cost(model, knots, quote, side, discharge) + penalty
 
     # The marks cancel along an episode, in expectation, and the last one is the sale price.
     idle = quote.idle_cost + deep_discharge_cost(model, penalty_table, idle_charge)
     extra_after = after - next_charge(model, idle_charge, 0.0)
     marked_gain = quote.next_mark * extra_after - quote.mark * (charge - idle_charge)
     return Outcome(
-        forward + imbalance + wear + penalty - sale,
-        forward,
-        imbalance,
+        trading + wear + penalty - sale,
+        bill,
         wear,
         penalty,
         sale,
-        expected - (quote.next_mark * after if last else 0.0),
+        expected - quote.next_mark * sold,
         idle - expected + marked_gain,
         after,
-        margin,
+        side,
         discharge,
         price,
+        flows,
     )

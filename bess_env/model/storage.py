@@ -21,23 +21,25 @@ def discharge_for(model: Record, drawn: float) -> float:
 
 
 @scalar_kernel
-def discharge_range(model: Record, charge: float) -> tuple[float, float]:
-    """The lowest and the highest feasible discharge."""
-    return (
-        max(-model.charge_limit, discharge_for(model, charge - model.capacity)),
-        min(model.discharge_limit, discharge_for(model, charge)),
-    )
+def stored_price(model: Record, price: float, discharging: bool) -> float:
+    """The virtual price A of stored energy that goes with a meter price."""
+    if discharging:
+        return float((price - model.wear_cost) * model.discharge_efficiency)
+    return float(price / model.charge_efficiency)
 
 
 @scalar_kernel
-def feasible_discharge(model: Record, charge: float, wished: float) -> float:
-    """The nearest discharge that the battery can deliver."""
-    least, most = discharge_range(model, charge)
-    return min(max(wished, least), most)
+def battery_range(model: Record, charge: float) -> tuple[float, float]:
+    """The lowest and the highest discharge that the battery can deliver."""
+    return (
+        max(-model.charge_limit, discharge_for(model, charge - model.capacity)),
+        min(model.discharge_limit, discharge_for(model, charge - model.min_charge)),
+    )
 
 
 @scalar_kernel
 def next_charge(model: Record, charge: float, discharge: float) -> float:
     """The charge after a feasible discharge and a step's leakage."""
-    stored = min(max(charge - energy_drawn(model, discharge), 0.0), model.capacity)
-    return float(stored * model.retention)
+    usable = max(charge - energy_drawn(model, discharge) - model.min_charge, 0.0)
+    kept = min(usable, model.capacity - model.min_charge) * model.retention
+    return float(min(model.min_charge + kept, model.capacity))

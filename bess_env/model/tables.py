@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bess_env.compiled import scalar_kernel
-from bess_env.model.costs import deep_discharge_cost, expected_trading_cost
-from bess_env.model.curve import point_at_discharge
-from bess_env.model.forecast_errors import describe_error
-from bess_env.model.records import MODEL, QUOTE, Floats, Records
+from bess_env.model.costs import deep_discharge_cost
+from bess_env.model.kind import Kind
+from bess_env.model.market.quotes import MARKET
+from bess_env.model.records import MODEL, Floats, Records
+from bess_env.model.site.quotes import SITE
+from bess_env.model.step import complete_quote, discharge_limits, least_cost
 from bess_env.model.storage import next_charge
 from bess_env.scenarios import DeepDischarge, Scenario
 from bess_env.scenarios.chain import state_probabilities
@@ -20,15 +23,19 @@ MARK_HOURS = 12.0
 # From full charge to full discharge, the bid's own slope adds this share of a typical price.
 BID_SPAN = 0.25
 
+_KINDS = {"market": MARKET, "site": SITE}
+
 
 @dataclass(frozen=True, eq=False)
 class Tables:
     scenario: Scenario
+    kind: Kind
     model: Records  # (1,) of MODEL
     knots: Floats  # the forecast error's polyline
     penalty: Floats  # the deep-discharge table; empty for the power law
-    quotes: Records  # (horizon, states) of QUOTE
+    quotes: Records  # (horizon, states) of MARKET_QUOTE or SITE_QUOTE
     probabilities: Floats  # (horizon + 1, states)
+    prices: Floats  # (horizon + 1, states): the forward or the import price, and the final one
     sale_prices: Floats  # (states,) money per stored MWh at the end
     price_centre: float
     price_unit: float
@@ -36,48 +43,75 @@ class Tables:
     @cached_property
     def cumulative_transitions(self) -> Floats:
         """Running sums of each row, (1 or horizon, states, states)."""
-        transition = self.scenario.market.transition
+        transition = self.scenario.exogenous.transition
         return transition.reshape(-1, *transition.shape[-2:]).cumsum(axis=-1)
 
     def idle_cost(self) -> float:
-        """The expected cost of b = 0 with the best f."""
+        """The expected cost of b = 0 with the best margin or curtailment."""
         trading = np.sum(self.probabilities[:-1] * self.quotes["idle_cost"])
         start, steps = self.scenario.battery.initial_charge, self.scenario.horizon
         penalty, left = _hold(self.model, self.penalty, start, steps)
-        return float(trading + penalty - left * self.probabilities[-1] @ self.sale_prices)
+        sold = left - self.scenario.battery.min_charge
+        return float(trading + penalty - sold * self.probabilities[-1] @ self.sale_prices)
+
+    def step_costs(self, quotes: Records, discharges: ArrayLike) -> Floats:
+        """The least expected trading cost of each discharge; infinite past the step's limits.
+
+        `discharges` has the shape of `quotes`, or one more axis for several in each quote.
+        """
+        wanted = np.array(discharges, np.float64, order="C")
+        costs, rows = np.empty_like(wanted), (quotes.size, -1)
+        _least_costs(
+            self.model, self.knots, quotes.ravel(), wanted.reshape(rows), costs.reshape(rows)
+        )
+        return costs
+
+    def discharge_limits(self, quotes: Records) -> tuple[Floats, Floats]:
+        """The least and the largest discharge that each quote allows, whatever the charge."""
+        limits = np.empty((2, quotes.size))
+        _limits(self.model, quotes.ravel(), limits)
+        return limits[0].reshape(quotes.shape), limits[1].reshape(quotes.shape)
+
+
+def kind_of(scenario: Scenario) -> Kind:
+    return _KINDS[scenario.exogenous.section]
 
 
 def tabulate(scenario: Scenario) -> Tables:
-    market, battery = scenario.market, scenario.battery
-    model, knots, penalty = _constants(scenario)
-    probabilities = state_probabilities(market.initial, scenario.transitions)
-    sale_prices = market.forward_price[-1] * battery.discharge_efficiency
+    given, battery, kind = scenario.exogenous, scenario.battery, kind_of(scenario)
+    probabilities = state_probabilities(given.initial, scenario.transitions)
+    draft = kind.draft(given, scenario.step_hours, probabilities)
+    model, penalty = _constants(scenario)
+    for name, value in draft.constants.items():
+        model[name] = value
 
-    quotes = np.zeros((scenario.horizon, market.states), QUOTE)
-    quotes["forward"], quotes["demand"] = market.forward_price[:-1], market.demand
-    quotes["surplus"], quotes["shortfall"] = market.surplus_price, market.shortfall_price
-    marks = average_ahead(scenario, market.forward_price, sale_prices, MARK_HOURS)
+    typical = draft.typical_price or 1.0
+    unit = max(draft.price_deviation, 0.05 * typical)
+    usable = battery.usable_capacity
+    swing = float(model["charge_limit"][0] + model["discharge_limit"][0]) or usable
+    model["typical_price"], model["bid_slope"] = typical, BID_SPAN * typical / swing
+    model["reward_scale"] = unit * min(swing / 2, usable / 4)
+
+    quotes, sale_prices = draft.quotes, draft.prices[-1] * battery.discharge_efficiency
+    marks = average_ahead(scenario, draft.worths, sale_prices, MARK_HOURS)
     quotes["mark"], quotes["next_mark"] = marks
-    widest_margin = complete_quotes(model, knots, quotes.reshape(-1))
-
-    centre, deviation = moments(market.forward_price, probabilities)
-    typical = math.hypot(centre, deviation) or float(np.abs(market.shortfall_price).max()) or 1.0
-    unit = max(deviation, 0.05 * typical)
-    swing = float(model["charge_limit"][0] + model["discharge_limit"][0]) or battery.capacity
-    model["bid_slope"] = BID_SPAN * typical / swing
-    model["margin_limit"] = max(widest_margin, swing / 2)
-    model["reward_scale"] = unit * min(swing / 2, battery.capacity / 4)
-    return Tables(scenario, model, knots, penalty, quotes, probabilities, sale_prices, centre, unit)
-
-
-def moments(table: Floats, probabilities: Floats) -> tuple[float, float]:
-    """Mean and standard deviation over steps and states."""
-    weights = probabilities[: len(table)] / len(table)
-    mean = float(np.sum(weights * table))
-    return mean, math.sqrt(np.sum(weights * (table - mean) ** 2))
+    model["margin_limit"] = max(complete_quotes(model, draft.knots, quotes.reshape(-1)), swing / 2)
+    return Tables(
+        scenario=scenario,
+        kind=kind,
+        model=model,
+        knots=draft.knots,
+        penalty=penalty,
+        quotes=quotes,
+        probabilities=probabilities,
+        prices=draft.prices,
+        sale_prices=sale_prices,
+        price_centre=draft.price_centre,
+        price_unit=unit,
+    )
 
 
-def _constants(scenario: Scenario) -> tuple[Records, Floats, Floats]:
+def _constants(scenario: Scenario) -> tuple[Records, Floats]:
     battery, hours = scenario.battery, scenario.step_hours
     penalty = battery.deep_discharge or DeepDischarge(weight=0)
 
@@ -85,9 +119,15 @@ def _constants(scenario: Scenario) -> tuple[Records, Floats, Floats]:
         return whole_battery if power is None else min(power * hours, whole_battery)
 
     model = np.zeros(1, MODEL)
-    for name in ("capacity", "charge_efficiency", "discharge_efficiency", "wear_cost"):
+    for name in (
+        "capacity",
+        "min_charge",
+        "charge_efficiency",
+        "discharge_efficiency",
+        "wear_cost",
+    ):
         model[name] = getattr(battery, name)
-    capacity = battery.capacity
+    capacity = battery.usable_capacity
     model["charge_limit"] = limit(battery.charge_power, capacity / battery.charge_efficiency)
     model["discharge_limit"] = limit(
         battery.discharge_power, capacity * battery.discharge_efficiency
@@ -95,9 +135,7 @@ def _constants(scenario: Scenario) -> tuple[Records, Floats, Floats]:
     model["retention"] = (1 - battery.self_discharge) ** hours
     model["penalty_weight"] = penalty.weight * hours
     model["penalty_threshold"], model["penalty_exponent"] = penalty.threshold, penalty.exponent
-    model["elasticity"] = scenario.market.elasticity
-    model["error_kind"], model["error_std"], knots = describe_error(scenario.market.forecast_error)
-    return model, knots, np.empty((0, 2)) if penalty.table is None else penalty.table.copy()
+    return model, np.empty((0, 2)) if penalty.table is None else penalty.table.copy()
 
 
 def average_ahead(
@@ -118,15 +156,31 @@ def average_ahead(
 @scalar_kernel
 def complete_quotes(models: Records, knots: Floats, quotes: Records) -> float:
     """Fill in each quote's idle price and cost. Returns the largest margin on any curve."""
-    model = models[0]
     widest = 0.0
     for index in range(len(quotes)):
-        quote = quotes[index]
-        margin, quote.idle_price = point_at_discharge(model, knots, quote, 0.0)
-        quote.idle_cost = expected_trading_cost(model, knots, quote, margin, 0.0)
-        for discharge in (-model.charge_limit, model.discharge_limit):
-            widest = max(widest, abs(point_at_discharge(model, knots, quote, discharge)[0]))
+        widest = max(widest, complete_quote(models[0], knots, quotes[index]))
     return widest
+
+
+@scalar_kernel
+def _least_costs(
+    models: Records, knots: Floats, quotes: Records, discharges: Floats, costs: Floats
+) -> None:
+    model = models[0]
+    rounding = 1e-12 * (model.charge_limit + model.discharge_limit)
+    for row in range(len(quotes)):
+        least, most = discharge_limits(model, quotes[row])
+        for column in range(discharges.shape[1]):
+            wanted = discharges[row, column]
+            feasible = min(max(wanted, least), most)
+            cost = least_cost(model, knots, quotes[row], feasible)
+            costs[row, column] = cost if abs(wanted - feasible) <= rounding else np.inf
+
+
+@scalar_kernel
+def _limits(models: Records, quotes: Records, limits: Floats) -> None:
+    for row in range(len(quotes)):
+        limits[0, row], limits[1, row] = discharge_limits(models[0], quotes[row])
 
 
 @scalar_kernel

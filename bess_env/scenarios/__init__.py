@@ -3,6 +3,7 @@
 from bess_env.scenarios.battery import Battery, DeepDischarge
 from bess_env.scenarios.market import ForecastError, Market
 from bess_env.scenarios.scenario import Scenario
+from bess_env.scenarios.site import Site
 from bess_env.scenarios.toml_files import (
     ScenarioSource,
     bundled_scenarios,
@@ -17,6 +18,7 @@ __all__ = [
     "Market",
     "Scenario",
     "ScenarioSource",
+    "Site",
     "bundled_scenarios",
     "load_scenario",
     "save_scenario",

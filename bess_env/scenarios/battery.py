@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from bess_env.errors import InputError
-from bess_env.scenarios.validation import Array, Number, Size, Validated
+from bess_env.scenarios.validation import MIN_SIZE, Array, Number, Size, Validated
 
 MAX_PENALTY_POINTS = 1025
 FUNCTION_POINTS = 201
@@ -67,7 +67,13 @@ class DeepDischarge(Validated):
 
 class Battery(Validated):
     """Energy in MWh, power in MW at the meter (None is no limit), wear in money per MWh
-    delivered, and self-discharge as the share of the charge lost per hour."""
+    delivered, and self-discharge as the share of the charge lost per hour.
+
+    The charge stays from `min_charge` to `capacity`. Only the part above `min_charge` leaks or is
+    sold at the end. The start defaults to `min_charge`.
+    """
+
+    section = "battery"
 
     capacity: Size = Field(gt=0)
     initial_charge: Number = Field(default=0.0, ge=0)
@@ -78,6 +84,17 @@ class Battery(Validated):
     wear_cost: Number = Field(default=0.0, ge=0)
     self_discharge: Number = Field(default=0.0, ge=0, lt=1)
     deep_discharge: DeepDischarge | None = None
+    min_charge: Number = Field(default=0.0, ge=0)
+
+    @property
+    def usable_capacity(self) -> float:
+        return self.capacity - self.min_charge
+
+    def to_document(self) -> dict[str, Any]:
+        document = super().to_document()
+        if not self.min_charge:  # Format 1 has no such key.
+            del document["min_charge"]
+        return document
 
     @field_validator("charge_power", "discharge_power", mode="before")
     @classmethod
@@ -93,10 +110,18 @@ class Battery(Validated):
         return share
 
     @model_validator(mode="after")
-    def _check_initial_charge(self) -> Self:
-        if self.initial_charge > self.capacity:
+    def _check_charges(self) -> Self:
+        if self.usable_capacity < MIN_SIZE * max(self.capacity, 1):
             raise InputError(
-                f"initial_charge must be between 0 and capacity ({self.capacity:g}), "
+                f"min_charge must be below capacity ({self.capacity:g}), not {self.min_charge:g}; "
+                "it is in MWh, not a share"
+            )
+        if "initial_charge" not in self.model_fields_set:
+            self.__dict__["initial_charge"] = self.min_charge
+        if not self.min_charge <= self.initial_charge <= self.capacity:
+            least = f"min_charge ({self.min_charge:g})" if self.min_charge else "0"
+            raise InputError(
+                f"initial_charge must be between {least} and capacity ({self.capacity:g}), "
                 f"not {self.initial_charge:g}"
             )
         return self

@@ -10,7 +10,7 @@ MAX_TRANSITION_ENTRIES = 50_000_000
 
 def check_size(horizon: int, states: int, matrices: int = 1) -> None:
     if states > MAX_STATES:
-        raise InputError(f"{states:,} market states are past the limit of {MAX_STATES:,}")
+        raise InputError(f"{states:,} states are past the limit of {MAX_STATES:,}")
     if horizon * states > MAX_CELLS:
         raise InputError(
             f"horizon x states is {horizon:,} x {states:,}, past the limit of {MAX_CELLS:,}"

@@ -1,12 +1,12 @@
 """The market: a finite Markov chain with prices and demand for each step and state."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from bess_env.errors import InputError
-from bess_env.scenarios.chain import Floats, checked_chain
+from bess_env.scenarios.exogenous import Exogenous
 from bess_env.scenarios.validation import Array, Number, Validated, to_array
 
 QUANTITIES = ("forward_price", "surplus_price", "shortfall_price", "demand")
@@ -39,12 +39,16 @@ class ForecastError(Validated):
         return self
 
 
-class Market(Validated):
+class Market(Exogenous):
     """Tables are (steps, states). `forward_price` has `horizon + 1` rows, the others `horizon`.
 
     A list stands for one value a step in every state, and a number for a constant. Leave out
     `initial` and `transition` for known prices.
     """
+
+    section = "market"
+    quantities = QUANTITIES
+    final_quantities = ("forward_price",)
 
     elasticity: Number = Field(default=0.0, ge=0)
     initial: Array = Field(default=to_array([1.0]))
@@ -55,29 +59,7 @@ class Market(Validated):
     demand: Array = Field(default=to_array(0.0))
     forecast_error: ForecastError = ForecastError()
 
-    @property
-    def states(self) -> int:
-        return len(self.initial)
-
-    @model_validator(mode="after")
-    def _check_chain(self) -> Self:
-        initial, transition = checked_chain(self.initial, self.transition)
-        self.__dict__.update(initial=initial, transition=transition)
-        return self
-
-    def _over(self, horizon: int) -> Self:
-        """The market with every table written out and checked against the horizon."""
-        if self.transition.ndim == 3 and len(self.transition) != horizon:
-            raise InputError(
-                f"market.transition must be one matrix or one for each of the {horizon} steps, "
-                f"not {len(self.transition)}"
-            )
-        tables = {q: full_table(q, getattr(self, q), horizon, self.states) for q in QUANTITIES}
-        market = self.model_copy(update=tables)
-        market._check_price_order()
-        return market
-
-    def _check_price_order(self) -> None:
+    def _check_tables(self) -> None:
         forward, low, high = self.forward_price[:-1], self.surplus_price, self.shortfall_price
         wrong = low > high
         rule = "market.surplus_price must be at most shortfall_price"
@@ -93,21 +75,3 @@ class Market(Validated):
                 f"{rule}; at step {step}, state {state} surplus is {low[step, state]:g}, "
                 f"forward {forward[step, state]:g} and shortfall {high[step, state]:g}"
             )
-
-
-def full_table(name: str, given: Any, horizon: int, states: int) -> Floats:
-    """A number, a list over steps or a table, as a (steps, states) table."""
-    try:
-        table = to_array(given)
-    except InputError as error:
-        raise InputError(f"market.{name}: {error}") from None
-    final = name == "forward_price"
-    shape = (horizon + final, states)
-    if table.shape != shape[: table.ndim]:
-        raise InputError(
-            f"market.{name} must have {shape[0]} rows (horizon{' + 1' * final}) of "
-            f"{states} values (states); its shape is {table.shape}"
-        )
-    if table.ndim == 2:
-        return table
-    return to_array(np.broadcast_to(table.reshape(-1, 1), shape))

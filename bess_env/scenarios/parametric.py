@@ -1,19 +1,22 @@
-"""The short form of a market: profiles in time, random factors, and formulas that mix them."""
+"""The short form of a scenario: profiles in time, random factors, and formulas that mix them."""
 
 import math
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
 from bess_env.errors import InputError, suggest
 from bess_env.scenarios import chain
 from bess_env.scenarios.chain import Floats
+from bess_env.scenarios.exogenous import Exogenous
 from bess_env.scenarios.limits import MAX_STATES, check_size
-from bess_env.scenarios.market import QUANTITIES, Market, full_table
-from bess_env.scenarios.scenario import Clock, Scenario
-from bess_env.scenarios.validation import Array, Count, Number, Size, Validated
+from bess_env.scenarios.market import Market
+from bess_env.scenarios.scenario import Clock, Scenario, refuse_two_kinds
+from bess_env.scenarios.site import Site
+from bess_env.scenarios.unknown_keys import explain_unknown
+from bess_env.scenarios.validation import SECTIONS, Array, Count, Number, Size, Validated
 
 
 class Peak(Validated):
@@ -129,72 +132,83 @@ class Formula(Validated):
             return np.asarray(scaled + weighted(self.plus, "plus"))
 
 
-class _ShortMarket(Validated):
+class _Terms(Validated):
     profiles: dict[str, Profile] = Field(default={})
     factors: dict[str, Factor] = Field(default={})
-    forward_price: Formula | None = None
-    surplus_price: Formula | None = None
-    shortfall_price: Formula | None = None
-    demand: Formula | None = None
 
 
-class _ShortScenario(Clock):
-    market: _ShortMarket
+@cache
+def _short_form(kind: type[Exogenous]) -> type[Validated]:
+    formulas: Any = dict.fromkeys(kind.quantities, (Formula | None, None))
+    part: Any = {kind.section: (create_model("_Short", __base__=_Terms, **formulas), ...)}
+    return create_model("_ShortScenario", __base__=Clock, **part)
 
 
 def write_out(document: dict[str, Any]) -> dict[str, Any]:
     """The document with its profiles, factors and formulas turned into tables."""
     # First, since a misspelt key would otherwise be reported as whatever it leaves missing.
     _refuse_unknown("", document, ["format", *Scenario.model_fields])
-    market = document.get("market")
-    if not isinstance(market, dict):
-        return document
-    _refuse_unknown("market.", market, [*Market.model_fields, "profiles", "factors"])
-    short_keys = {"profiles", "factors"} | {
-        q for q in QUANTITIES if isinstance(market.get(q), dict)
-    }
-    tables = {key: value for key, value in market.items() if key not in short_keys}
-    if len(tables) == len(market):
-        return document
-    clock = {key: document[key] for key in Clock.model_fields if key in document}
-    formulas: Any = {key: value for key, value in market.items() if key in short_keys}
-    short = _ShortScenario(**clock, market=formulas)
+    refuse_two_kinds(document)
+    for kind in (Market, Site):
+        if isinstance(document.get(kind.section), dict):
+            return {**document, kind.section: _write_out_part(kind, document)}
+    return document
 
-    if taken := {*short.market.profiles, *short.market.factors} & set(QUANTITIES[:-1]):
-        raise InputError(f"market: {min(taken)!r} is a price; name the profile or factor otherwise")
-    known = {name: p.at(short.hours)[:, None] for name, p in short.market.profiles.items()}
-    if short.market.factors:
+
+def _write_out_part(kind: type[Exogenous], document: dict[str, Any]) -> dict[str, Any]:
+    section = kind.section
+    given: dict[str, Any] = document[section]
+    _refuse_unknown(f"{section}.", given, [*kind.model_fields, *_Terms.model_fields])
+    short_keys = {*_Terms.model_fields} | {
+        q for q in kind.quantities if isinstance(given.get(q), dict)
+    }
+    tables = {key: value for key, value in given.items() if key not in short_keys}
+    if len(tables) == len(given):
+        return given
+    timing = {key: document[key] for key in Clock.model_fields if key in document}
+    formulas = {section: {key: value for key, value in given.items() if key in short_keys}}
+    clock: Any = _short_form(kind)(**timing, **formulas)
+    short = getattr(clock, section)
+
+    prices = [name for name in kind.quantities if name.endswith("_price")]
+    if taken := {*short.profiles, *short.factors} & set(prices):
+        raise InputError(
+            f"{section}: {min(taken)!r} is a price; name the profile or factor otherwise"
+        )
+    known = {name: profile.at(clock.hours)[:, None] for name, profile in short.profiles.items()}
+    if short.factors:
         if tables.keys() & {"initial", "transition"}:
-            raise InputError("market: give either factors, or initial and transition")
-        if twice := known.keys() & short.market.factors.keys():
-            raise InputError(f"market: {min(twice)!r} names both a profile and a factor")
-        values, tables["initial"], tables["transition"] = _product_chain(short)
+            raise InputError(f"{section}: give either factors, or initial and transition")
+        if twice := known.keys() & short.factors.keys():
+            raise InputError(f"{section}: {min(twice)!r} names both a profile and a factor")
+        values, tables["initial"], tables["transition"] = _product_chain(clock, short.factors)
         highs = {f"{name}_high": z.clip(min=0) for name, z in values.items()}
         lows = {f"{name}_low": z.clip(max=0) for name, z in values.items()}
         known = highs | lows | known | values
     states = np.size(tables.get("initial", 1))
-    check_size(short.horizon, states)
-    for name in QUANTITIES:
-        if (formula := getattr(short.market, name)) is not None:
-            table = formula.evaluate(f"market.{name}", known)
-            known[name] = np.broadcast_to(table, (short.horizon + 1, states))
-            tables[name] = known[name][: None if name == "forward_price" else -1]
-        elif name in tables:
-            table = full_table(name, tables[name], short.horizon, states)
-            known[name] = np.resize(table, (short.horizon + 1, states))  # The extra row is cut.
-    return {**document, "market": tables}
+    check_size(clock.horizon, states)
+    shape = (clock.horizon + 1, states)
+    for name in kind.quantities:
+        if (formula := getattr(short, name)) is not None:
+            table = np.broadcast_to(formula.evaluate(f"{section}.{name}", known), shape)
+            tables[name] = table[: None if name in kind.final_quantities else -1]
+        if name in prices and name in tables:
+            table = kind.full_table(name, tables[name], clock.horizon, states)
+            known[name] = np.resize(table, shape)  # An extra row is cut again.
+    return tables
 
 
 def _refuse_unknown(path: str, table: dict[str, Any], known: list[str]) -> None:
     if unknown := [key for key in table if key not in known]:
         raise InputError(
-            "\n".join(f"{path}{key}: unknown key. {suggest(key, known)}" for key in unknown)
+            "\n".join(f"{path}{key}: {explain_unknown(key, known, SECTIONS)}" for key in unknown)
         )
 
 
-def _product_chain(short: _ShortScenario) -> tuple[dict[str, Floats], Floats, Floats]:
+def _product_chain(
+    short: Clock, factors: dict[str, Factor]
+) -> tuple[dict[str, Floats], Floats, Floats]:
     """Independent factors as one chain, in which the first factor changes slowest."""
-    factors = short.market.factors
     values, initials, matrices = zip(*(f.as_chain() for f in factors.values()), strict=True)
     varying = any(matrix.ndim == 3 for matrix in matrices)
     check_size(short.horizon, math.prod(map(len, values)), short.horizon if varying else 1)

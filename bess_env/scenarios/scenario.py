@@ -1,16 +1,19 @@
-"""A scenario: one battery in one market over a horizon."""
+"""A scenario: one battery in a market or at a site, over a horizon."""
 
 import hashlib
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from bess_env.errors import InputError
 from bess_env.scenarios import chain
 from bess_env.scenarios.battery import Battery
+from bess_env.scenarios.exogenous import Exogenous
 from bess_env.scenarios.limits import MAX_HORIZON, check_size
 from bess_env.scenarios.market import Market
+from bess_env.scenarios.site import Site
 from bess_env.scenarios.validation import Count, Size, Validated
 
 
@@ -27,26 +30,55 @@ class Clock(Validated):
 
 
 class Scenario(Clock):
-    """A frozen, validated problem. Change one with `replace`."""
+    """A frozen, validated problem, with a `market` or a `site`. Change one with `replace`."""
 
     battery: Battery
-    market: Market
+    market: Market | None = None
+    site: Site | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_one_kind(cls, fields: Any) -> Any:
+        if isinstance(fields, dict):
+            refuse_two_kinds(fields)
+        return fields
 
     @model_validator(mode="after")
     def _write_out_tables(self) -> Self:
-        market = self.market
-        check_size(self.horizon, market.states, market.transition.size // market.states**2)
-        self.__dict__["market"] = market._over(self.horizon)
+        given = self.exogenous
+        check_size(self.horizon, given.states, given.transition.size // given.states**2)
+        self.__dict__[given.section] = given.over(self.horizon)
         return self
+
+    @property
+    def exogenous(self) -> Exogenous:
+        """The market or the site, whichever this scenario has."""
+        given = self.market or self.site
+        if given is None:
+            raise InputError("market: is required, or else site")
+        return given
+
+    def with_exogenous(self, horizon: int | None = None, **changes: Any) -> Self:
+        """A copy with fields of the market or the site changed, and perhaps the horizon."""
+        changed = {self.exogenous.section: self.exogenous.replace(**changes)}
+        return self.replace(horizon=horizon or self.horizon, **changed)
 
     @property
     def transitions(self) -> chain.Floats:
         """One matrix for each step, (horizon, states, states)."""
-        return chain.per_step(self.market.transition, self.horizon)
+        return chain.per_step(self.exogenous.transition, self.horizon)
 
     def fingerprint(self) -> str:
         """A digest of every number, equal for equal scenarios."""
         return hashlib.sha256(b"".join(_contents(self))).hexdigest()[:16]
+
+
+def refuse_two_kinds(fields: dict[str, Any]) -> None:
+    if fields.get("market") is not None and fields.get("site") is not None:
+        raise InputError(
+            "site: a scenario has either [market] or [site], not both. A battery behind a meter "
+            "takes its prices from site.import_price and site.export_price."
+        )
 
 
 def _contents(part: Validated) -> Iterator[bytes]:

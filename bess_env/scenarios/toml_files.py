@@ -9,12 +9,13 @@ from typing import Any
 
 import tomli_w
 
+from bess_env import files
 from bess_env.errors import InputError, suggest
 from bess_env.files import PathLike, check_format, naming, read_toml, write_text
 from bess_env.scenarios.parametric import write_out
 from bess_env.scenarios.scenario import Scenario
 
-FORMAT = 1
+FORMAT = 2
 _BUNDLED = Path(__file__).parent / "bundled"
 _ROW = re.compile(r"\[\n([-+.,\de\s]+)\]")
 
@@ -67,18 +68,38 @@ def scenario_from_document(document: dict[str, Any]) -> Scenario:
 
 def save_scenario(scenario: ScenarioSource, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a scenario as TOML with every table written out."""
-    document = load_scenario(scenario).to_document()
-    market = document.pop("market")
-    document["market"] = {"forecast_error": market.pop("forecast_error")}
+    problem = load_scenario(scenario)
+    given = problem.exogenous
+    numbers = given.transition.size + sum(table.size for table in given.tables().values())
+    _check_loadable(path, len("0.0, ") * numbers)
+    document = problem.to_document()
+    version, part = oldest_format(document), document.pop(given.section)
+    if inner := {key: part.pop(key) for key in list(part) if isinstance(part[key], dict)}:
+        document[given.section] = inner
     # A required table comes last, so that a file cut short cannot pass for another scenario.
-    market["shortfall_price"] = market.pop("shortfall_price")
-    text = f"{format_document(document)}\n{_to_toml({'market': market})}"
+    last = [name for name in given.quantities if type(given).model_fields[name].is_required()][-1]
+    part[last] = part.pop(last)
+    text = f"{_to_toml({'format': version, **document})}\n{_to_toml({given.section: part})}"
+    _check_loadable(path, len(text))
     write_text(path, text, overwrite=overwrite)
+
+
+def _check_loadable(path: PathLike, size: int) -> None:
+    if size > files.MAX_TOML_BYTES:
+        raise InputError(
+            f"{path} would be past the limit of {files.MAX_TOML_BYTES // 2**20} MiB, and could not "
+            "be loaded. Use the short form, or fewer steps, states or transition matrices."
+        )
 
 
 def format_document(document: dict[str, Any]) -> str:
     """TOML text with the format version, and with each row of numbers on one line."""
-    return _to_toml({"format": FORMAT, **document})
+    return _to_toml({"format": oldest_format(document), **document})
+
+
+def oldest_format(document: dict[str, Any]) -> int:
+    """The oldest version that can hold a scenario, so that earlier releases read what they can."""
+    return 2 if "site" in document or "min_charge" in document.get("battery", ()) else 1
 
 
 def _to_toml(document: dict[str, Any]) -> str:

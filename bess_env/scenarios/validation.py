@@ -4,7 +4,7 @@ import reprlib
 import types
 import typing
 from numbers import Real
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +18,14 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from bess_env.errors import InputError, suggest
+from bess_env.errors import InputError
+from bess_env.scenarios.unknown_keys import explain_unknown
 
 MAX_MAGNITUDE = 1e12
 MIN_SIZE = 1e-12
+
+# The keys of each section of a scenario's file.
+SECTIONS: dict[str, list[str]] = {}
 
 
 def to_array(value: Any) -> NDArray[np.float64]:
@@ -34,6 +38,8 @@ def to_array(value: Any) -> NDArray[np.float64]:
         raise InputError("every row must have the same length") from None
     if given.dtype.kind not in "iuf":
         raise InputError(f"must hold numbers only, not {reprlib.repr(value)}")
+    if _holds_booleans(value):
+        raise InputError("must hold numbers only, not true or false")
     array = np.array(given, dtype=np.float64, order="C")
     usable = np.abs(array) <= MAX_MAGNITUDE
     if not usable.all():
@@ -44,6 +50,13 @@ def to_array(value: Any) -> NDArray[np.float64]:
         )
     array.flags.writeable = False
     return array
+
+
+def _holds_booleans(value: Any) -> bool:
+    """NumPy turns them into 0 and 1 where they stand among numbers."""
+    if not isinstance(value, list | tuple):
+        return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
+    return not set(map(type, value)) <= {int, float} and any(map(_holds_booleans, value))
 
 
 def _to_number(value: Any) -> Any:
@@ -73,6 +86,12 @@ class Validated(BaseModel):
     """A frozen value whose constructor raises `InputError` naming each faulty field."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+    section: ClassVar[str] = ""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if cls.section:
+            SECTIONS.setdefault(cls.section, list(cls.model_fields))
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -132,7 +151,9 @@ def _describe(model: type[BaseModel], fault: ErrorDetails) -> str:
     if fault["type"] == "value_error":
         text = str(fault["ctx"]["error"])
     elif fault["type"] == "extra_forbidden":
-        text = f"unknown key. {suggest(str(fault['loc'][-1]), _keys(model, fault['loc'][:-1]))}"
+        key, known = str(fault["loc"][-1]), _keys(model, fault["loc"][:-1])
+        in_scenario = getattr(model, "section", "") or "battery" in model.model_fields
+        text = explain_unknown(key, known, SECTIONS if in_scenario else {})
     elif fault["type"] == "missing":
         text = "is required"
     elif fault["type"] in ("model_type", "dict_type"):

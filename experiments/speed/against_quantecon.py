@@ -17,9 +17,9 @@ from timing import median_seconds
 
 from baselines import solve
 from bess_env import load_scenario
-from bess_env.model.costs import deep_discharge_cost, expected_trading_cost
-from bess_env.model.curve import point_at_discharge
+from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.records import Floats
+from bess_env.model.step import expected_trading_cost, point_at_discharge
 from bess_env.model.tables import Tables, tabulate
 
 LEVELS = 601

@@ -6,8 +6,9 @@ a single imbalance price need no special case.
 """
 
 from bess_env.compiled import scalar_kernel
-from bess_env.model.forecast_errors import cross_distribution
+from bess_env.model.market.forecast_errors import cross_distribution
 from bess_env.model.records import Floats, Record
+from bess_env.model.storage import stored_price
 
 
 @scalar_kernel
@@ -50,17 +51,24 @@ def point_at_bid(
 
 
 @scalar_kernel
-def stored_price(model: Record, price: float, discharging: bool) -> float:
-    """The virtual price A of stored energy that goes with a meter price."""
-    if discharging:
-        return float((price - model.wear_cost) * model.discharge_efficiency)
-    return float(price / model.charge_efficiency)
-
-
-@scalar_kernel
 def idle_band(model: Record, quote: Record) -> tuple[float, float]:
     """The virtual prices below which discharging pays, and above which charging does.
 
     With losses and a negative price the first exceeds the second: the cost is not convex.
     """
     return stored_price(model, quote.idle_price, True), stored_price(model, quote.idle_price, False)
+
+
+@scalar_kernel
+def discharge_limits(model: Record, quote: Record) -> tuple[float, float]:
+    return -model.charge_limit, model.discharge_limit
+
+
+@scalar_kernel
+def stretch_count(quote: Record) -> int:
+    return 2
+
+
+@scalar_kernel
+def stretch(model: Record, quote: Record, index: int) -> tuple[float, float]:
+    return (0.0, model.discharge_limit) if index else (-model.charge_limit, 0.0)

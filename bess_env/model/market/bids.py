@@ -1,4 +1,4 @@
-"""Actions in [-1, 1] and the decisions (margin, discharge, virtual price) they stand for.
+"""A market's actions in [-1, 1] and the decisions (margin, discharge, price) they stand for.
 
 The scalar action is a bid, `A - bid_slope * b`, spread evenly from full discharge (-0.8 and
 below) to full charge (+0.8 and above). The slope gives flat stretches of the curve a share of the
@@ -7,16 +7,10 @@ keeps its own action.
 """
 
 from bess_env.compiled import scalar_kernel
-from bess_env.model.costs import expected_trading_cost
-from bess_env.model.curve import idle_band, point_at_bid, point_at_discharge, stored_price
-from bess_env.model.records import Floats, Record
-from bess_env.model.storage import discharge_range, energy_drawn, feasible_discharge
-
-Decision = tuple[float, float, float]
-
-# The battery's limits are reached by this action. Optima often lie there, and a policy that is
-# squashed by tanh never gets to 1.
-FULL_POWER_ACTION = 0.8
+from bess_env.model.market.costs import expected_trading_cost
+from bess_env.model.market.curve import idle_band, point_at_bid, point_at_discharge
+from bess_env.model.records import FULL_POWER_ACTION, Decision, Floats, Record
+from bess_env.model.storage import battery_range, energy_drawn, stored_price
 
 
 @scalar_kernel
@@ -53,7 +47,7 @@ def _bid_range(model: Record, quote: Record, least: float, most: float) -> tuple
 def decode_bid(
     model: Record, knots: Floats, quote: Record, charge: float, action: float
 ) -> Decision:
-    least, most = discharge_range(model, charge)
+    least, most = battery_range(model, charge)
     if abs(action) >= 1:
         return decision_at(model, knots, quote, least if action > 0 else most)
     lowest, highest = _bid_range(model, quote, least, most)
@@ -78,7 +72,7 @@ def encode_bid(
     model: Record, knots: Floats, quote: Record, charge: float, discharge: float, price: float
 ) -> float:
     """The scalar action for a discharge. `price` says where in the idle band b = 0 lies."""
-    least, most = discharge_range(model, charge)
+    least, most = battery_range(model, charge)
     discharge = min(max(discharge, least), most)
     lowest, highest = _bid_range(model, quote, least, most)
     if highest <= lowest:
@@ -95,27 +89,20 @@ def encode_bid(
 
 
 @scalar_kernel
-def decode_full(
-    model: Record, knots: Floats, quote: Record, charge: float, first: float, second: float
-) -> Decision:
-    asked = second * (model.discharge_limit if second > 0 else model.charge_limit)
-    _, discharge, price = decision_at(model, knots, quote, feasible_discharge(model, charge, asked))
-    return min(max(first, -1.0), 1.0) * model.margin_limit, discharge, price
+def decode_side(model: Record, quote: Record, discharge: float, action: float) -> float:
+    return float(min(max(action, -1.0), 1.0) * model.margin_limit)
 
 
 @scalar_kernel
-def encode_full(model: Record, margin: float, discharge: float) -> tuple[float, float]:
-    limit = model.discharge_limit if discharge > 0 else model.charge_limit
-    second = min(max(discharge / limit, -1.0), 1.0) if limit else 0.0
-    return min(max(margin / model.margin_limit, -1.0), 1.0), second
+def encode_side(model: Record, quote: Record, margin: float) -> float:
+    return float(min(max(margin / model.margin_limit, -1.0), 1.0))
 
 
 @scalar_kernel
-def decode(model: Record, knots: Floats, quote: Record, charge: float, action: Floats) -> Decision:
-    """The decision for an action of either mode, told apart by its length."""
-    if len(action) == 1:
-        return decode_bid(model, knots, quote, charge, action[0])
-    return decode_full(model, knots, quote, charge, action[0], action[1])
+def rule_of_thumb(model: Record, quote: Record, worth: float) -> float:
+    sell, buy = idle_band(model, quote)
+    edge = max(sell - worth, 0.0) + min(buy - worth, 0.0)
+    return float(edge / (2 * model.elasticity + model.bid_slope))
 
 
 @scalar_kernel
@@ -124,7 +111,7 @@ def discharge_at_price(
 ) -> float:
     """The feasible b that minimises (12) at a virtual price; of equal ones, the nearest to 0."""
     best, best_cost = 0.0, quote.idle_cost
-    for limit in discharge_range(model, charge):
+    for limit in battery_range(model, charge):
         near, far = 0.0, limit
         for _ in range(60):
             middle = (near + far) / 2

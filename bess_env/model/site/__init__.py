@@ -1,0 +1,1 @@
+"""A battery behind a meter: the step's cost, and its curve."""

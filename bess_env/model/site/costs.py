@@ -1,0 +1,94 @@
+"""What a site's step costs, in money, and the best curtailment u for a discharge b.
+
+The flow from the grid is `g = load - solar + u - b`. Its cost has kinks at 0 and at the import
+limit, and curtailing moves it within an interval.
+"""
+
+import math
+
+from bess_env.compiled import scalar_kernel
+from bess_env.model.costs import wear_cost
+from bess_env.model.records import Floats, Record
+
+
+@scalar_kernel
+def discharge_limits(model: Record, quote: Record) -> tuple[float, float]:
+    least = -model.charge_limit if model.grid_charging else -min(model.charge_limit, quote.solar)
+    outlet = quote.load + quote.export_limit if model.battery_export else quote.load
+    return least, min(model.discharge_limit, outlet)
+
+
+@scalar_kernel
+def curtailment_range(model: Record, quote: Record, discharge: float) -> tuple[float, float]:
+    """For a feasible discharge. The export limit sets the least; charging from solar, the most."""
+    most = quote.solar if model.grid_charging else max(quote.solar + min(discharge, 0.0), 0.0)
+    overflow = quote.solar - quote.load + discharge - quote.export_limit
+    return min(max(overflow, 0.0), most), most
+
+
+@scalar_kernel
+def grid_flow(quote: Record, curtailment: float, discharge: float) -> float:
+    return float(max(quote.load - quote.solar - discharge + curtailment, -quote.export_limit))
+
+
+@scalar_kernel
+def _bill(model: Record, quote: Record, flow: float) -> tuple[float, float, float]:
+    return (
+        quote.import_price * max(flow, 0.0),
+        quote.export_price * max(-flow, 0.0),
+        model.excess_price * max(flow - quote.import_limit, 0.0),
+    )
+
+
+@scalar_kernel
+def grid_cost(model: Record, quote: Record, curtailment: float, discharge: float) -> float:
+    imports, exports, excess = _bill(model, quote, grid_flow(quote, curtailment, discharge))
+    return imports - exports + excess
+
+
+@scalar_kernel
+def expected_trading_cost(
+    model: Record, knots: Floats, quote: Record, curtailment: float, discharge: float
+) -> float:
+    return grid_cost(model, quote, curtailment, discharge) + wear_cost(model, discharge)
+
+
+@scalar_kernel
+def itemise(
+    model: Record, quote: Record, curtailment: float, discharge: float, error: float
+) -> tuple[float, tuple[float, float, float], tuple[float, float, float]]:
+    flow = grid_flow(quote, curtailment, discharge)
+    bill = _bill(model, quote, flow)
+    return bill[0] - bill[1] + bill[2], bill, (flow, quote.load, quote.solar)
+
+
+@scalar_kernel
+def rival_curtailments(model: Record, quote: Record, discharge: float) -> tuple[float, float]:
+    """The curtailments nearest to the cheapest export and to the cheapest import. One is best."""
+    least, most = curtailment_range(model, quote, discharge)
+    spare = quote.solar - quote.load + discharge
+    if quote.import_price >= 0:
+        imported = 0.0
+    else:
+        imported = quote.import_limit if quote.import_price + model.excess_price >= 0 else math.inf
+    exporting = least if quote.export_price >= 0 else min(max(spare, least), most)
+    return exporting, min(max(spare + imported, least), most)
+
+
+@scalar_kernel
+def point_at_discharge(
+    model: Record, knots: Floats, quote: Record, discharge: float
+) -> tuple[float, float]:
+    curtailment, rival = rival_curtailments(model, quote, discharge)
+    if quote.import_price < 0 and (
+        grid_cost(model, quote, rival, discharge) < grid_cost(model, quote, curtailment, discharge)
+    ):
+        curtailment = rival
+    # One more MWh from the battery reaches the meter, unless the curtailment makes up for it.
+    pinned = curtailment == quote.solar and (model.grid_charging or discharge > 0)
+    if curtailment > 0 and not pinned:
+        return curtailment, 0.0
+    flow = grid_flow(quote, curtailment, discharge)
+    if flow < 0:
+        return curtailment, quote.export_price
+    return curtailment, quote.import_price + model.excess_price * (flow > quote.import_limit)

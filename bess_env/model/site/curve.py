@@ -1,0 +1,80 @@
+"""A site's curve: the least cost of each discharge is piecewise linear, so the curve is a stair.
+
+Each tread is a range of b with one virtual price. Each riser is a corner, at which a band of
+prices gives the same b: following the load at g = 0, or idling at b = 0. Where the cost has a
+concave kink, the stair steps down.
+"""
+
+from bess_env.compiled import scalar_kernel
+from bess_env.model.records import MAX_CORNERS, Floats, Record
+from bess_env.model.site.costs import (
+    discharge_limits,
+    grid_cost,
+    point_at_discharge,
+    rival_curtailments,
+)
+from bess_env.model.storage import stored_price
+
+# Corners nearer than this share of the flows differ by rounding alone.
+_SAME_CORNER = 1e-15
+
+
+@scalar_kernel
+def _export_advantage(model: Record, quote: Record, discharge: float) -> float:
+    exporting, importing = rival_curtailments(model, quote, discharge)
+    return grid_cost(model, quote, importing, discharge) - grid_cost(
+        model, quote, exporting, discharge
+    )
+
+
+@scalar_kernel
+def _next_corner(model: Record, quote: Record, start: float, end: float) -> float:
+    """The largest discharge from `start` down to `end` at which the cost may have a kink."""
+    load, net = quote.load, quote.load - quote.solar
+    rounding = _SAME_CORNER * (load + quote.solar + abs(start))
+    corner = end
+    limit = quote.import_limit
+    for kink in (net + quote.export_limit, net, net - limit, load, load - limit):
+        if corner + rounding < kink < start - rounding:
+            corner = kink
+    if quote.import_price < 0 < quote.export_price:  # Flows both ways earn, and the best one flips.
+        before = _export_advantage(model, quote, start)
+        after = _export_advantage(model, quote, corner)
+        if before > 0 > after:
+            flip = start + (corner - start) * before / (before - after)
+            if corner + rounding < flip < start - rounding:
+                corner = flip
+    return corner
+
+
+@scalar_kernel
+def trace_stair(model: Record, knots: Floats, quote: Record) -> None:
+    """Fill in the quote's `corners`, `discharges` and `prices`."""
+    least, most = discharge_limits(model, quote)
+    discharges, prices = quote.discharges, quote.prices
+    discharges[0], last = most, 0
+    while discharges[last] > least:
+        start = discharges[last]
+        corner = _next_corner(model, quote, start, 0.0 if start > 0 else least)
+        meter = point_at_discharge(model, knots, quote, (start + corner) / 2)[1]
+        price = stored_price(model, meter, start > 0)
+        if (last == 0 or start == 0 or price != prices[last]) and last < MAX_CORNERS - 1:
+            last += 1
+            prices[last] = price
+        discharges[last] = corner
+    quote.corners = last + 1
+    # The end risers reach the tariff's prices, so that a bid means the same where a limit binds.
+    prices[0] = stored_price(model, min(quote.export_price, quote.import_price), True)
+    prices[last + 1] = stored_price(model, max(quote.export_price, quote.import_price), False)
+    prices[0] = min(prices[0], prices[1])
+    prices[last + 1] = max(prices[last + 1], prices[last])
+
+
+@scalar_kernel
+def stretch_count(quote: Record) -> int:
+    return int(quote.corners) - 1
+
+
+@scalar_kernel
+def stretch(model: Record, quote: Record, index: int) -> tuple[float, float]:
+    return quote.discharges[index + 1], quote.discharges[index]

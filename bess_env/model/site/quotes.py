@@ -1,0 +1,66 @@
+"""A site in the form that kernels read."""
+
+import math
+
+import numpy as np
+
+from bess_env.compiled import scalar_kernel
+from bess_env.model.kind import Draft, Kind, moments
+from bess_env.model.records import SITE_QUOTE, Floats, Record
+from bess_env.model.site.bids import bid_span
+from bess_env.model.site.costs import expected_trading_cost, point_at_discharge
+from bess_env.model.site.curve import trace_stair
+from bess_env.scenarios.site import NO_LIMIT, Site
+
+
+def _draft(site: Site, step_hours: float, probabilities: Floats) -> Draft:
+    quotes = np.zeros(site.load.shape, SITE_QUOTE)
+    quotes["export_limit"] = quotes["import_limit"] = np.inf
+    for name, table in site.tables().items():
+        is_power = name.endswith("limit")
+        quotes[name] = np.where(table < NO_LIMIT, table * step_hours, np.inf) if is_power else table
+    constants = {
+        "excess_price": site.excess_price or 0.0,
+        "grid_charging": site.grid_charging,
+        "battery_export": site.battery_export,
+    }
+    final = np.full(site.states, site.final_price)
+    worths = np.where(site.load >= site.solar, site.import_price, site.export_price.clip(min=0))
+    buying = moments(site.import_price, probabilities)
+    selling = moments(site.export_price, probabilities)
+    # Both prices as one population, since the gap between them is what a site's battery earns on.
+    spread = (buying[0] - selling[0]) / 2
+    deviation = math.sqrt((buying[1] ** 2 + selling[1] ** 2) / 2 + spread**2)
+    return Draft(
+        quotes,
+        constants,
+        np.empty((0, 3)),
+        np.vstack([site.import_price, final]),
+        np.vstack([worths, final]),
+        buying[0] - spread,
+        deviation,
+        max(math.hypot(*buying), math.hypot(*selling)) or constants["excess_price"],
+    )
+
+
+@scalar_kernel
+def complete_quote(model: Record, knots: Floats, quote: Record) -> float:
+    curtailment, quote.idle_price = point_at_discharge(model, knots, quote, 0.0)
+    quote.idle_cost = expected_trading_cost(model, knots, quote, curtailment, 0.0)
+    trace_stair(model, knots, quote)
+    quote.bid_span = bid_span(model, quote)
+    return 0.0
+
+
+@scalar_kernel
+def draw_step_error(model: Record, knots: Floats, quote: Record, key: int, step: int) -> float:
+    """None: load and solar are seen before the decision."""
+    return 0.0
+
+
+SITE = Kind(
+    _draft,
+    "curtailment",
+    ("import_cost", "export_revenue", "excess_cost"),
+    ("grid", "load", "solar"),
+)

@@ -1,0 +1,103 @@
+"""A step's cost and its curve, for a quote of either kind.
+
+A decision is a discharge b and a *side*: a market's margin f, or a site's curtailment u. A market
+and a site each implement the kernels named here, and everything else is written on these.
+"""
+
+from typing import Any, TypeVar, cast
+
+from bess_env.compiled import choose_kernel, scalar_kernel
+from bess_env.model.market import bids as market_bids
+from bess_env.model.market import costs as market_costs
+from bess_env.model.market import curve as market_curve
+from bess_env.model.market import quotes as market_quotes
+from bess_env.model.records import SITE_QUOTE, Decision, Floats, Record
+from bess_env.model.site import bids as site_bids
+from bess_env.model.site import costs as site_costs
+from bess_env.model.site import curve as site_curve
+from bess_env.model.site import quotes as site_quotes
+from bess_env.model.storage import battery_range
+
+_Kernel = TypeVar("_Kernel")
+
+
+def _either(market: _Kernel, site: Any) -> _Kernel:
+    return cast(_Kernel, choose_kernel(market, SITE_QUOTE, site, __name__))
+
+
+# All that a decision changes in the step's own expected cost.
+expected_trading_cost = _either(
+    market_costs.expected_trading_cost, site_costs.expected_trading_cost
+)
+# The realised cost without wear, its parts, and the flows of energy.
+itemise = _either(market_costs.itemise, site_costs.itemise)
+# The step's forecast error, from its episode's key.
+draw_step_error = _either(market_quotes.draw_step_error, site_quotes.draw_step_error)
+# Fills in what follows from a quote's prices and quantities. Returns the largest margin it needs.
+complete_quote = _either(market_quotes.complete_quote, site_quotes.complete_quote)
+
+# The least and the largest discharge, whatever the charge.
+discharge_limits = _either(market_curve.discharge_limits, site_costs.discharge_limits)
+# The best side for a feasible discharge, and what one more MWh at the meter then saves.
+point_at_discharge = _either(market_curve.point_at_discharge, site_costs.point_at_discharge)
+# Ranges (low, high) of b that cover the limits, lie on one side of 0, and have a convex cost.
+stretch_count = _either(market_curve.stretch_count, site_curve.stretch_count)
+stretch = _either(market_curve.stretch, site_curve.stretch)
+
+# The curve's point for a feasible discharge. Within a band, its price is the middle.
+decision_at = _either(market_bids.decision_at, site_bids.decision_at)
+# The feasible b that minimises (12) at a virtual price; of equal ones, the nearest to 0.
+discharge_at_price = _either(market_bids.discharge_at_price, site_bids.discharge_at_price)
+# The b that a simple rule wishes for, if stored energy has the given worth.
+rule_of_thumb = _either(market_bids.rule_of_thumb, site_bids.rule_of_thumb)
+# Between the scalar action and a feasible decision, and the full action's first entry and the side.
+decode_bid = _either(market_bids.decode_bid, site_bids.decode_bid)
+encode_bid = _either(market_bids.encode_bid, site_bids.encode_bid)
+decode_side = _either(market_bids.decode_side, site_bids.decode_side)
+encode_side = _either(market_bids.encode_side, site_bids.encode_side)
+
+
+@scalar_kernel
+def discharge_range(model: Record, quote: Record, charge: float) -> tuple[float, float]:
+    """The lowest and the highest feasible discharge."""
+    least, most = battery_range(model, charge)
+    lowest, highest = discharge_limits(model, quote)
+    return max(least, lowest), min(most, highest)
+
+
+@scalar_kernel
+def feasible_discharge(model: Record, quote: Record, charge: float, wished: float) -> float:
+    least, most = discharge_range(model, quote, charge)
+    return min(max(wished, least), most)
+
+
+@scalar_kernel
+def least_cost(model: Record, knots: Floats, quote: Record, discharge: float) -> float:
+    """The expected trading cost of a feasible discharge, with the best side."""
+    side = point_at_discharge(model, knots, quote, discharge)[0]
+    return expected_trading_cost(model, knots, quote, side, discharge)
+
+
+@scalar_kernel
+def decode_full(
+    model: Record, knots: Floats, quote: Record, charge: float, first: float, second: float
+) -> Decision:
+    asked = second * (model.discharge_limit if second > 0 else model.charge_limit)
+    feasible = feasible_discharge(model, quote, charge, asked)
+    _, discharge, price = decision_at(model, knots, quote, feasible)
+    return decode_side(model, quote, discharge, first), discharge, price
+
+
+@scalar_kernel
+def encode_full(model: Record, quote: Record, side: float, discharge: float) -> tuple[float, float]:
+    limit = model.discharge_limit if discharge > 0 else model.charge_limit
+    second = min(max(discharge / limit, -1.0), 1.0) if limit else 0.0
+    return encode_side(model, quote, side), second
+
+
+@scalar_kernel
+def decode(model: Record, knots: Floats, quote: Record, charge: float, action: Floats) -> Decision:
+    """The decision for an action of either mode, told apart by its length."""
+    if len(action) == 1:
+        return decode_bid(model, knots, quote, charge, action[0])
+    return decode_full(model, knots, quote, charge, action[0], action[1])

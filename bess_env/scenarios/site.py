@@ -1,0 +1,68 @@
+"""The site: a load and solar behind a meter, which buys and sells at a tariff."""
+
+from contextlib import suppress
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, StrictBool, field_validator, model_validator
+
+from bess_env.errors import InputError
+from bess_env.scenarios.exogenous import Exogenous
+from bess_env.scenarios.validation import MAX_MAGNITUDE, Array, Number, to_array
+
+# A limit of this size is no limit.
+NO_LIMIT = MAX_MAGNITUDE
+
+
+class Site(Exogenous):
+    """Tables are (horizon, states); a list is one value a step, and a number is a constant.
+
+    Prices are money per MWh, `load` and `solar` MWh a step, and the limits MW. `export_limit` is
+    hard, while imports above `import_limit` cost `excess_price` more. Without `grid_charging` the
+    battery charges from solar only, and without `battery_export` it discharges into the load only.
+    What is left at the end is sold at `final_price`.
+    """
+
+    section = "site"
+    quantities = ("import_price", "export_price", "load", "solar", "export_limit", "import_limit")
+
+    initial: Array = Field(default=to_array([1.0]))
+    transition: Array = Field(default=to_array([[1.0]]))
+    import_price: Array
+    export_price: Array = Field(default=to_array(0.0))
+    load: Array = Field(default=to_array(0.0))
+    solar: Array = Field(default=to_array(0.0))
+    export_limit: Array | None = None
+    import_limit: Array | None = None
+    excess_price: Number | None = Field(default=None, ge=0)
+    grid_charging: StrictBool = True
+    battery_export: StrictBool = True
+    final_price: Number = 0.0
+
+    @field_validator("export_limit", "import_limit", mode="before")
+    @classmethod
+    def _read_infinity_as_no_limit(cls, limit: Any) -> Any:
+        with suppress(TypeError, ValueError):  # The field's own check names these.
+            if (unlimited := np.isposinf(limit)).any():
+                return np.where(unlimited, NO_LIMIT, limit)
+        return limit
+
+    @model_validator(mode="after")
+    def _check_excess_price(self) -> Self:
+        if self.import_limit is not None and self.excess_price is None:
+            raise InputError(
+                "import_limit needs excess_price, the extra cost of each MWh above the limit; "
+                "in an outage that is the value of lost load"
+            )
+        if self.import_limit is None and self.excess_price:
+            raise InputError("excess_price applies only above an import_limit; give one")
+        return self
+
+    def _check_tables(self) -> None:
+        for name, table in self.tables().items():
+            if not name.endswith("price") and (table < 0).any():
+                step, state = np.argwhere(table < 0)[0]
+                raise InputError(
+                    f"site.{name} must be 0 or more; at step {step}, state {state} it is "
+                    f"{table[step, state]:g}"
+                )
