@@ -6,10 +6,10 @@ through one compiled pass, and assumes no convexity.
 """
 
 import numpy as np
-from bess_env.model.curve import point_at_discharge
 
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.costs import deep_discharge_cost
+from bess_env.model.market.curve import point_at_discharge
 from bess_env.model.records import Floats, Record, Records
 from bess_env.model.step import expected_trading_cost
 from bess_env.model.storage import discharge_for, energy_drawn, next_charge

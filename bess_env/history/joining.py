@@ -59,7 +59,9 @@ class History:
 
     def part(self, first: int = 0, stop: int | None = None) -> "History":
         """These steps alone, with nothing ahead."""
-        return dataclasses.replace(self, table=self.table.iloc[first:stop], ahead=self.ahead.iloc[:0])
+        return dataclasses.replace(
+            self, table=self.table.iloc[first:stop], ahead=self.ahead.iloc[:0]
+        )
 
     def __len__(self) -> int:
         return len(self.table)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bess_env.compiled import kernel, scalar_kernel
-from bess_env.model.costs import deep_discharge_cost, expected_trading_cost
-from bess_env.model.curve import discharge_at_point, point_at_discharge
+from bess_env.model.costs import deep_discharge_cost
+from bess_env.model.market.curve import discharge_at_point, point_at_discharge
 from bess_env.model.records import Floats, Integers, Record, Records
+from bess_env.model.step import expected_trading_cost
 from bess_env.model.storage import discharge_for, energy_drawn, next_charge
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
