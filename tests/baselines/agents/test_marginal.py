@@ -1,0 +1,231 @@
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from baselines import evaluate, solve
+from baselines.agents import ScoreCallback, load_agent, save_agent, train
+from baselines.agents.marginal.agent import MarginalAgent
+from baselines.agents.marginal.algorithm import (
+    best_moves,
+    nearest_sightings,
+    pool_transitions,
+    price_targets,
+)
+from baselines.agents.marginal.knowledge import Grid, Holding, StepCosts
+from bess_env import InputError, load_scenario
+from bess_env.envs.observations import feature_table, situations
+from bess_env.model.tables import tabulate
+
+TESTS = Path(__file__).parents[2]
+TINY = TESTS / "reference" / "lossy-tiny.toml"
+
+
+def changed(name, **battery):
+    scenario = load_scenario(name)
+    return scenario.replace(battery=scenario.battery.replace(**battery))
+
+
+def score(agent, scenario):
+    return evaluate(agent, scenario, episodes=50, solution=solve(scenario, 1e-4)).score
+
+
+def learned(scenario, paths):
+    agent = MarginalAgent(scenario, "virtual_price")
+    agent.learn_from(paths, lambda *_: None)
+    return agent
+
+
+def recorded_paths(scenario, episodes):
+    """States as a user's own loop would see them, under random actions."""
+    env = gym.make_vec("BatteryStorage-v0", episodes, scenario=scenario)
+    env.action_space.seed(0)
+    seen = [env.reset(seed=0)[0]]
+    seen += [env.step(env.action_space.sample())[0] for _ in range(scenario.horizon)]
+    return np.column_stack([situations(tabulate(scenario), each)[1] for each in seen])
+
+
+def test_the_bellman_step_is_the_global_minimum_where_nothing_is_convex():
+    random, cells, width = np.random.default_rng(0), 12, 0.5
+    grid, points = Grid(np.zeros(1), np.array([width]), cells), np.arange(cells + 1.0)
+    holding = Holding(0.9 * points[None], random.random((1, cells + 1)))
+    moves = np.array([-2.25, -2, -1, -0.5, 0, 0.25, 1, 1.5, 2, 3, 3, 3.75])
+    for _ in range(20):
+        prices = random.normal(size=(1, cells)).astype(np.float32)
+        costs = random.normal(size=len(moves)) * (moves != 0)
+        costs[10] = costs[9]
+        future = np.append(0, -np.cumsum(prices[0], dtype=float) * width)
+
+        def totals(start, tried, costs=costs, future=future):
+            after = np.interp(start - tried, points, future, np.inf, np.inf)
+            return np.interp(tried, moves, costs) + after
+
+        step, dense = StepCosts(moves[None], costs[None]), np.arange(-18, 31) / 8
+        values = [totals(start, dense).min() for start in points]
+        held = np.interp(holding.positions[0], points, values) + holding.penalties[0]
+        assert price_targets(prices, step, holding, grid)[0] == pytest.approx(
+            -np.diff(held) / width, abs=1e-6
+        )
+        starts = np.arange(8 * cells + 1) / 8
+        chosen = best_moves(prices, step, grid, np.zeros(len(starts), int), starts * width)
+        assert totals(starts, chosen) == pytest.approx(
+            [totals(start, dense).min() for start in starts], abs=1e-6
+        )
+
+
+@pytest.mark.parametrize("mode", ["virtual_price", "full"])
+def test_it_nears_the_optimum_after_20_000_steps(mode):
+    agent = train("marginal", "default", mode, steps=20_000)
+    assert 19_900 < agent.num_timesteps <= 20_000
+    assert agent.action_space.shape == (1 + (mode == "full"),)
+    assert score(agent, load_scenario("default")) > 0.998
+
+
+@pytest.mark.parametrize(
+    "battery",
+    [
+        {"self_discharge": 0.1},
+        {"charge_power": 5e-4, "discharge_power": 5e-4, "initial_charge": 0},
+        {"charge_power": 0},
+    ],
+    ids=str,
+)
+def test_it_learns_odd_batteries(battery):
+    scenario = changed("spikes", **battery)
+    assert score(train("marginal", scenario, steps=60_000), scenario) > 0.997
+
+
+def test_the_learned_price_is_the_slope_of_the_true_continuation():
+    scenario = changed("default", self_discharge=0.02)
+    agent, solution = train("marginal", scenario, steps=100_000), solve(scenario, 1e-4)
+    charges = np.linspace(1, 59, 15)
+    for step in (0, 17, 47):
+        above, below = (
+            solution.continuation(step, 10, (charges + side) * 0.98) for side in (0.1, -0.1)
+        )
+        observation = feature_table(solution.tables)[step, 10]
+        assert agent.virtual_price(observation, charges) == pytest.approx(
+            (below - above) / 0.2, rel=0.01
+        )
+    with pytest.raises(InputError, match="charge"):
+        agent.virtual_price(observation, 61)
+
+
+def test_it_learns_from_recorded_paths_alone_and_is_blind_to_the_chain_and_to_unseen_steps():
+    scenario = load_scenario("default")
+    market, paths = scenario.market, recorded_paths(scenario, 416)
+    agent = learned(scenario, paths)
+    assert score(agent, scenario) > 0.998
+
+    unseen = np.ones((scenario.horizon + 1, market.states), bool)
+    unseen[np.arange(scenario.horizon + 1), paths] = False
+    assert unseen[1:-1].any() and unseen[-1].any()
+    misleading = market.replace(
+        initial=np.eye(market.states)[0],
+        transition=market.transition[::-1],
+        forward_price=market.forward_price + 500 * unseen,
+        shortfall_price=market.shortfall_price + 900 * unseen[:-1],
+    )
+    assert np.array_equal(learned(scenario.replace(market=misleading), paths).prices, agent.prices)
+
+
+def test_steps_share_transitions_only_if_they_move_alike():
+    random, hours = np.random.default_rng(0), np.arange(96.0)
+
+    def pools(chances):
+        paths = (random.random((300, 97)) < np.append(0.5, chances)).astype(int)
+        return pool_transitions(paths, hours, 2)
+
+    _, by_clock, by_step = pools(np.full(96, 0.3))
+    assert min(np.median(by_clock.weights), np.median(by_step.weights)) > 1000
+    _, by_clock, by_step = pools(np.tile(random.random(24), 4))
+    assert np.median(by_clock.weights) < 20 and np.median(by_step.weights) > 1000
+    assert np.median(pools(random.random(96))[2].weights) < 20
+    assert np.flatnonzero(pools(np.where(hours == 30, 0.9, 0.1))[0].groups).tolist() == [30]
+
+
+def test_an_unseen_step_takes_the_cost_of_the_nearest_day_before_that_of_another_hour():
+    paths = np.array([[0, 1, 0, 0, 0, 0, 1, 1]])
+    nearest = nearest_sightings(paths, 12.0 * np.arange(8), 3)
+    assert nearest[:, 1].tolist() == [6, 1, 6, 1, 6, 7, 6, 7]
+    assert (nearest[:, 2] == -1).all()
+
+
+def test_the_seed_fixes_the_agent_and_watching_does_not_change_it():
+    callback, reports = ScoreCallback(every=1000, episodes=20), []
+    watched = train(
+        "marginal",
+        TINY,
+        steps=9000,
+        seed=1,
+        callbacks=[callback],
+        progress=lambda *report: reports.append(report),
+    )
+    assert np.array_equal(watched.prices, train("marginal", TINY, steps=9000, seed=1).prices)
+    assert not np.array_equal(watched.prices, train("marginal", TINY, steps=9000, seed=2).prices)
+    assert len(callback.history) == 4
+    assert callback.history[-1]["steps"] == watched.num_timesteps
+    assert callback.history[-1]["score"] > 0.995
+    assert reports[-1][1] == reports[-1][2]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "named"),
+    [
+        ({"steps": 0}, "steps"),
+        ({"steps": 10**9}, "steps"),
+        ({"seed": -1}, "seed"),
+        ({"settings": {"gamma": 1}}, "gamma"),
+        ({"action_mode": "bid"}, "action_mode"),
+    ],
+)
+def test_bad_arguments_are_named(wrong, named):
+    with pytest.raises(InputError, match=named):
+        train("marginal", TINY, **wrong)
+
+
+def test_the_command_saves_an_agent_that_acts_the_same_in_either_mode(run_bess):
+    printed = run_bess(f"train {TINY} --algorithm marginal --steps 5000 --seed 3 --json")
+    agent, loaded = train("marginal", TINY, steps=5000, seed=3), load_agent("agent.zip")
+    assert loaded.num_timesteps == printed["steps"] == agent.num_timesteps
+    expected = evaluate(agent, TINY, episodes=20).gap
+    assert evaluate(loaded, TINY, episodes=20).gap == expected
+    full = loaded.with_action_mode("full")
+    assert evaluate(full, TINY, "full", episodes=20).gap == pytest.approx(expected, abs=1e-3)
+    with pytest.raises(InputError, match="exists"):
+        save_agent(agent, "agent.zip")
+
+
+def test_format_1_opens_with_the_skill_it_was_saved_with():
+    agent = load_agent(TESTS / "fixtures" / "marginal-1.zip")
+    assert evaluate(agent, TINY, episodes=50).score > 0.999
+
+
+def _npy(array):
+    np.save(buffer := io.BytesIO(), array)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("entry", "contents", "message"),
+    [
+        ("prices.npy", _npy(np.array([{}])), "damaged"),  # It would need pickle.
+        ("prices.npy", _npy(np.zeros((1, 1, 16), np.float32)), "do not fit"),
+        ("details.json", "{}", "damaged"),
+        ("bess-env.json", json.dumps({"format": 99, "algorithm": "marginal"}), "newer"),
+    ],
+    ids=["pickle", "shape", "details", "format"],
+)
+def test_a_damaged_file_is_refused(tmp_path, entry, contents, message):
+    with (
+        zipfile.ZipFile(TESTS / "fixtures" / "marginal-1.zip") as good,
+        zipfile.ZipFile(tmp_path / "bad.zip", "w") as bad,
+    ):
+        for name in good.namelist():
+            bad.writestr(name, contents if name == entry else good.read(name))
+    with pytest.raises(InputError, match=rf"bad\.zip: .*{message}"):
+        load_agent(tmp_path / "bad.zip")
