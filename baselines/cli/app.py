@@ -11,6 +11,7 @@ from baselines.cli.compare import compare
 from baselines.cli.evaluate import evaluate
 from baselines.cli.fit import fit
 from baselines.cli.life import life
+from baselines.cli.market_flags import SeveralFilesCommand
 from baselines.cli.output import say
 from baselines.cli.scenarios import scenarios
 from baselines.cli.solve import solve
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (scenarios, solve, train, evaluate, compare, fit, backtest, life):
-    app.command()(command)
+    app.command(cls=SeveralFilesCommand)(command)
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
 from bess_env.errors import InputError, require_choice
 
@@ -53,13 +54,13 @@ Number = float | None
 @dataclass(frozen=True)
 class MarketFlags:
     prices: Annotated[
-        list[Path],
+        Files,
         Option(
             metavar="FILE",
             help="Prices, or a site's import prices: CSV, xlsx, xls or Parquet, also in gzip or "
-            "zip. For several files, repeat any file's flag or give a pattern in quotes.",
+            "zip. Each flag for a file takes several, or a pattern.",
         ),
-    ]
+    ] = None
     price_column: Annotated[Text, Option(help="Its header, or a part of it.")] = None
     price_unit: Annotated[
         Text, Option(help="Of all prices, such as USD/kWh, ct/kWh or p/kWh. Default: per MWh.")
@@ -93,6 +94,9 @@ class MarketFlags:
     solar: Annotated[Files, Option(metavar="FILE", help="A file with a site's solar.")] = None
     solar_column: Annotated[Text, Option(help="A site's solar.")] = None
     solar_unit: Annotated[Text, Option(help="Like --load-unit.")] = None
+    import_price: Annotated[
+        Number, Option(help="A flat tariff, in place of --prices. It needs --load or --solar.")
+    ] = None
     export: Annotated[Files, Option(metavar="FILE", help="A file with a site's export prices.")] = (
         None
     )
@@ -151,6 +155,11 @@ class MarketFlags:
     )
     elasticity: Annotated[Number, Option(help="Money per MWh²: how trades move the price.")] = None
 
+    @property
+    def _main_files(self) -> Files:
+        """Those to which the reading flags apply, and in which a column is sought last."""
+        return self.prices or self.load or self.solar
+
     def per_mwh(self, price: float | None) -> float | None:
         """A flag's value in the prices' unit, as whole currency per MWh."""
         from bess_env.history.units import PriceUnit
@@ -160,9 +169,15 @@ class MarketFlags:
         return price * PriceUnit.parse(self.price_unit).factor
 
     def history(self, start: str | None) -> "History":
+        import pandas as pd
+
         from baselines.cli.oversights import oversights
         from bess_env import join_history
 
+        if not self._main_files or bool(self.prices) == (self.import_price is not None):
+            raise InputError(
+                "Give --prices FILE, or for a flat tariff --import-price NUMBER with --load FILE."
+            )
         options = self._reading_options()
         if (self.surplus_column is None) != (self.shortfall_column is None):
             raise InputError(
@@ -179,8 +194,11 @@ class MarketFlags:
         for name, (column, *files) in _SERIES.items():
             own = files[0] if files else "prices"
             if getattr(self, own) or getattr(self, column) is not None:
-                file = next(each for each in (*files, "prices") if getattr(self, each))
+                file = next((each for each in files if getattr(self, each)), "prices")
                 series[name] = self._read(column, file, options[file] | options[own])
+        if self.import_price is not None:
+            metered = series["load" if self.load else "solar"]
+            series["prices"] = pd.Series(self.import_price, metered.index, name="--import-price")
         history = join_history(
             **terms | series,
             price_unit=self.price_unit,
@@ -215,12 +233,12 @@ class MarketFlags:
         """`column` and `file` name flags."""
         from bess_env import read_series
 
-        paths = getattr(self, file)
+        paths: Any = getattr(self, file) or self._main_files
         try:
             return read_series(paths if paths[1:] else paths[0], getattr(self, column), **options)
         except InputError as error:
             message = str(error).replace("--price-column and the like", f"--{_dashed(column)}")
-            if paths != self.prices and re.search(_READING_FLAG, message):
+            if paths != self._main_files and re.search(_READING_FLAG, message):
                 message += f"\nFor this file, write the flag as --read {_dashed(file)}.FLAG=VALUE."
             raise InputError(message) from None
 
@@ -245,7 +263,7 @@ class MarketFlags:
                 chosen[flag.replace("-", "_")] = value
         for name, chosen in options.items():
             if paths := getattr(self, name):
-                shared = of_prices if paths == self.prices else {"timezone": self.timezone}
+                shared = of_prices if paths == self._main_files else {"timezone": self.timezone}
                 options[name] = shared | chosen
         return options | {"prices": of_prices}
 
@@ -303,6 +321,19 @@ def with_market_flags(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+class SeveralFilesCommand(TyperCommand):
+    """Takes `--prices a.csv b.csv`, which is what a shell makes of a pattern."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        flags = {each.opts[0] for each in self.params if each.name in ("prices", *_OTHER_FILES)}
+        spelt_out: list[str] = []
+        for word in args:
+            if spelt_out[-2:-1] and spelt_out[-2] in flags and not word.startswith("-"):
+                spelt_out.append(spelt_out[-2])
+            spelt_out.append(word)
+        return super().parse_args(ctx, spelt_out)
 
 
 def _dashed(name: str) -> str:

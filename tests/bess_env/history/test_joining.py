@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,6 +81,85 @@ def test_crossed_imbalance_prices_meet_in_the_middle():
     assert history.table.iloc[1].tolist() == [5, 7, 7]
 
 
+def test_advice_on_steps_and_gaps_can_be_followed():
+    prices = pd.concat([series(range(12)), series([1, 2, 3, 90] * 5, "2024-03-01 12:00", "15min")])
+    (note,) = (note for note in join_history(prices).notes if note.startswith("Check"))
+    minutes = int(re.search(r"--step-minutes (\d+)", note)[1])
+    assert join_history(prices, step_minutes=minutes).table["forward_price"].iloc[-1] == 90
+    assert not any("--step" in note for note in join_history(prices, step_minutes=60).notes)
+
+    gappy = series(range(99), freq="30min").drop(series(range(15), "2024-03-02", "30min").index)
+    with pytest.raises(InputError) as refusal:
+        join_history(gappy)
+    hours = int(re.search(r"--max-gap-hours (\d+)", str(refusal.value))[1])
+    assert (hours, len(join_history(gappy, max_gap_hours=hours))) == (8, 99)
+
+
+def test_a_site_has_load_and_solar_of_0_or_more_with_the_recorded_balance():
+    prices, net = series([200, 300, 250]), series([2, -3, 0], name="net (kW)")
+    site = join_history(prices, load=net)
+    assert site.is_site
+    assert not join_history(prices, demand_actual=net).is_site
+    assert (site.table[["load", "solar", "export_price"]] * 1000).to_dict("list") == {
+        "load": [2, 0, 0],
+        "solar": [0, 3, 0],
+        "export_price": [0, 0, 0],
+    }
+    for sign in (1, -1):
+        solar = sign * series([-10, 4000, 500], name="pv")
+        table = join_history(prices, load=net.abs(), solar=solar, solar_unit="Wh").table * 1000
+        np.testing.assert_allclose(table[["load", "solar"]], [[2.01, 0], [3, 4], [0, 0.5]])
+    assert any("twice" in n for n in join_history(prices, load=net, solar=net.abs()).notes)
+
+
+def test_a_meters_running_total_is_named():
+    history = join_history(series([300] * 60), load=series(range(60), name="kWh"))
+    assert any("running total" in note for note in history.notes)
+
+
+def test_prices_past_the_last_reading_are_kept_ahead():
+    day_ahead = series([1, 2, 3, 4, np.nan, 6])
+    given = {"load": series([1, 1], name="kW"), "export_price": 7, "day_ahead_price": day_ahead}
+    history = join_history(series([100, 200, 300]), **given)
+    assert history.ahead.index.equals(day_ahead.index[2:])
+    np.testing.assert_array_equal(
+        history.ahead[["forward_price", "day_ahead_price", "export_price"]].T,
+        [[300, np.nan, np.nan, np.nan], [3, 4, np.nan, 6], [7] * 4],
+    )
+    assert join_history(series([100, 200, 300]), **given, end="2024-03-01T02:00").ahead.empty
+    assert history.part(1).ahead.empty
+
+
+def test_a_forecast_that_starts_late_leaves_the_earlier_prices():
+    history = join_history(series(range(4)), price_forecast=series([7, 8], "2024-03-01 02:00"))
+    np.testing.assert_array_equal(history.table["price_forecast"], [np.nan, np.nan, 7, 8])
+
+
+@pytest.mark.parametrize("day", ["2024-03-30", "2024-10-26"])
+@pytest.mark.parametrize("step_minutes", [15, 60])
+def test_later_values_change_no_earlier_step(day, step_minutes):
+    random = np.random.default_rng(0)
+    steps = {"prices": 30, "export_price": 60, "load": 5, "solar": 15, "day_ahead_price": 60}
+    given = {}
+    for name, minutes in steps.items():
+        values = random.uniform(1, 300, 72 * 60 // minutes)
+        values[1:-1][random.random(len(values) - 2) < 0.2] = np.nan
+        given[name] = series(values, day, f"{minutes}min", name="kWh" * (minutes < 30))
+    whole = join_history(**given, step_minutes=step_minutes).table
+    for now in whole.index[whole.index.minute == 0][1::7]:
+        changed = {name: each.mask(each.index >= now, each * 9) for name, each in given.items()}
+        table = join_history(**changed, step_minutes=step_minutes).table
+        assert table[table.index < now].equals(whole[whole.index < now])
+        assert not table.equals(whole)
+
+
+def test_ten_years_of_five_minutes_are_joined_and_more_is_refused():
+    prices = series(np.arange(3653 * 288) % 100, freq="5min")
+    assert join_history(prices).table["forward_price"].equals(prices.rename_axis("time"))
+    with pytest.raises(InputError, match=r"1,054,080.*--step-minutes"):
+        join_history(series(range(11 * 8760)), step_minutes=5)
+
+
 GOOD = series(range(1, 49))
 
 
@@ -96,6 +177,16 @@ GOOD = series(range(1, 49))
         ({"mean_demand": 3}, "need demand_forecast"),
         ({"surplus_price": GOOD}, "both"),
         ({"surplus_price": GOOD + 1, "shortfall_price": GOOD}, "swapped"),
+        ({"load": GOOD}, "--load-unit"),
+        ({"solar": GOOD, "solar_unit": "kwp"}, "solar_unit"),
+        ({"load_unit": "kW"}, "--load-column"),
+        ({"export_price": 1, "demand_actual": GOOD}, "--load-column"),
+        ({"export_price": np.nan}, "export_price: must be finite"),
+        ({"export_price": [1, 2]}, "export_price: must be a number"),
+        ({"export_price": 1, "import_limit": 1}, "--excess-price"),
+        ({"export_price": 1, "export_limit": -1}, "0 or more"),
+        ({"grid_charging": False}, "is for a site"),
+        ({"price_forecast": series([1, 2], "2025-01-01")}, "No period is common"),
         ({"start": "01/02/2024"}, "write a date as"),
         ({"start": "2031-01-01"}, "No period is common"),
     ],
