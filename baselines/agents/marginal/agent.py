@@ -32,6 +32,8 @@ class MarginalAgent(DischargePolicy):
     `num_timesteps` is the number of environment steps that it has learned from.
     """
 
+    batched = True
+
     def __init__(
         self, scenario: Scenario, action_mode: ActionMode, grid: Grid | int = MIN_CELLS
     ) -> None:

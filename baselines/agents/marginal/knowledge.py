@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bess_env.compiled import kernel, scalar_kernel
+from bess_env.compiled import choose_kernel, kernel, scalar_kernel
 from bess_env.model.costs import deep_discharge_cost
-from bess_env.model.market.curve import discharge_at_point, point_at_discharge
-from bess_env.model.records import Floats, Integers, Record, Records
-from bess_env.model.step import expected_trading_cost
+from bess_env.model.market.curve import discharge_at_point
+from bess_env.model.records import MAX_CORNERS, SITE_QUOTE, Floats, Integers, Record, Records
+from bess_env.model.step import discharge_limits, least_cost
 from bess_env.model.storage import discharge_for, energy_drawn, next_charge
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
@@ -19,7 +19,6 @@ CELLS_PER_MOVE = 32
 MIN_CELLS, MAX_CELLS = 16, 4096
 # A scenario's table is held to this many prices, and one pass over it to this many comparisons.
 MAX_PRICES, MAX_WORK = 2**25, 2e10
-_KINKS = 2
 
 
 class Grid(NamedTuple):
@@ -85,9 +84,9 @@ class KnownScenario:
 
     def __init__(self, scenario: Scenario, grid: Grid | int) -> None:
         """`grid` may be the least number of cells."""
-        states = scenario.market.states
-        blind = {"initial": np.full(states, 1 / states), "transition": np.eye(states)}
-        self._tables = tables = tabulate(scenario.replace(market=scenario.market.replace(**blind)))
+        states = scenario.exogenous.states
+        blind = scenario.with_exogenous(initial=np.eye(states)[0], transition=np.eye(states))
+        self._tables = tables = tabulate(blind)
         self.hours, self.states = scenario.hours, states
         if not isinstance(grid, Grid):
             grid = _grid_for(scenario, tables.model, grid)
@@ -111,10 +110,10 @@ def _reach(models: Records, widths: Floats | float) -> tuple[Floats, Floats]:
 
 def _grid_for(scenario: Scenario, models: Records, cells: int) -> Grid:
     """At least `cells`, and more for a slow battery, as far as memory and time allow."""
-    battery, rows = scenario.battery, scenario.horizon * scenario.market.states
-    low, high = 0.0, battery.capacity
+    battery, rows = scenario.battery, scenario.horizon * scenario.exogenous.states
+    low, high = battery.min_charge, battery.capacity
     up, down = (float(each[0]) for each in _reach(models, 1.0))
-    slowest = min((each for each in (up, down) if each > 0), default=high)
+    slowest = min((each for each in (up, down) if each > 0), default=high - low)
     if slowest * MAX_CELLS < CELLS_PER_MOVE * (high - low):
         # No grid resolves such small moves everywhere, so it covers what an episode can reach.
         steps, start = scenario.horizon + 1, battery.initial_charge
@@ -130,43 +129,52 @@ def _grid_for(scenario: Scenario, models: Records, cells: int) -> Grid:
 
 
 @scalar_kernel
-def _kinks(model: Record, quote: Record, discharges: Floats) -> None:
+def _market_kinks(model: Record, quote: Record, discharges: Floats) -> int:
     """Where the meter price reaches an imbalance price, which is abrupt in a thin market."""
-    discharges[:] = 0.0
-    if model.elasticity > 0:
-        discharges[0] = discharge_at_point(model, quote, 0.0, quote.shortfall)
-        discharges[1] = discharge_at_point(model, quote, 0.0, quote.surplus)
+    if model.elasticity == 0:
+        return 0
+    discharges[0] = discharge_at_point(model, quote, 0.0, quote.shortfall)
+    discharges[1] = discharge_at_point(model, quote, 0.0, quote.surplus)
+    return 2
+
+
+@scalar_kernel
+def _site_kinks(model: Record, quote: Record, discharges: Floats) -> int:
+    for corner in range(int(quote.corners)):
+        discharges[corner] = quote.discharges[corner]
+    return int(quote.corners)
+
+
+_kinks = choose_kernel(_market_kinks, SITE_QUOTE, _site_kinks, __name__)
 
 
 @kernel
 def _trace(
     models: Records, knots: Floats, quotes: Records, widths: Floats, up: int, down: int
 ) -> tuple[Floats, Floats]:
-    whole = up + down + 1
-    moves, costs = np.empty((len(quotes), whole + _KINKS)), np.empty((len(quotes), whole + _KINKS))
-    kinks = np.empty(_KINKS)
+    """Each row repeats its last point to the common length."""
+    shape, kinks = (len(quotes), up + down + 1 + MAX_CORNERS), np.empty(MAX_CORNERS)
+    moves, costs = np.empty(shape), np.empty(shape)
     for row in range(len(quotes)):
         model, width, quote = models[row % len(models)], widths[row % len(widths)], quotes[row]
-        least = energy_drawn(model, -model.charge_limit) / width
-        most = energy_drawn(model, model.discharge_limit) / width
-        _kinks(model, quote, kinks)
-        for point in range(whole + _KINKS):
-            move = (
-                point - up if point < whole else energy_drawn(model, kinks[point - whole]) / width
-            )
-            move, at = min(max(move, least), most), point
-            while at > 0 and moves[row, at - 1] > move:
-                moves[row, at] = moves[row, at - 1]
-                at -= 1
-            moves[row, at] = move
-        for point in range(whole + _KINKS):
-            if point > 0 and moves[row, point] == moves[row, point - 1]:
-                costs[row, point] = costs[row, point - 1]
-                continue
-            discharge = discharge_for(model, moves[row, point] * width)
-            activity = point_at_discharge(model, knots, quote, discharge)[0]
-            cost = expected_trading_cost(model, knots, quote, activity, discharge)
-            costs[row, point] = cost - quote.idle_cost
+        least, most = discharge_limits(model, quote)
+        first = max(energy_drawn(model, least) / width, -up)
+        last = min(energy_drawn(model, most) / width, down)
+        count = _kinks(model, quote, kinks)
+        for kink in range(count):
+            kinks[kink] = energy_drawn(model, kinks[kink]) / width
+        move, point = first, 0
+        while True:
+            discharge = min(max(discharge_for(model, move * width), least), most)
+            moves[row, point] = move
+            costs[row, point] = least_cost(model, knots, quote, discharge) - quote.idle_cost
+            if move >= last:
+                break
+            following = min(np.floor(move) + 1, last)
+            for kink in range(count):
+                following = kinks[kink] if move < kinks[kink] < following else following
+            move, point = following, point + 1
+        moves[row, point:], costs[row, point:] = move, costs[row, point]
     return moves, costs
 
 

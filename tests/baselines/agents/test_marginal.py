@@ -78,11 +78,19 @@ def test_the_bellman_step_is_the_global_minimum_where_nothing_is_convex():
 
 
 @pytest.mark.parametrize("mode", ["virtual_price", "full"])
-def test_it_nears_the_optimum_after_20_000_steps(mode):
-    agent = train("marginal", "default", mode, steps=20_000)
+@pytest.mark.parametrize("name", ["default", "backup"])
+def test_it_nears_the_optimum_after_20_000_steps(name, mode):
+    agent = train("marginal", name, mode, steps=20_000)
     assert 19_900 < agent.num_timesteps <= 20_000
     assert agent.action_space.shape == (1 + (mode == "full"),)
-    assert score(agent, load_scenario("default")) > 0.998
+    assert score(agent, load_scenario(name)) > 0.998
+
+
+def test_a_home_with_a_reserve_leakage_and_exports_that_pay_more_than_imports():
+    home = changed("home", min_charge=0.002, self_discharge=0.02)
+    home = home.with_exogenous(export_price=1.2 * home.site.import_price.min())
+    assert not solve(home, 1e-4).certified
+    assert score(train("marginal", home, steps=20_000), home) > 0.998
 
 
 @pytest.mark.parametrize(
