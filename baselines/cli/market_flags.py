@@ -280,8 +280,11 @@ class MarketFlags:
             )
         battery, elasticity = battery_and_elasticity(source, self.elasticity)
         if capacity is not None:
-            share = battery.initial_charge / battery.capacity
-            battery = battery.replace(capacity=capacity, initial_charge=share * capacity)
+            charges = {
+                name: getattr(battery, name) / battery.capacity * capacity
+                for name in ("initial_charge", "min_charge")
+            }
+            battery = battery.replace(capacity=capacity, **charges)
         if (least := self._size("min_charge", "MWh", battery.capacity)) is not None:
             if least >= battery.capacity:
                 raise InputError(

@@ -10,30 +10,29 @@ from gymnasium.error import ResetNeeded
 
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.conversion import ActionMode, Actions, action_space, checked_actions
-from bess_env.envs.episodes import INFO_NAMES, Reward, check_options, draw_keys, reward_rule
+from bess_env.envs.episodes import Reward, check_options, draw_keys, reward_rule
 from bess_env.envs.observations import (
     CHARGE,
     OBSERVATION_NAMES,
     Observations,
+    observation_names,
     observation_space,
     quote_features,
 )
+from bess_env.envs.recorded_quotes import recorded_quotes
 from bess_env.errors import InputError
 from bess_env.history.calendar import hour_of_week, show, slots
-from bess_env.history.joining import History, HistorySource, as_history
-from bess_env.model.market.costs import imbalance_cost
+from bess_env.history.joining import STEP_MINUTES, History, HistorySource, as_history
 from bess_env.model.records import Floats, Integers, Records
-from bess_env.model.settlement import settle, write_outcome
-from bess_env.model.step import decode, draw_step_error
+from bess_env.model.settlement import info_names, settle, write_outcome
+from bess_env.model.step import decode, draw_step_error, itemise
 from bess_env.model.storage import next_charge
-from bess_env.model.tables import MARK_HOURS, Tables, complete_quotes, tabulate
+from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
-
-_COST, _IMBALANCE, _CHARGE = (INFO_NAMES.index(n) for n in ("cost", "imbalance_cost", "charge"))
 
 
 class BatteryReplayEnv(gym.Env[Observations, Actions]):
-    """Plays a market's record with the actions, observations, rewards and info of
+    """Plays the record of a market or a site with the actions, observations, rewards and info of
     `BatteryStorageEnv`, so that an agent trained on `scenario` runs on real days.
 
     ## What is recorded, and what is the scenario's
@@ -44,19 +43,22 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
     `state` is the scenario's state nearest to the recorded price and demand. The `savings` reward
     takes off no par, which is known only for the scenario's own prices.
 
+    At a site both prices, the load and the solar are the record's. Limits and rules are the
+    history's where it has them, and otherwise those of the scenario's likeliest state.
+
     ## Episodes
     The record is cut into rounds of the scenario's horizon in whole days, or in whole weeks from
     Monday if it has a week or more. An episode is one round, drawn at random unless
     `reset(options={"episode": index, "charge": MWh})` sets it; `episode_starts` lists them. With
     `continuous=True` the whole record is one episode, in which `time_left` starts again with each
     round and the charge carries over. What is left at the end is sold at the next recorded price,
-    or else at the last one.
+    or else at the last one; at a site, at the scenario's `final_price`.
 
     No optimum is known here, so there is no score: `baselines.backtest` compares a policy with an
     idle battery and with perfect foresight.
     """
 
-    observation_names = OBSERVATION_NAMES
+    observation_names: tuple[str, ...] = OBSERVATION_NAMES
 
     def __init__(
         self,
@@ -69,19 +71,15 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
     ) -> None:
         if render_mode is not None:
             raise InputError(f"render_mode: the replay draws nothing, so not {render_mode!r}.")
-        self.history, self.scenario = as_history(history), load_scenario(scenario)
-        if not np.isclose(self.history.step_hours, self.scenario.step_hours, rtol=1e-4):
-            minutes = self.scenario.step_hours * 60
-            raise InputError(
-                f"The scenario has steps of {minutes:g} minutes and the history of "
-                f"{self.history.step_hours * 60:g}. Give --step-minutes {minutes:g} "
-                "(step_minutes in join_history), or fit a scenario to this history."
-            )
+        self.history = as_history(history)
+        self.scenario = _matched(load_scenario(scenario), self.history)
         self.action_mode = action_mode
         self.action_space = box = action_space(action_mode)
-        self.observation_space = observation_space()
+        self.observation_names = observation_names(self.scenario)
+        self.observation_space = observation_space(self.observation_names)
         self._action_shape = box.shape
         self._tables = tables = tabulate(self.scenario)
+        self._info_names = info_names(tables.kind)
         self.reward_scale = float(tables.model["reward_scale"][0])
         self._reward_entry, self._reward_factor = reward_rule(tables, reward)
 
@@ -93,8 +91,7 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
                 "holds no whole round of the scenario. Give more days, or continuous=True."
             )
         self.episode_starts = self.history.times[[first for first, _ in self._spans]]
-        states = _nearest_states(tables, self.history.table, steps)
-        self._quotes = _recorded_quotes(tables, self.history, steps, states)
+        self._quotes, states = recorded_quotes(tables, self.history, steps)
         self._settled = settled_quotes(self._quotes, self.history.table)
         self._errors = self.history.table.get("forecast_error", pd.Series(np.nan, steps)).to_numpy()
         hours = hour_of_week(self.history.times)
@@ -113,7 +110,7 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         self._step, self._stop = self._spans[options.get("episode", drawn)]
         self._key = int(draw_keys(self.np_random, 1)[0])
         self._charge = self._idle_charge = float(options.get("charge", battery.initial_charge))
-        return self._observe(), {"charge": self._charge}
+        return self._observe(), dict.fromkeys(self._info_names, 0.0) | {"charge": self._charge}
 
     def step(self, action: Actions) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         checked = checked_actions(action, self._action_shape)
@@ -124,9 +121,8 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         last = step + 1 == self._stop
         quote = self._quotes[step : step + 1].copy()
         if last:
-            next_price = self._quotes["forward"][min(step + 1, len(self._quotes) - 1)]
-            quote["next_mark"] = next_price * self.scenario.battery.discharge_efficiency
-        outcome = np.empty(len(INFO_NAMES))
+            quote["next_mark"] = self._final_price() * self.scenario.battery.discharge_efficiency
+        outcome = np.empty(len(self._info_names))
         self._idle_charge = play_step(
             tables.model,
             tables.knots,
@@ -141,17 +137,43 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
             outcome,
         )
         values = outcome.tolist()
-        self._step, self._charge = step + 1, values[_CHARGE]
+        info = dict(zip(self._info_names, values, strict=True))
+        self._step, self._charge = step + 1, info["charge"]
         reward = values[self._reward_entry] * self._reward_factor
-        return self._observe(), reward, last, False, dict(zip(INFO_NAMES, values, strict=True))
+        return self._observe(), reward, last, False, info
+
+    def _final_price(self) -> float:
+        if self.scenario.site is not None:
+            return self.scenario.site.final_price
+        return float(self._quotes["forward"][min(self._stop, len(self._quotes) - 1)])
 
     def _observe(self) -> Observations:
         observation: Observations = self._features[min(self._step, len(self._features) - 1)].copy()
         observation[CHARGE] = 2 * self._charge / self.scenario.battery.capacity - 1
         if self._step == self._stop:
             for name, value in (("time_left", -1), ("end_is_near", 1)):
-                observation[OBSERVATION_NAMES.index(name)] = value
+                observation[self.observation_names.index(name)] = value
         return observation
+
+
+def _matched(scenario: Scenario, history: History) -> Scenario:
+    """The scenario with the history's limits, if it is of the same kind and step."""
+    kind = "site" if history.is_site else "market"
+    if scenario.exogenous.section != kind:
+        raise InputError(
+            f"The history is that of a {kind}, and the scenario is a {scenario.exogenous.section}. "
+            f"Give the scenario of a {kind}, such as one fitted to this history."
+        )
+    if not np.isclose(history.step_hours, scenario.step_hours, rtol=1e-4):
+        minutes = round(scenario.step_hours * 60, 2)
+        cure = "Fit"
+        if minutes in STEP_MINUTES:
+            cure = f"Give --step-minutes {minutes:g} (step_minutes in join_history), or fit"
+        raise InputError(
+            f"The scenario has steps of {minutes:g} minutes and the history of "
+            f"{history.step_hours * 60:g}. {cure} a scenario to this history."
+        )
+    return scenario.with_exogenous(**history.connection) if history.connection else scenario
 
 
 def _place_in_rounds(
@@ -170,39 +192,6 @@ def _place_in_rounds(
     if steps[-1] < days * per_day - 1:
         rounds = rounds[:-1]
     return steps.clip(max=scenario.horizon - 1).astype(np.int64), rounds
-
-
-def _nearest_states(tables: Tables, record: pd.DataFrame, steps: Integers) -> Integers:
-    nearest, least = np.zeros(len(steps), np.int64), np.full(len(steps), np.inf)
-    units = {("forward", "forward_price"): tables.price_unit}
-    if "demand" in record and (spread := float(tables.quotes["demand"].std())) > 0:
-        # Demand only chooses among states of about the same price.
-        units["demand", "demand"] = 3 * spread
-    for state in range(tables.quotes.shape[1]):
-        distance = sum(
-            ((tables.quotes[field][steps, state] - record[column].to_numpy()) / unit) ** 2
-            for (field, column), unit in units.items()
-        )
-        nearest[distance < least] = state
-        least = np.minimum(least, distance)
-    return nearest
-
-
-def _recorded_quotes(
-    tables: Tables, history: History, steps: Integers, states: Integers
-) -> Records:
-    quotes: Records = tables.quotes[steps, states]
-    prices = history.table["forward_price"]
-    shift = prices.to_numpy() - quotes["forward"]
-    quotes["surplus"] += shift
-    quotes["shortfall"] += shift
-    quotes["forward"] = prices.to_numpy()
-    if "demand" in history.table:
-        quotes["demand"] = history.table["demand"].to_numpy()
-    marks = prices.ewm(halflife=MARK_HOURS / history.step_hours).mean().to_numpy()
-    quotes["mark"], quotes["next_mark"] = marks, np.roll(marks, -1)
-    complete_quotes(tables.model, tables.knots, quotes)
-    return quotes
 
 
 def settled_quotes(expected: Records, record: pd.DataFrame) -> Records:
@@ -244,7 +233,8 @@ def play_step(
         model, knots, penalty, quote, charge, idle_charge, decision, error, last, quote.next_mark
     )
     write_outcome(outcome, out)
-    left_over = outcome.side + outcome.discharge - error
-    out[_IMBALANCE] = imbalance_cost(settled[0], max(left_over, 0.0), max(-left_over, 0.0))
-    out[_COST] += out[_IMBALANCE] - outcome.bill[1]
+    bill = itemise(model, settled[0], outcome.side, outcome.discharge, error)[1]
+    for part in range(len(bill)):  # The cost comes first in `out`, and then its bill.
+        out[0] += bill[part] - out[1 + part]
+        out[1 + part] = bill[part]
     return next_charge(model, idle_charge, 0.0)

@@ -1,5 +1,6 @@
-"""Simulated against recorded prices: how a user judges a fit."""
+"""A simulated against a recorded quantity: how a fit is checked, and how a user judges it."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,98 +8,132 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bess_env.history.calendar import hour_of_week, slots
-from bess_env.history.joining import History
-from bess_env.model.chance import draw_state
-from bess_env.model.records import Floats
-from bess_env.scenarios import Market
+from bess_env.scenarios.chain import Floats
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import SubFigure
 
-_SIMULATED_STEPS = 30_000
+QUANTILE_ERROR = 0.35  # of a quantile's distance from the median, or of the middle 80% if wider
+NEGATIVE_ERROR = 0.015, 0.3  # allowed: a share of all steps, plus a share of the negative ones
+_QUANTILES = {"lowest_percentile": 0.01, "median": 0.5, "highest_percentile": 0.99}
 _COLOURS = {"recorded": "0.15", "simulated": "tab:orange"}
 
 
-def simulate_beside(history: History, week: Market) -> pd.DataFrame:
-    """The record, and a typical path of a week-long market on the same calendar.
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`weeks` is (paths, steps): simulated weeks from midnight on a Monday."""
 
-    One short path can be far from the market's own mean and spread, so several are drawn.
-    """
-    steps = slots(hour_of_week(history.times), 168, history.step_hours)
-    cumulative = week.transition.cumsum(axis=1)
+    name: str
+    unit: str
+    recorded: "pd.Series[float]"
+    weeks: Floats
 
-    def path(key: int) -> Floats:
-        states = [draw_state(week.initial.cumsum(), key, 0)]
-        for step in range(1, len(steps)):
-            states.append(draw_state(cumulative[states[-1]], key, step))
-        return np.asarray(week.forward_price[steps, states])
+    @property
+    def _day(self) -> int:
+        return int(self.weeks.shape[1] // 7)
 
-    paths = np.array([path(key) for key in range(-(-_SIMULATED_STEPS // len(steps)))])
-    oddness = np.hypot(paths.mean(axis=1) - paths.mean(), paths.std(axis=1) - paths.std())
-    recorded = history.table["forward_price"]
-    return pd.DataFrame({"recorded": recorded, "simulated": paths[oddness.argmin()]})
+    @property
+    def _times(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self.recorded.index)
+
+    @property
+    def _paths(self) -> dict[str, Floats]:
+        return {"recorded": self.recorded.to_numpy()[None], "simulated": self.weeks}
+
+    def beside(self) -> pd.DataFrame:
+        """The record, and simulated weeks of typical mean and spread on the same calendar."""
+        steps = slots(hour_of_week(self._times), 168, 24 / self._day)
+        number = np.cumsum(np.diff(steps, prepend=steps[0]) < -self._day)
+        firsts = np.arange(max(1, len(self.weeks) // (number[-1] + 1))) * (number[-1] + 1)
+        paths = self.weeks[(firsts[:, None] + number) % len(self.weeks), steps]
+        oddness = np.hypot(paths.mean(1) - self.weeks.mean(), paths.std(1) - self.weeks.std())
+        return pd.DataFrame({"recorded": self.recorded, "simulated": paths[oddness.argmin()]})
+
+    def statistics(self) -> pd.DataFrame:
+        days = self._times.tz_localize(None).normalize().to_numpy()
+        midnights = {
+            "recorded": np.unique(days, return_index=True)[1],
+            "simulated": np.arange(7) * self._day,
+        }
+        columns = {}
+        for name, paths in self._paths.items():
+            high, low = (f.reduceat(paths, midnights[name], 1) for f in (np.maximum, np.minimum))
+            columns[name] = {
+                "mean": paths.mean(),
+                "standard_deviation": paths.std(ddof=1),
+                **dict(zip(_QUANTILES, np.quantile(paths, [*_QUANTILES.values()]), strict=True)),
+                "negative_share": (paths < 0).mean(),
+                "daily_range": (high - low).mean(),
+                "correlation_next_step": _autocorrelation(paths, 1),
+                "correlation_next_day": _autocorrelation(paths, self._day),
+            }
+        return pd.DataFrame(columns)
+
+    def mismatches(self) -> list[str]:
+        """How the simulated distribution departs from the recorded one, in words."""
+        table, found = self.statistics(), []
+        recorded, simulated = table["recorded"], table["simulated"]
+        middle = np.ptp(np.quantile(self.recorded, [0.1, 0.9]))
+        rounding = 1e-2 * self.recorded.abs().mean()
+        for row in _QUANTILES:
+            width = max(abs(recorded[row] - recorded["median"]), middle, rounding)
+            if abs(simulated[row] - recorded[row]) > QUANTILE_ERROR * width:
+                found.append(
+                    f"the {row.replace('_', ' ')} of the {self.name} is {simulated[row]:,.4g} "
+                    f"where {recorded[row]:,.4g} was recorded"
+                )
+        was, now = recorded["negative_share"], simulated["negative_share"]
+        if abs(now - was) > NEGATIVE_ERROR[0] + NEGATIVE_ERROR[1] * was:
+            found.append(f"the {self.name} is negative in {now:.1%} of steps where {was:.1%} were")
+        return found
+
+    def draw(self, figure: "SubFigure") -> None:
+        axes = figure.subplot_mosaic([["path", "path"], ["week", "week"], ["sorted", "memory"]])
+        day, beside = self._day, self.beside()
+        of_week = slots(hour_of_week(self._times), 168, 24 / day)
+        lags = np.arange(0, 3 * day + 1, max(1, day // 24))
+        shares = 1 / (1 + np.exp(np.linspace(7.6, -7.6, 400)))
+        for name, colour in _COLOURS.items():
+            paths = self._paths[name]
+            typical = _typical_stretch(beside[name].to_numpy(), np.flatnonzero(of_week == 0), day)
+            days = np.arange(len(typical)) / day
+            axes["path"].plot(days, typical, color=colour, lw=1, label=name)
+            steps = of_week if name == "recorded" else np.tile(np.arange(7 * day), len(paths))
+            week = pd.Series(paths.ravel()).groupby(steps)
+            days = week.mean().index.to_numpy() / day
+            axes["week"].plot(days, week.mean(), color=colour)
+            band = week.quantile(0.1), week.quantile(0.9)
+            axes["week"].fill_between(days, *band, color=colour, alpha=0.15, lw=0)
+            axes["sorted"].plot(shares, np.quantile(paths, shares), color=colour)
+            memory = [_autocorrelation(paths, lag) for lag in lags.tolist()]
+            axes["memory"].plot(lags * 24 / day, memory, color=colour)
+        unit = self.unit.replace("$", r"\$")
+        title = f"{self.name.capitalize()}: two weeks of median volatility from each"
+        axes["path"].set(title=title, xlabel="day", ylabel=unit)
+        axes["path"].legend(ncols=2, frameon=False)
+        axes["week"].set(title="Weekly shape: mean, and 10% to 90%", ylabel=unit, xlim=(0, 7))
+        names = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+        axes["week"].set_xticks(np.arange(7) + 0.5, names)
+        axes["sorted"].set(title="Distribution", xlabel="share of steps below", xscale="logit")
+        axes["sorted"].set_xticks(
+            [0.001, 0.02, 0.5, 0.98, 0.999], ["0.1%", "2%", "50%", "98%", "99.9%"]
+        )
+        axes["sorted"].set(ylabel=unit, xlim=(0.0005, 0.9995))
+        axes["sorted"].minorticks_off()
+        axes["memory"].set(title="Persistence", xlabel="hours apart", ylabel="correlation")
+        for each in axes.values():
+            each.spines[["top", "right"]].set_visible(False)
 
 
-def _autocorrelation(prices: pd.DataFrame, lag: int) -> "pd.Series[float]":
-    centred = prices - prices.mean()
-    return (centred * centred.shift(lag)).mean() / prices.var(ddof=0).clip(lower=1e-12)
+def _autocorrelation(paths: Floats, lag: int) -> float:
+    if np.ptp(paths) == 0:
+        return 0.0
+    centred = paths - paths.mean()
+    return float(np.mean(centred[:, lag:] * centred[:, : paths.shape[1] - lag]) / centred.var())
 
 
-def statistics(prices: pd.DataFrame, step_hours: float) -> pd.DataFrame:
-    days = prices.groupby(pd.DatetimeIndex(prices.index).date)
-    rows = {
-        "mean": prices.mean(),
-        "standard_deviation": prices.std(),
-        "lowest_percentile": prices.quantile(0.01),
-        "highest_percentile": prices.quantile(0.99),
-        "negative_share": (prices < 0).mean(),
-        "daily_range": (days.max() - days.min()).mean(),
-        "correlation_next_step": _autocorrelation(prices, 1),
-        "correlation_next_day": _autocorrelation(prices, round(24 / step_hours)),
-    }
-    return pd.DataFrame(rows).T
-
-
-def _typical_stretch(prices: Floats, monday_starts: NDArray[np.bool_], length: int) -> Floats:
-    mondays = np.flatnonzero(monday_starts).tolist()
-    starts = [at for at in mondays if at + length <= len(prices)] or [0]
-    stretches = sorted((prices[at : at + length] for at in starts), key=lambda part: part.std())
+def _typical_stretch(values: Floats, mondays: NDArray[np.intp], day: int) -> Floats:
+    length = 14 * day
+    starts = [at for at in mondays.tolist() if at + length <= len(values)] or [0]
+    stretches = sorted((values[at : at + length] for at in starts), key=lambda part: part.std())
     return stretches[len(stretches) // 2]
-
-
-def draw(prices: pd.DataFrame, step_hours: float) -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(11, 8.5), layout="constrained")
-    axes = figure.subplot_mosaic([["path", "path"], ["week", "week"], ["sorted", "memory"]])
-    day = round(24 / step_hours)
-    of_week = slots(hour_of_week(pd.DatetimeIndex(prices.index)), 168, step_hours)
-    lags = np.arange(0, 3 * day + 1, max(1, day // 24))
-    memory = pd.DataFrame([_autocorrelation(prices, int(lag)) for lag in lags])
-    for name, colour in _COLOURS.items():
-        series = prices[name]
-        typical = _typical_stretch(series.to_numpy(), of_week == 0, 14 * day)
-        axes["path"].plot(np.arange(len(typical)) / day, typical, color=colour, lw=1, label=name)
-        week = series.groupby(of_week)
-        days = week.mean().index / day
-        axes["week"].plot(days, week.mean(), color=colour)
-        band = week.quantile(0.1), week.quantile(0.9)
-        axes["week"].fill_between(days, *band, color=colour, alpha=0.15, lw=0)
-        shares = (np.arange(len(series)) + 0.5) / len(series)
-        axes["sorted"].plot(shares, np.sort(series), color=colour)
-        axes["memory"].plot(lags * step_hours, memory[name], color=colour)
-    price = "money/MWh"
-    axes["path"].set(title="Two weeks of median volatility from each", xlabel="day", ylabel=price)
-    axes["path"].legend(ncols=2, frameon=False)
-    axes["week"].set(title="Weekly shape: mean, and 10% to 90%", ylabel=price, xlim=(0, 7))
-    axes["week"].set_xticks(np.arange(7) + 0.5, ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
-    axes["sorted"].set(title="Distribution", xlabel="share of steps below", xscale="logit")
-    axes["sorted"].set_xticks(
-        [0.001, 0.02, 0.5, 0.98, 0.999], ["0.1%", "2%", "50%", "98%", "99.9%"]
-    )
-    axes["sorted"].set(ylabel=price, xlim=(0.0005, 0.9995))
-    axes["sorted"].minorticks_off()
-    axes["memory"].set(title="Persistence", xlabel="hours apart", ylabel="correlation")
-    for each in axes.values():
-        each.spines[["top", "right"]].set_visible(False)
-    return figure

@@ -1,7 +1,8 @@
-"""Turning a market's record into a short scenario file."""
+"""Turning the record of a market or a site into a short scenario file, and checking it."""
 
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import pandas as pd
 
 from bess_env.errors import InputError, require_count
 from bess_env.files import PathLike, write_text
-from bess_env.history import comparison
-from bess_env.history.calendar import hour_of_week, slots
+from bess_env.history.comparison import Comparison
+from bess_env.history.foresight_value import Paths, weekly_foresight
 from bess_env.history.joining import History, HistorySource, as_history
-from bess_env.history.price_model import fit_chain, fit_shape, group_means
-from bess_env.history.settlement import assume_spread, fit_forecast_error, require_bounded_trade
+from bess_env.history.market_fit import MarketFit
+from bess_env.history.short_form import ShortForm
+from bess_env.history.simulation import recorded_paths, simulated_weeks
+from bess_env.history.site_fit import SiteFit
+from bess_env.history.units import show_size
 from bess_env.scenarios import Battery, Scenario, ScenarioSource, load_scenario
-from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.toml_files import format_document, scenario_from_document
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
@@ -27,6 +30,9 @@ MAX_FITTED_STATES = 101
 PLACEHOLDER_BATTERY = Battery(
     capacity=4, charge_power=1, discharge_power=1, charge_efficiency=0.95, discharge_efficiency=0.95
 )
+FORESIGHT_ERROR = 0.1  # the share by which simulated foresight may miss the recorded, unremarked
+_CLOSE_ENOUGH = 0.02
+_SLOWER, _FASTER = 0.5 ** np.arange(1, 8), (2.0, 4.0)
 _LINE_WIDTH = 100
 
 
@@ -35,20 +41,34 @@ class Fit:
     """A fitted scenario, its file's text, and what was assumed, filled or dropped on the way.
 
     `prices` has the columns `recorded` and `simulated`: a typical path on the same calendar.
+    `foresight` has what perfect foresight saves in a mean `recorded` and `simulated` week.
     """
 
     scenario: Scenario
     text: str
     notes: tuple[str, ...]
     prices: pd.DataFrame
+    foresight: dict[str, float] = field(default_factory=dict)
+    _comparisons: tuple[Comparison, ...] = ()
 
     def statistics(self) -> pd.DataFrame:
         """Level, spread, tails and persistence of the recorded and the simulated prices."""
-        return comparison.statistics(self.prices, self.scenario.step_hours)
+        return self._comparisons[0].statistics()
+
+    def all_statistics(self) -> dict[str, pd.DataFrame]:
+        """The same for each quantity compared, by name and unit. A site has three."""
+        return {f"{each.name} ({each.unit})": each.statistics() for each in self._comparisons}
 
     def figure(self) -> "Figure":
-        """Simulated against recorded prices."""
-        return comparison.draw(self.prices, self.scenario.step_hours)
+        """Simulated against recorded prices, and a site's net load."""
+        from matplotlib.figure import Figure
+
+        shown = [each for each in self._comparisons if np.ptp(each.weeks)] or self._comparisons[:1]
+        figure = Figure(figsize=(11, 8.5 * len(shown)), layout="constrained")
+        parts = figure.subfigures(len(shown), squeeze=False)[:, 0]
+        for comparison, part in zip(shown, parts, strict=True):
+            comparison.draw(part)
+        return figure
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         write_text(path, self.text, overwrite=overwrite)
@@ -61,20 +81,31 @@ def battery_and_elasticity(
     own = 0.0
     if not isinstance(battery, Battery):
         scenario = load_scenario(battery)
-        battery, own = scenario.battery, scenario.market.elasticity
+        battery, own = scenario.battery, scenario.market.elasticity if scenario.market else 0.0
     chosen = own if elasticity is None else elasticity
     if not (isinstance(chosen, int | float) and 0 <= chosen <= MAX_MAGNITUDE):
         raise InputError(f"elasticity: must be a finite number, 0 or more, not {chosen!r}.")
     return battery, float(chosen)
 
 
-def battery_note(battery: Battery, elasticity: float) -> str:
+def battery_note(battery: Battery, elasticity: float | None) -> str:
+    """A site has no elasticity."""
     powers = (battery.charge_power, battery.discharge_power)
-    power = "/".join(dict.fromkeys("unlimited" if p is None else f"{p:g}" for p in powers))
+    sizes = [
+        "unlimited power" if p is None else show_size(p, "MW", battery.capacity) for p in powers
+    ]
     round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    more = []
+    if battery.min_charge:
+        more.append(f"a least charge of {show_size(battery.min_charge, 'MWh', battery.capacity)}")
+    if battery.wear_cost:
+        more.append(f"wear of {battery.wear_cost:g} per MWh")
+    if elasticity is not None:
+        more.append(f"an elasticity of {elasticity:g}")
     return (
-        f"Assumed: a battery of {battery.capacity:g} MWh, {power} MW and a round trip of "
-        f"{round_trip:.3g}, and an elasticity of {elasticity:g}."
+        f"Assumed: a battery of {show_size(battery.capacity, 'MWh')}, "
+        f"{' in, '.join(dict.fromkeys(sizes))}{' out' * (sizes[0] != sizes[1])} and a round trip "
+        f"of {round_trip:.3g}{''.join(f', and {each}' for each in more)}."
     )
 
 
@@ -84,168 +115,138 @@ def fit_scenario(
     *,
     elasticity: float | None = None,
     days: int = 7,
-    states: int = 15,
+    states: int | None = None,
+    final_price: float | None = None,
 ) -> Fit:
-    """Fit a market to two weeks of history or more, and put a battery in it.
+    """Fit a market or a site to two weeks of history or more, and put a battery in it.
+
+    Simulated weeks are then compared with the record. A mismatch gives a note that starts "Check".
 
     Args:
         history: From `join_history`, or a series of prices, which gives plain arbitrage.
         battery: A `Battery`, or a scenario whose battery and elasticity are taken. By default
-            4 MWh and 1 MW, to be edited in the file.
+            4 MWh and 1 MW. The chain's persistence is tuned for this battery.
         elasticity: In money per MWh². History cannot show it.
         days: The scenario's horizon. It starts at midnight on a Monday.
-        states: The most states that the price's chain may have.
+        states: The most states that the chain may have: by default 15, and 45 for a site.
+        final_price: What a site earns for each MWh left at the end; by default 0.
     """
     history = as_history(history)
     battery, elasticity = battery_and_elasticity(battery, elasticity)
     require_count("days", days, 1, 366)
-    require_count("states", states, 3, MAX_FITTED_STATES)
-    if (recorded := len(history) * history.step_hours / 24) < MIN_DAYS - 1 / 24:
-        raise InputError(f"A fit needs {MIN_DAYS} days of history or more, not {recorded:.1f}.")
-
-    market = _MarketFit(history, int(states))
-    market.add_imbalance_prices(battery, elasticity)
-    market.add_demand()
-    document: dict[str, Any] = {
-        "horizon": round(days * 24 / history.step_hours),
-        "step_hours": history.step_hours,
-        "battery": battery.model_dump(exclude_defaults=True, exclude={"deep_discharge"}),
-        "market": {"elasticity": elasticity, **market.document},
-    }
+    if states is not None:
+        require_count("states", states, 3, MAX_FITTED_STATES)
+    if (length := len(history) * history.step_hours / 24) < MIN_DAYS - 1 / 24:
+        raise InputError(f"A fit needs {MIN_DAYS} days of history or more, not {length:.1f}.")
+    form = _short_form(history, states, battery, elasticity, final_price)
+    sheet = battery.model_dump(exclude_defaults=True, exclude={"deep_discharge"})
     if battery.deep_discharge is not None:
-        document["battery"]["deep_discharge"] = battery.deep_discharge.to_document()
-    notes = (
-        *history.notes,
-        *market.notes,
-        battery_note(battery, elasticity),
-    )
-    scenario = scenario_from_document(document)
-    week = scenario_from_document({**document, "horizon": round(168 / history.step_hours)})
-    prices = comparison.simulate_beside(history, week.market)
-    return Fit(scenario, _file_text(document, notes), notes, prices)
+        sheet["deep_discharge"] = battery.deep_discharge.to_document()
 
-
-class _MarketFit:
-    """Builds the short form of a market, starting with its forward price."""
-
-    def __init__(self, history: History, states: int) -> None:
-        self._history, self._table = history, history.table
-        self._hours = hour_of_week(history.times)
-        self._hour = slots(self._hours, 24, max(history.step_hours, 1.0))
-        self._parts = int(self._hour.max()) + 1
-        self._forward = self._column("forward_price")
-        self._size = float(np.abs(self._forward).mean())
-        self.notes = ["Assumed: every week is alike. Seasons and trends count as chance."]
-
-        shape = fit_shape(self._forward, self._hours, history.step_hours)
-        chain = fit_chain(shape.departures, self._hour, states)
-        self._z = chain.path
-        daily = shape.daily + chain.offset.repeat(len(shape.daily) // self._parts)
-        self._profiles = {
-            "shape": {
-                "daily": _rounded(daily, self._size),
-                "weekly": _rounded(shape.weekly, self._size),
-            },
-            "fall": {"daily": _rounded(chain.fall, self._size)},
-            "rise": {"daily": _rounded(chain.rise, self._size)},
-        }
-        terms = {"shape": 1.0, "fall*price_low": 1.0, "rise*price_high": 1.0}
-        self._quantities: dict[str, Any] = {
-            "forward_price": {"level": _rounded(shape.level, self._size), "plus": terms}
-        }
-        self._factor = {
-            "values": _rounded(chain.values, 1.0),
-            "transition": _rounded_probabilities(chain.transition),
+    def document(pace: float, days: int) -> dict[str, Any]:
+        return {
+            "horizon": round(days * 24 / history.step_hours),
+            "step_hours": history.step_hours,
+            "battery": sheet,
+            form.section: form.document(pace),
         }
 
-    @property
-    def document(self) -> dict[str, Any]:
-        return {**self._quantities, "profiles": self._profiles, "factors": {"price": self._factor}}
+    def weeks(pace: float, seed: int) -> Paths:
+        return simulated_weeks(scenario_from_document(document(pace, 7)), seed)
 
-    def _column(self, name: str) -> Floats:
-        return self._table[name].to_numpy(dtype=np.float64)
+    def foresight(paths: Paths) -> float:
+        return weekly_foresight(paths, battery, history.step_hours)
 
-    def _by_hour(self, values: Floats) -> Floats:
-        return group_means(values, self._hour, self._parts)
-
-    def add_imbalance_prices(self, battery: Battery, elasticity: float) -> None:
-        sides = (("surplus", -1.0), ("shortfall", 1.0))
-        if "surplus_price" not in self._table:
-            spread, note = assume_spread(self._table, battery, elasticity, self._history.step_hours)
-            self.notes.append(note)
-            for side, sign in sides:
-                formula = {"level": sign * spread, "plus": {"forward_price": 1.0}}
-                self._quantities[f"{side}_price"] = formula
-            return
-        distances = [sign * (self._column(f"{side}_price") - self._forward) for side, sign in sides]
-        spreads = [np.array(_rounded(self._by_hour(d), self._size / 10)) for d in distances]
-        require_bounded_trade(spreads[0], spreads[1], elasticity)
-        for (side, sign), distance, by_hour in zip(sides, distances, spreads, strict=True):
-            self._profiles[f"{side}_spread"] = {"daily": by_hour.tolist()}
-            terms = {"forward_price": 1.0, f"{side}_spread": sign}
-            if np.min(spreads) > 0:
-                growth = _growth(distance, by_hour[self._hour], self._z)
-                terms[f"{side}_spread*price"] = _rounded(sign * growth, 1.0)
-            self._quantities[f"{side}_price"] = {"plus": terms}
-        self.notes.append(
-            f"Fitted: a surplus settles {spreads[0].mean():.3g} below the forward price on average "
-            f"and a shortfall {spreads[1].mean():.3g} above it."
+    recorded = recorded_paths(history)
+    target = foresight(recorded)
+    pace = _find_pace(lambda pace: foresight(weeks(pace, seed=0)), target)
+    simulated = weeks(pace, seed=1)  # not the draws that were tuned on
+    values = {"recorded": target, "simulated": foresight(simulated)}
+    comparisons = _comparisons(history, recorded, simulated)
+    notes = [*history.notes, *form.notes]
+    if pace != 1:
+        notes.append(
+            f"Fitted: states change at {pace:.2g} times the counted rate, so that foresight saves "
+            "as much with this battery as it did on the record."
         )
-
-    def add_demand(self) -> None:
-        if "demand" not in self._table:
-            return
-        demand = self._column("demand")
-        size = float(np.abs(demand).mean())
-        if "forecast_error" in self._table:
-            errors = self._column("forecast_error")
-            bias = self._by_hour(errors)[self._hour]
-            demand = demand + bias
-            error = fit_forecast_error(errors - bias)
-            self.notes.append(
-                f"Moved: the forecast's bias into demand, by hour of the day; on average actual "
-                f"minus forecast is {errors.mean():+.3g} MWh a step."
-            )
-        shape = fit_shape(demand, self._hours, self._history.step_hours)
-        slope = np.sum(shape.departures * self._z) / (np.sum(self._z**2) + 1e-12)
-        self._profiles["load"] = {
-            "daily": _rounded(shape.daily, size),
-            "weekly": _rounded(shape.weekly, size),
-        }
-        self._quantities["demand"] = {
-            "level": _rounded(shape.level, size),
-            "plus": {"load": 1.0, "price": _rounded(slope, size)},
-        }
-        if "forecast_error" in self._table:
-            self._quantities["forecast_error"] = error.to_document()
-        if (lost := (shape.departures - slope * self._z).std()) > 1e-3 * size:
-            self.notes.append(
-                f"Dropped: the part of demand that follows neither the clock nor the price "
-                f"(standard deviation {lost:.3g} MWh a step)."
-            )
+    notes.append(battery_note(battery, None if history.is_site else elasticity))
+    notes += _mismatches(comparisons, values)
+    fitted = document(pace, days)
+    text = _file_text(form.section, fitted, notes)
+    prices = comparisons[0].beside()
+    return Fit(scenario_from_document(fitted), text, tuple(notes), prices, values, comparisons)
 
 
-def _growth(distance: Floats, usual: Floats, z: Floats) -> float:
-    """k in `distance = usual * (1 + k * z)`, held where every state keeps a fifth of the usual."""
-    change = usual * z
-    fitted = np.sum((distance - usual) * change) / (np.sum(change**2) + 1e-12)
-    return float(np.clip(fitted, -0.8 / (z.max() + 1e-6), 0.8 / (1e-6 - z.min())))
+def _short_form(
+    history: History,
+    states: int | None,
+    battery: Battery,
+    elasticity: float,
+    final_price: float | None,
+) -> ShortForm:
+    form: ShortForm
+    if history.is_site:
+        form = SiteFit(history, states, final_price or 0.0)
+        if elasticity:
+            form.notes.append("Dropped: the elasticity, as a site does not move its prices.")
+    elif final_price is None:
+        form = MarketFit(history, states, battery, elasticity)
+    else:
+        raise InputError(
+            "--final-price (final_price in Python) is for a site. A market's scenario sells what "
+            "is left at its last price, so leave it out."
+        )
+    guides = [name for name in ("day_ahead_price", "price_forecast") if name in history.table]
+    form.notes += [f"Dropped: {name}, for which a scenario has no place." for name in guides]
+    return form
 
 
-def _rounded(values: Floats | float, size: float) -> Any:
-    """Plain numbers, cut where a number of this size would have four digits."""
-    decimals = 3 - int(np.floor(np.log10(size))) if size > 0 else 0
-    return (np.round(values, decimals) + 0.0).tolist()
+def _find_pace(value: Callable[[float], float], target: float) -> float:
+    """The pace of the chain at which `value` meets `target`, or else comes nearest.
+
+    A chain forgets the level that a spike or a noisy step came from. At the counted pace it
+    therefore swings more than the record does, and a battery would earn on that.
+    """
+    if target <= 0:
+        return 1.0
+    last = 1.0
+    misses = {last: value(last) / target - 1}
+    if abs(misses[last]) <= _CLOSE_ENOUGH:
+        return last
+    for pace in _SLOWER.tolist() if misses[last] > 0 else _FASTER:
+        misses[pace] = value(pace) / target - 1
+        if misses[pace] * misses[last] <= 0:
+            return float(last + (pace - last) * misses[last] / (misses[last] - misses[pace]))
+        last = pace
+    # Each halving or doubling has to be worth it.
+    return min(misses, key=lambda pace: abs(misses[pace]) + _CLOSE_ENOUGH * abs(np.log2(pace)))
 
 
-def _rounded_probabilities(transition: Floats) -> Any:
-    rounded = transition.round(5)
-    rounded[np.arange(len(rounded)), rounded.argmax(axis=1)] += 1 - rounded.sum(axis=1)
-    return rounded.round(5).tolist()
+def _comparisons(history: History, recorded: Paths, simulated: Paths) -> tuple[Comparison, ...]:
+    def compare(name: str, unit: str, path: str, scale: float = 1.0) -> Comparison:
+        record = pd.Series(getattr(recorded, path)[0] * scale, history.times)
+        return Comparison(name, unit, record, getattr(simulated, path) * scale)
+
+    price = f"{history.currency or 'money'}/MWh"
+    if not history.is_site:
+        return (compare("forward price", price, "buy"),)
+    return (
+        compare("import price", price, "buy"),
+        compare("export price", price, "sell"),
+        compare("net load", "kW", "net_load", 1000 / history.step_hours),
+    )
 
 
-def _file_text(document: dict[str, Any], notes: tuple[str, ...]) -> str:
-    lines = ["# A market fitted to recorded prices."]
+def _mismatches(comparisons: tuple[Comparison, ...], foresight: dict[str, float]) -> list[str]:
+    found = [each for comparison in comparisons for each in comparison.mismatches()]
+    recorded, simulated = foresight["recorded"], foresight["simulated"]
+    if abs(simulated - recorded) > FORESIGHT_ERROR * recorded + 1e-9:
+        found.append(f"foresight saves {simulated:,.5g} a week where it saved {recorded:,.5g}")
+    return [f"Check: the fit does not match the record. In it, {each}." for each in found]
+
+
+def _file_text(section: str, document: dict[str, Any], notes: list[str]) -> str:
+    lines = [f"# A {section} fitted to its record."]
     for note in notes:
         printable = "".join(char if char.isprintable() else " " for char in note)
         lines += textwrap.wrap(

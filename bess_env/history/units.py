@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from bess_env.errors import InputError
+from bess_env.units import units_for
 
 # How many of each make one MW or one MWh.
 POWER_UNITS = {"W": 1e6, "kW": 1e3, "MW": 1.0, "GW": 1e-3}
@@ -55,10 +56,10 @@ def parse_size(flag: str, text: str | float, unit: str, whole: float | None = No
     return size
 
 
-def show_size(size: float, unit: str, like: float | None = None) -> str:
-    """MWh or MW as text, in kWh or kW if the size (or `like`) is that of a home."""
-    small = 0 < (size if like is None else like) < 0.1
-    return f"{size * 1000:g} k{unit[1:]}" if small else f"{size:g} {unit}"
+def show_size(size: float, unit: str, capacity: float | None = None) -> str:
+    """MWh or MW as text, in kWh or kW beside a small battery; by default one of this size."""
+    shown = units_for(size if capacity is None else capacity)
+    return f"{size * shown.factor:g} {shown.energy if unit == 'MWh' else shown.power}"
 
 
 def flow_unit_in(header: object) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, create_model, model_validator
 
-from bess_env.errors import InputError, suggest
+from bess_env.errors import InputError, require_choice, suggest
 from bess_env.scenarios import chain
 from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.exogenous import Exogenous
@@ -26,27 +26,46 @@ class Peak(Validated):
 
 
 class Profile(Validated):
-    """A function of time: the sum of daily bell curves, a daily list and a weekly list."""
+    """A function of time: the sum of daily bell curves, a daily list and a weekly list.
+
+    With a `factor`, each entry of the lists is a row, with a value for each of its states.
+    """
 
     peaks: list[Peak] = Field(default=[])
     daily: Array | None = None
     weekly: Array | None = None
+    factor: str | None = None
 
     @model_validator(mode="after")
     def _check_lists(self) -> Self:
+        axes, entries = (1, "numbers") if self.factor is None else (2, "rows")
         for name, values in (("daily", self.daily), ("weekly", self.weekly)):
-            if values is not None and (values.ndim != 1 or not values.size):
-                raise InputError(f"{name} must be a list of numbers that divide the period evenly")
+            if values is not None and (values.ndim != axes or not values.size):
+                raise InputError(
+                    f"{name} must be a list of {entries} that divide the period evenly"
+                )
         return self
 
-    def at(self, hours: Floats) -> Floats:
-        total = np.zeros_like(hours)
+    def at(self, field: str, hours: Floats, factors: dict[str, "Factor"]) -> Floats:
+        """(hours, 1), or with a factor (hours, the states of all `factors` together)."""
+        columns, width = np.zeros(1, int), 1
+        if self.factor is not None:
+            require_choice(f"{field}.factor", self.factor, factors)
+            sizes = {name: len(factor.as_chain()[0]) for name, factor in factors.items()}
+            columns = np.indices([*sizes.values()])[list(sizes).index(self.factor)].ravel()
+            width = sizes[self.factor]
+        total = np.zeros((len(hours), width))
         for peak in self.peaks:
-            total += peak.height * np.exp(-(((hours % 24 - peak.hour) / peak.width) ** 2))
+            total += peak.height * np.exp(-(((hours[:, None] % 24 - peak.hour) / peak.width) ** 2))
         for values, period in ((self.daily, 24), (self.weekly, 168)):
             if values is not None:
-                total += values[_slots(hours, period, len(values))]
-        return total
+                if values.size != len(values) * width:
+                    raise InputError(
+                        f"{field}: each row must have {width} values, one for each state of "
+                        f"{self.factor!r}, not {values.shape[1]}"
+                    )
+                total += values.reshape(-1, width)[_slots(hours, period, len(values))]
+        return total[:, columns]
 
 
 def _slots(hours: Floats, period: int, count: int) -> Any:
@@ -175,18 +194,22 @@ def _write_out_part(kind: type[Exogenous], document: dict[str, Any]) -> dict[str
         raise InputError(
             f"{section}: {min(taken)!r} is a price; name the profile or factor otherwise"
         )
-    known = {name: profile.at(clock.hours)[:, None] for name, profile in short.profiles.items()}
+    values: dict[str, Floats] = {}
     if short.factors:
         if tables.keys() & {"initial", "transition"}:
             raise InputError(f"{section}: give either factors, or initial and transition")
-        if twice := known.keys() & short.factors.keys():
+        if twice := short.profiles.keys() & short.factors.keys():
             raise InputError(f"{section}: {min(twice)!r} names both a profile and a factor")
         values, tables["initial"], tables["transition"] = _product_chain(clock, short.factors)
-        highs = {f"{name}_high": z.clip(min=0) for name, z in values.items()}
-        lows = {f"{name}_low": z.clip(max=0) for name, z in values.items()}
-        known = highs | lows | known | values
     states = np.size(tables.get("initial", 1))
     check_size(clock.horizon, states)
+    profiles = {
+        name: profile.at(f"{section}.profiles.{name}", clock.hours, short.factors)
+        for name, profile in short.profiles.items()
+    }
+    highs = {f"{name}_high": z.clip(min=0) for name, z in values.items()}
+    lows = {f"{name}_low": z.clip(max=0) for name, z in values.items()}
+    known = highs | lows | profiles | values
     shape = (clock.horizon + 1, states)
     for name in kind.quantities:
         if (formula := getattr(short, name)) is not None:

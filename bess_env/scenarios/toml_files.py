@@ -99,7 +99,8 @@ def format_document(document: dict[str, Any]) -> str:
 
 def oldest_format(document: dict[str, Any]) -> int:
     """The oldest version that can hold a scenario, so that earlier releases read what they can."""
-    return 2 if "site" in document or "min_charge" in document.get("battery", ()) else 1
+    by_state = any("factor" in p for p in document.get("market", {}).get("profiles", {}).values())
+    return 2 if by_state or "site" in document or "min_charge" in document.get("battery", ()) else 1
 
 
 def _to_toml(document: dict[str, Any]) -> str:

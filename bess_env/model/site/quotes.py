@@ -6,7 +6,7 @@ import numpy as np
 
 from bess_env.compiled import scalar_kernel
 from bess_env.model.kind import Draft, Kind, moments
-from bess_env.model.records import SITE_QUOTE, Floats, Record
+from bess_env.model.records import SITE_QUOTE, Floats, Record, Records
 from bess_env.model.site.bids import bid_span
 from bess_env.model.site.costs import expected_trading_cost, point_at_discharge
 from bess_env.model.site.curve import trace_stair
@@ -25,7 +25,6 @@ def _draft(site: Site, step_hours: float, probabilities: Floats) -> Draft:
         "battery_export": site.battery_export,
     }
     final = np.full(site.states, site.final_price)
-    worths = np.where(site.load >= site.solar, site.import_price, site.export_price.clip(min=0))
     buying = moments(site.import_price, probabilities)
     selling = moments(site.export_price, probabilities)
     # Both prices as one population, since the gap between them is what a site's battery earns on.
@@ -36,11 +35,17 @@ def _draft(site: Site, step_hours: float, probabilities: Floats) -> Draft:
         constants,
         np.empty((0, 3)),
         np.vstack([site.import_price, final]),
-        np.vstack([worths, final]),
+        np.vstack([meter_worths(quotes), final]),
         buying[0] - spread,
         deviation,
         max(math.hypot(*buying), math.hypot(*selling)) or constants["excess_price"],
     )
+
+
+def meter_worths(quotes: Records) -> Floats:
+    """Roughly what one more MWh at the meter is worth."""
+    is_buying = quotes["load"] >= quotes["solar"]
+    return np.where(is_buying, quotes["import_price"], quotes["export_price"].clip(min=0))
 
 
 @scalar_kernel

@@ -1,0 +1,76 @@
+"""A record as the quotes of a scenario, which supplies whatever the record lacks."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bess_env.history.joining import History
+from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.site.quotes import meter_worths
+from bess_env.model.tables import MARK_HOURS, Tables, complete_quotes
+
+
+def recorded_quotes(tables: Tables, history: History, steps: Integers) -> tuple[Records, Integers]:
+    """Each recorded step's quote, and the scenario's nearest state. `steps` are the scenario's."""
+    of_kind = _site_quotes if history.is_site else _market_quotes
+    quotes, states, worths = of_kind(tables, history.table, steps)
+    marks = pd.Series(worths).ewm(halflife=MARK_HOURS / history.step_hours).mean().to_numpy()
+    quotes["mark"], quotes["next_mark"] = marks, np.roll(marks, -1)
+    complete_quotes(tables.model, tables.knots, quotes)
+    return quotes, states
+
+
+def _market_quotes(
+    tables: Tables, record: pd.DataFrame, steps: Integers
+) -> tuple[Records, Integers, Floats]:
+    prices = record["forward_price"].to_numpy()
+    sought = {"forward": (prices, tables.price_unit)}
+    if "demand" in record and (spread := float(tables.quotes["demand"].std())) > 0:
+        # Demand only chooses among states of about the same price.
+        sought["demand"] = record["demand"].to_numpy(), 3 * spread
+    states = _nearest_states(tables, steps, sought)
+    quotes: Records = tables.quotes[steps, states]
+    shift = prices - quotes["forward"]
+    quotes["surplus"] += shift
+    quotes["shortfall"] += shift
+    quotes["forward"] = prices
+    if "demand" in record:
+        quotes["demand"] = record["demand"].to_numpy()
+    return quotes, states, prices
+
+
+def _site_quotes(
+    tables: Tables, record: pd.DataFrame, steps: Integers
+) -> tuple[Records, Integers, Floats]:
+    """A record shows no outages, so its limits are those of the scenario's likeliest state."""
+    record = record.rename(columns={"forward_price": "import_price"})
+    energy = float((tables.quotes["load"] - tables.quotes["solar"]).std()) or 1.0
+    units = {"import_price": tables.price_unit, "export_price": tables.price_unit}
+    units |= {"load": energy, "solar": energy}
+    sought = {name: (record[name].to_numpy(), unit) for name, unit in units.items()}
+    limits = tables.quotes[["import_limit", "export_limit"]]
+    usual = limits[np.arange(len(limits)), tables.probabilities[:-1].argmax(axis=1)]
+    states = _nearest_states(tables, steps, sought, barred=limits != usual[:, None])
+    quotes: Records = tables.quotes[steps, states]
+    for name, (values, _) in sought.items():
+        quotes[name] = values
+    return quotes, states, meter_worths(quotes)
+
+
+def _nearest_states(
+    tables: Tables,
+    steps: Integers,
+    sought: dict[str, tuple[Floats, float]],
+    barred: NDArray[np.bool_] | None = None,
+) -> Integers:
+    """`sought` has the recorded values of some fields of a quote, and units of distance."""
+    nearest, least = np.zeros(len(steps), np.int64), np.full(len(steps), np.inf)
+    for state in range(tables.quotes.shape[1]):
+        distance = np.zeros(len(steps))
+        for field, (values, unit) in sought.items():
+            distance += ((tables.quotes[field][steps, state] - values) / unit) ** 2
+        if barred is not None:
+            distance[barred[steps, state]] = np.inf
+        nearest[distance < least] = state
+        least = np.minimum(least, distance)
+    return nearest
