@@ -20,7 +20,9 @@ HOURS_PER_YEAR = 8766.0
 # Past this, cycling is not what ends a battery's life.
 LONGEST_YEARS = 100
 MAX_CURVE_BYTES = 2**20
-_ROUNDING = 1e-9
+# Leakage alone can leave such a life, which is no estimate of anything.
+_ENDLESS_YEARS = 10_000
+_ROUNDING = 1e-6  # of the capacity; a float32 action that means "idle" moves less
 
 
 class LifeCurve(Validated):
@@ -74,7 +76,7 @@ LifeCurveSource = LifeCurve | PathLike | None
 class Life(NamedTuple):
     """`cycles` is full cycles per history: each rainflow cycle counts as its depth.
 
-    `years` is until cycling alone has used the battery up, so infinite if it never cycles.
+    `years` is until cycling alone has used the battery up, and infinite past 10,000.
     `years_error` is a standard error over the histories, and NaN for a single one.
     """
 
@@ -105,10 +107,11 @@ def estimate_life(
     if not wear.any():
         return Life(0.0, math.inf, math.nan)
     years = (shares.shape[1] - 1) * step_hours / HOURS_PER_YEAR / wear.mean()
+    cycles = float(counts @ depths / len(wear))
+    if years > _ENDLESS_YEARS:
+        return Life(cycles, math.inf, math.nan)
     spread = wear.std(ddof=1) / math.sqrt(len(wear)) if len(wear) > 1 else math.nan
-    return Life(
-        float(counts @ depths / len(wear)), float(years), float(years * spread / wear.mean())
-    )
+    return Life(cycles, float(years), float(years * spread / wear.mean()))
 
 
 def _rainflow_cycles(shares: NDArray[np.float64]) -> NDArray[np.float64]:

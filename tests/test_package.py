@@ -24,11 +24,11 @@ PUBLIC = {
         solve_on_grid sweep_life
     """,
     "baselines.agents": """
-        BatteryVecEnv ScoreCallback load_agent save_agent train
+        BatteryVecEnv BestMargin ScoreCallback load_agent save_agent train
     """,
     "baselines.report": """
-        plot_episode plot_headline plot_learning plot_regret_map plot_regret_split
-        plot_scores plot_virtual_prices write_report
+        plot_effort plot_episode plot_headline plot_learned_price plot_learning plot_regret_map
+        plot_regret_split plot_scores plot_virtual_prices write_report
     """,
     "baselines.study": """
         Results Run examine load_results run_study

@@ -14,22 +14,24 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch.distributions import Distribution
 
 from baselines.agents.action_bounds import hold_mean_in_bounds
+from baselines.agents.best_margin import BestMargin
 from baselines.agents.vec_env import BatteryVecEnv
 from baselines.scoring.rollout import MAX_SEED
 from baselines.solver.recursion import Progress
-from baselines.tuned import MAX_STEPS, Algorithm, tuned_settings
-from bess_env.envs.conversion import ActionMode
+from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.errors import InputError, require_choice, require_count
-from bess_env.scenarios import ScenarioSource
+from bess_env.scenarios import ScenarioSource, load_scenario
 
 _CLASSES: dict[Algorithm, type[PPO] | type[SAC]] = {"ppo": PPO, "sac": SAC}
+# Stable-Baselines3 gives PPO its own epsilon only where it is given no arguments for Adam.
+_ADAM = {"ppo": {"fused": True, "eps": 1e-5}, "sac": {"fused": True}}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
 
 
 def train_sb3(
     algorithm: Algorithm,
     scenario: ScenarioSource,
-    action_mode: ActionMode,
+    action_mode: TrainedMode,
     *,
     steps: int | None,
     seed: int,
@@ -38,12 +40,15 @@ def train_sb3(
     progress: Progress | None,
 ) -> BaseAlgorithm:
     """Train on the savings reward, with a learning rate that falls linearly to zero."""
-    arguments = {**tuned_settings(algorithm, action_mode), **(settings or {})}
-    tuned_steps, envs = arguments.pop("steps"), arguments.pop("envs")
-    steps = tuned_steps if steps is None else steps
-    require_count("steps", steps, 1, MAX_STEPS)
+    problem = load_scenario(scenario)
+    changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
+    arguments = tuned_settings(algorithm, action_mode, changes, problem.horizon)
+    steps, envs = arguments.pop("steps"), arguments.pop("envs")
     require_count("seed", seed, 0, MAX_SEED)
-    env = BatteryVecEnv(envs, scenario, action_mode)
+    if action_mode == "discharge":
+        env: VecEnv = BestMargin(BatteryVecEnv(envs, problem, "full"))
+    else:
+        env = BatteryVecEnv(envs, problem, action_mode)
     bounds_weight = arguments.pop("bounds_weight", 0) if algorithm == "ppo" else 0
     if not (isinstance(bounds_weight, int | float) and bounds_weight >= 0):
         raise InputError(f"settings: bounds_weight must be 0 or more, not {bounds_weight!r}.")
@@ -78,7 +83,7 @@ def _build(
     allowed = set(inspect.signature(kind).parameters) - {"policy", "env", "seed"}
     for name in arguments:
         require_choice("settings", name, sorted(allowed))
-    net = {"optimizer_kwargs": {"fused": True}, **arguments.get("policy_kwargs", {})}
+    net = {"optimizer_kwargs": dict(_ADAM[algorithm]), **arguments.get("policy_kwargs", {})}
     if "activation_fn" in net:
         require_choice("settings.policy_kwargs.activation_fn", net["activation_fn"], _ACTIVATIONS)
         net["activation_fn"] = _ACTIVATIONS[net["activation_fn"]]

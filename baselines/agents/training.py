@@ -11,15 +11,14 @@ from baselines.agents.marginal.agent import MarginalAgent
 from baselines.agents.marginal.training import train_marginal
 from baselines.agents.sb3_training import train_sb3
 from baselines.solver.recursion import Progress
-from baselines.tuned import Algorithm
-from bess_env.envs.conversion import ActionMode
+from baselines.tuned import Algorithm, TrainedMode
 from bess_env.scenarios import ScenarioSource
 
 
 def train(
     algorithm: Algorithm = "ppo",
     scenario: ScenarioSource = "default",
-    action_mode: ActionMode = "virtual_price",
+    action_mode: TrainedMode = "virtual_price",
     *,
     steps: int | None = None,
     seed: int = 0,
@@ -31,9 +30,10 @@ def train(
 
     `settings` replaces entries of the tuned ones. "marginal" learns the virtual price from the
     environment's observations; unlike the other two, it knows the battery and the cost of a step.
+    With `action_mode="discharge"`, PPO and SAC learn under `BestMargin`.
     """
-    trainer = train_marginal if algorithm == "marginal" else partial(train_sb3, algorithm)
-    return trainer(
+    trainer: Any = train_marginal if algorithm == "marginal" else partial(train_sb3, algorithm)
+    agent: BaseAlgorithm | MarginalAgent = trainer(
         scenario,
         action_mode,
         steps=steps,
@@ -42,3 +42,4 @@ def train(
         callbacks=callbacks,
         progress=progress,
     )
+    return agent

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from baselines.cli.options import Json
-from baselines.cli.output import money, print_json, print_table, say
+from baselines.cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
     from baselines.study import Results
 
 _COLUMNS = {
-    "policy": "policy",
+    "steps": "steps",
     "score": "score",
     "score_interval": "95%",
+    "skill": "skill",
     "gap": "gap",
     "cycles": "cycles",
     "life": "life",
@@ -74,17 +75,28 @@ def compare(
 
 
 def _print_tables(results: "Results") -> None:
-    from baselines.report.wording import cells, money_decimals
+    from baselines.report.wording import cautions, cells, money_of
     from baselines.study.results import by_scenario, grouped
 
     for runs in by_scenario(results.runs):
-        first, decimals = runs[0], money_decimals(runs)
-        print(f"\n{first.scenario}: the battery is worth {money(first.battery_value)} an episode.")
+        first, money = runs[0], money_of(runs)
+        worth = money.show(first.battery_value)
+        print(f"\n{first.scenario}: the battery is worth {worth} an episode.")
         if first.problem.note:
             print(first.problem.note)
-        rows = [cells(group, decimals) for group in grouped(runs)]
-        print_table(list(_COLUMNS.values()), [[row[name] for name in _COLUMNS] for row in rows])
+        titles = _COLUMNS | ({} if money.factor == 1 else {"gap": f"gap ({money.unit})"})
+        rows = [cells(group, money) for group in grouped(runs)]
+        print_table(
+            ["policy", *titles.values()],
+            [
+                [f"{row['policy']} {row['doubt']}".strip(), *(row[name] for name in titles)]
+                for row in rows
+            ],
+        )
+        for note in cautions(runs):
+            print(note)
     print(
-        "\nA score of 0 is idle and 1 is optimal; foresight is a bound that no policy can reach."
+        "\nA score of 0 is idle and a skill of 0 is the timetable; 1 is optimal in both."
+        "\nForesight is a bound that no policy can reach. Steps are those of the environment."
         "\nIntervals are over training seeds, or over episodes for a lone run. Life is in years."
     )

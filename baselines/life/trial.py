@@ -24,7 +24,7 @@ class Trial:
         savings: Money per episode against an idle battery, before the penalty.
         cycles: Full cycles per episode.
         deep_share: The share of steps that start with less than 20% of the capacity.
-        peak_discharge: Mean MW in the 5% of steps with the highest forward prices.
+        peak_discharge: Mean MW in the 5% of steps with the highest forward or import prices.
     """
 
     weight: float
@@ -54,7 +54,7 @@ def judge(
         penalty = step.info["deep_discharge_cost"]
         regrets += step_regrets(unpenalised, step)[0] - penalty
         costs += step.info["cost"] - penalty
-        prices[:, step.number] = scenario.market.forward_price[step.number, step.states]
+        prices[:, step.number] = solution.tables.prices[step.number, step.states]
         discharges[:, step.number] = step.info["discharge"]
         charges[:, step.number + 1] = step.info["charge"]
     score = summarise(regrets, costs, unpenalised.cost, unpenalised.idle_cost)

@@ -17,19 +17,21 @@ from matplotlib.ticker import (
     PercentFormatter,
 )
 
-from baselines.report.style import OPTIMAL, colour_of, literal, new_figure, tidy
-from baselines.report.wording import money_decimals, policy_name, short_count
-from baselines.study.results import MILESTONES, Results, by_scenario, grouped, summary_row
+from baselines.report.style import NARROW, OPTIMAL, colour_of, literal, new_figure, tidy
+from baselines.report.wording import cells, money_of, policy_name, short_count, side_name
+from baselines.study.results import Results, by_scenario, grouped, summary_row
 from baselines.study.run_file import Run
 from bess_env.errors import InputError, require_choice
 
 Runs = Results | Run | Sequence[Run]
 
-_COLUMNS = 5
+_COLUMNS = 4
 _LOWEST_SCORE = -0.3  # A bar that goes further is cut, and keeps its number.
 _SMALLEST_GAP = 1e-6  # The solver's tolerance.
 _CURVE_HEIGHT = 3.4
-_PARTS = {"discharge_regret": ("wrong b", "tab:purple"), "margin_regret": ("wrong f", "tab:olive")}
+_PARTS = {"discharge_regret": "tab:purple", "margin_regret": "tab:olive"}
+_EFFORTS = {"steps": "environment steps", "cpu_seconds": "CPU seconds of training"}
+_DASHES = {"full": "--", "discharge": ":"}
 
 
 def plot_scores(runs: Runs, scenario: str | None = None) -> Figure:
@@ -50,13 +52,27 @@ def plot_learning(runs: Runs, scenario: str | None = None) -> Figure:
     return figure
 
 
+def plot_effort(runs: Runs, scenario: str | None = None) -> Figure:
+    """`plot_learning`, and below it the same gaps against the CPU seconds of training."""
+    panels, every = _select(runs, scenario)
+    timed = [[run for run in panel if _is_timed(run)] for panel in panels]
+    if not _learning(timed):
+        return plot_learning(runs, scenario)
+    figure = _sized(_learning(panels), 2 * _CURVE_HEIGHT)
+    upper, lower = figure.subfigures(2, height_ratios=[1, 1.2 if len(panels) == 1 else 1.05])
+    _draw_curves(upper, _learning(panels), every, legend=False)
+    _draw_curves(lower, _learning(timed), every, "cpu_seconds", legend=False)
+    _curve_legend(lower, _learning(panels), every)
+    return figure
+
+
 def plot_headline(runs: Runs, scenario: str | None = None) -> Figure:
     """`plot_scores` and, if any agent was trained, `plot_learning` in one figure."""
     panels, every = _select(runs, scenario)
     if not (learning := _learning(panels)):
         return plot_scores(runs, scenario)
     if len(panels) == 1:
-        figure = new_figure(11.5, max(_bars_height(panels), 4.2))
+        figure = new_figure(12.5, max(_bars_height(panels), 4.2))
         halves = figure.add_gridspec(1, 2)
     else:
         heights = [_rows(panels) * _bars_height(panels), _rows(learning) * _CURVE_HEIGHT]
@@ -69,13 +85,18 @@ def plot_headline(runs: Runs, scenario: str | None = None) -> Figure:
 
 
 def plot_regret_split(runs: Runs, scenario: str | None = None) -> Figure:
-    """The shares of each agent's gap that come from a wrong b, and from a wrong f for that b."""
+    """The shares of each agent's gap that come from a wrong b, and from a wrong f for that b.
+
+    At a site, the curtailment takes the place of f.
+    """
     own = [[run for run in panel if run.is_agent] for panel in _select(runs, scenario)[0]]
     if not (panels := [panel for panel in own if panel]):
         raise InputError("No run is of an agent. The references all take the best f.")
     figure = _sized(panels, _bars_height(panels) + 0.3)
     _draw_bars(figure, panels, _split)
-    handles = [Patch(color=colour, label=label) for label, colour in _PARTS.values()]
+    sides = " or ".join(dict.fromkeys(side_name(panel[0]) for panel in panels))
+    labels = zip(_PARTS.values(), ("wrong b", f"wrong {sides}"), strict=True)
+    handles = [Patch(color=colour, label=label) for colour, label in labels]
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
 
@@ -95,12 +116,16 @@ def _learning(panels: list[list[Run]]) -> list[list[Run]]:
     return [trained for panel in panels if (trained := [run for run in panel if run.curve])]
 
 
+def _is_timed(run: Run) -> bool:
+    return all(point.cpu_seconds for point in run.curve)
+
+
 def _rows(panels: list[list[Run]]) -> int:
     return math.ceil(len(panels) / _COLUMNS)
 
 
 def _width(panels: list[list[Run]]) -> float:
-    return max(7.5, 2 + 2.4 * min(len(panels), _COLUMNS))
+    return NARROW + 3 * (min(len(panels), _COLUMNS) - 1)
 
 
 def _sized(panels: list[list[Run]], row_height: float) -> Figure:
@@ -113,7 +138,7 @@ def _policy_names(panels: list[list[Run]]) -> list[str]:
 
 
 def _bars_height(panels: list[list[Run]]) -> float:
-    return 1.0 + 0.28 * len(_policy_names(panels))
+    return 1.0 + 0.3 * len(_policy_names(panels))
 
 
 def _grid(figure: FigureBase, panels: list[list[Run]]) -> list[Axes]:
@@ -131,7 +156,10 @@ def _draw_bars(
     names = _policy_names(panels)
     for at, (axes, panel) in enumerate(zip(_grid(figure, panels), panels, strict=True)):
         draw(axes, panel, names)
-        labels = [literal(name) if at % _COLUMNS == 0 else "" for name in names]
+        labels = [
+            literal(name).replace(" (knows", "\n(knows") if at % _COLUMNS == 0 else ""
+            for name in names
+        ]
         axes.set_yticks(range(len(names)), labels)
         axes.set_ylim(len(names) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0)
@@ -141,6 +169,7 @@ def _draw_bars(
 def _scores(axes: Axes, panel: list[Run], names: list[str], every: list[Run]) -> None:
     scored = panel[0].result["score"] is not None
     name, ends = ("score", [0.0, 1.0]) if scored else ("gap", [0.0])
+    columns = (name, "skill") if panel[0].result.get("skill") is not None else (name,)
     for group in grouped(panel):
         first, row = group[0], summary_row(group)
         place, mean = names.index(policy_name(first)), row[name]
@@ -148,7 +177,7 @@ def _scores(axes: Axes, panel: list[Run], names: list[str], every: list[Run]) ->
         if first.kind == "bound":
             axes.barh(place, mean, 0.7, facecolor="white", edgecolor="0.55", hatch="////")
         else:
-            axes.barh(place, mean, 0.7, color=colour_of(first, every, first.action_mode == "full"))
+            axes.barh(place, mean, 0.7, color=colour_of(first, every, first.action_mode in _DASHES))
         if row[f"{name}_low"] is not None:
             axes.hlines(place, row[f"{name}_low"], row[f"{name}_high"], OPTIMAL, linewidth=1)
         if scored and mean < _LOWEST_SCORE:
@@ -157,17 +186,28 @@ def _scores(axes: Axes, panel: list[Run], names: list[str], every: list[Run]) ->
             seeds = [run.result[name] for run in group]
             axes.plot(seeds, [place] * len(seeds), ".", color=OPTIMAL, markersize=4)
             ends += seeds
-        text = f"{mean:z,.{5 if scored else money_decimals(panel)}f}"
-        at = ("axes fraction", "data")
-        axes.annotate(text, (1, place), (5, 0), at, "offset points", va="center", size=9)
+        if first.agent == "timetable" and not first.is_agent:
+            axes.axvline(mean, color="0.4", linewidth=0.8, linestyle=":")
+        shown = cells(group, money_of(panel))
+        for column, each in enumerate(columns):
+            _beside(axes, shown[each] + shown["doubt"] * (not column), column, place)
+    for column, each in enumerate(columns):
+        _beside(axes, each if scored else money_of(panel).unit, column, -1)
     if scored:
         axes.axvline(1, color=OPTIMAL, linewidth=0.8, linestyle=":")
         axes.set_xlim(max(min(ends), _LOWEST_SCORE), 1.04 * max(ends))
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 5, 10]))
     axes.xaxis.set_major_formatter("{x:,g}")
     axes.spines["left"].set_visible(False)
     axes.axvline(0, color=OPTIMAL, linewidth=0.8)
     axes.set_xlabel("score (0 idle, 1 optimal)" if scored else "gap in money (no score)")
+
+
+def _beside(axes: Axes, text: str, column: int, place: int) -> None:
+    at, offset = ("axes fraction", "data"), (5 + 44 * column, 0)
+    axes.annotate(
+        text, (1, place), offset, at, "offset points", va="center", size=9, annotation_clip=False
+    )
 
 
 def _split(axes: Axes, panel: list[Run], names: list[str]) -> None:
@@ -177,7 +217,7 @@ def _split(axes: Axes, panel: list[Run], names: list[str]) -> None:
         if total <= _SMALLEST_GAP * row["battery_value"]:
             axes.text(0.02, place, "no gap", va="center", size=9)
             continue
-        for part, (_, colour) in _PARTS.items():
+        for part, colour in _PARTS.items():
             share = max(row[part], 0) / total
             axes.barh(place, share, 0.7, left, color=colour)
             left += share
@@ -185,45 +225,66 @@ def _split(axes: Axes, panel: list[Run], names: list[str]) -> None:
     axes.xaxis.set_major_formatter(PercentFormatter(1))
 
 
-def _draw_curves(figure: FigureBase, panels: list[list[Run]], every: list[Run]) -> None:
-    lines: dict[str, Line2D] = {}
+def _draw_curves(
+    figure: FigureBase,
+    panels: list[list[Run]],
+    every: list[Run],
+    effort: str = "steps",
+    legend: bool = True,
+) -> None:
     for at, (axes, panel) in enumerate(zip(_grid(figure, panels), panels, strict=True)):
         value = panel[0].battery_value
         for group in grouped(panel):
-            lines[literal(policy_name(group[0]))] = _curve(axes, group, value, every)
-        axes.set(xscale="log", yscale="log", xlabel="training steps")
-        if value:
-            for score in MILESTONES:
-                axes.axhline(1 - score, color="0.4", linewidth=0.8, linestyle=":")
-                place = axes.get_yaxis_transform()
-                axes.text(0.02, 1 - score, f"score {score}", transform=place, va="bottom", size=8)
+            _curve(axes, group, effort, _line_style(group[0], every))
+        axes.set(xscale="log", yscale="log", xlabel=_EFFORTS[effort])
+        if value and panel[0].result.get("skill") is not None:
+            gap = (panel[0].result["timetable_cost"] - panel[0].result["optimal_cost"]) / value
+            axes.axhline(gap, color="0.3", linewidth=0.8)
+            axes.text(
+                0.01, gap, "timetable", transform=axes.get_yaxis_transform(), va="top", size=8
+            )
         if at % _COLUMNS == 0 or not value:
             axes.set_ylabel("gap, as 1 - score" if value else "gap in money")
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda steps, _: short_count(steps)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda amount, _: short_count(amount)))
         axes.yaxis.set_major_formatter("{x:,g}")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_minor_formatter(NullFormatter())
             low, high = axis.get_view_interval()
             if high < 20 * low:  # Too few powers of ten would show.
                 axis.set_major_locator(LogLocator(subs=(1, 3)))
+    if legend:
+        _curve_legend(figure, panels, every)
+
+
+def _curve_legend(figure: FigureBase, panels: list[list[Run]], every: list[Run]) -> None:
+    runs = {literal(policy_name(run)): run for panel in panels for run in panel}
+    lines = [Line2D([], [], **_line_style(run, every)) for run in runs.values()]
     columns = 2 if len(panels) == 1 else 4
-    figure.legend(
-        list(lines.values()), list(lines), loc="outside lower center", ncols=columns, frameon=False
-    )
+    figure.legend(lines, list(runs), loc="outside lower center", ncols=columns, frameon=False)
 
 
-def _curve(axes: Axes, group: list[Run], value: float, every: list[Run]) -> Line2D:
-    first, colour = group[0], colour_of(group[0], every)
+def _line_style(run: Run, every: list[Run]) -> dict[str, Any]:
+    dashes = _DASHES.get(str(run.action_mode), "-")
+    return {"color": colour_of(run, every), "linestyle": dashes, "linewidth": 1.8}
+
+
+def _curve(axes: Axes, group: list[Run], effort: str, style: dict[str, Any]) -> None:
+    """Seeds are compared at equal steps, and placed at their median effort there."""
     steps = np.unique([point.steps for run in group for point in run.curve])
-    gaps = np.array(
-        [
-            np.interp(steps, [p.steps for p in run.curve], [p.gap for p in run.curve])
-            for run in group
-        ]
+    efforts, gaps = (
+        np.array(
+            [
+                np.interp(
+                    steps, [p.steps for p in run.curve], [getattr(p, name) for p in run.curve]
+                )
+                for run in group
+            ]
+        )
+        for name in (effort, "gap")
     )
-    gaps = np.maximum(gaps / (value or 1), _SMALLEST_GAP)
-    axes.fill_between(steps, gaps.min(axis=0), gaps.max(axis=0), color=colour, alpha=0.25, lw=0)
-    dashes = "--" if first.action_mode == "full" else "-"
-    median = np.median(gaps, axis=0)
-    axes.plot(steps[-1], median[-1], "o", color=colour, markersize=4)
-    return axes.plot(steps, median, dashes, color=colour, linewidth=1.8)[0]
+    gaps = np.maximum(gaps / (group[0].battery_value or 1), _SMALLEST_GAP)
+    places = steps if effort == "steps" else np.median(efforts, axis=0)
+    median, colour = np.median(gaps, axis=0), style["color"]
+    axes.fill_between(places, gaps.min(axis=0), gaps.max(axis=0), color=colour, alpha=0.2, lw=0)
+    axes.plot(places[-1], median[-1], "o", color=colour, markersize=4)
+    axes.plot(places, median, **style)

@@ -7,14 +7,25 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from baselines.report.comparison_figures import plot_headline, plot_regret_split
-from baselines.report.policy_figures import plot_episode, plot_regret_map, plot_virtual_prices
+from baselines.report.comparison_figures import plot_effort, plot_regret_split, plot_scores
+from baselines.report.policy_figures import (
+    plot_episode,
+    plot_learned_price,
+    plot_regret_map,
+    plot_virtual_prices,
+)
 from baselines.report.style import to_png
-from baselines.report.wording import cells, money_decimals, policy_name
+from baselines.report.wording import cautions, cells, money_of, policy_name, side_name
 from baselines.study.results import Results, by_scenario, grouped, median_run
 from baselines.study.run_file import Run
+from baselines.tuned import ALGORITHMS
+from bess_env.units import units_for
 
-_RIVALS = ("threshold", "mpc")  # The references whose mistakes are worth a look.
+_RIVALS = (
+    "threshold",
+    "self_consumption",
+    "mpc",
+)  # The references whose mistakes are worth a look.
 _CERTAIN = (
     "Every episode has the same prices. So foresight adds nothing here, and agents are trained on "
     "the prices that they are scored on."
@@ -30,7 +41,7 @@ def render_page(results: Results, headline: bytes) -> str:
         lstrip_blocks=True,
     )
     panels = by_scenario(results.runs)
-    sections = [_section(results, panel, alone=len(panels) == 1) for panel in panels]
+    sections = [_section(results, panel) for panel in panels]
     runs = sorted(results.runs, key=lambda run: not run.is_agent)
     libraries = dict.fromkeys(name for run in runs for name in run.versions)
     return templates.get_template("page.html.jinja").render(
@@ -38,6 +49,7 @@ def render_page(results: Results, headline: bytes) -> str:
         headline=_embedded(headline),
         sections=sections,
         policies={policy_name(run): run.kind for run in runs},
+        cautions=list(dict.fromkeys(note for each in sections for note in each["cautions"])),
         versions={
             name: sorted({run.versions[name] for run in runs if name in run.versions})
             for name in libraries
@@ -46,24 +58,28 @@ def render_page(results: Results, headline: bytes) -> str:
     )
 
 
-def _section(results: Results, runs: list[Run], alone: bool) -> dict[str, Any]:
-    first, groups, decimals = runs[0], grouped(runs), money_decimals(runs)
-    rows = [{**cells(group, decimals), "kind": group[0].kind} for group in groups]
+def _section(results: Results, runs: list[Run]) -> dict[str, Any]:
+    first, groups, money = runs[0], grouped(runs), money_of(runs)
+    rows = [{**cells(group, money), "kind": group[0].kind} for group in groups]
     amounts = {name: first.result[name] for name in ("idle_cost", "optimal_cost")}
     amounts["battery_value"] = first.battery_value
-    figures = {}
-    if not alone:
-        figures["Scores and learning curves"] = plot_headline(results, first.scenario)
+    figures = {"Scores": plot_scores(results, first.scenario)}
+    if any(run.curve for run in runs):
+        figures["The gap against steps and CPU seconds"] = plot_effort(results, first.scenario)
     if any(run.is_agent for run in runs):
-        figures["Regret from a wrong b and from a wrong f"] = plot_regret_split(runs)
-    warned = (f"{policy_name(run)}: {warning}" for run in runs for warning in run.warnings)
-    notes = [first.problem.note, _CERTAIN if any(map(_sees_one_path, runs)) else "", *warned]
+        figures["Where the gap comes from"] = plot_regret_split(runs)
+    notes = [first.problem.note, _CERTAIN if any(map(_sees_one_path, runs)) else ""]
+    units = units_for(first.problem.capacity)
     return {
         "name": first.scenario,
         "problem": first.problem,
+        "size": f"{first.problem.capacity * units.factor:g} {units.energy}",
+        "money": money.unit,
+        "side": side_name(first),
         "episodes": max(run.result["episodes"] for run in runs),
-        "amounts": {name: f"{amount:z,.{decimals}f}" for name, amount in amounts.items()},
-        "notes": [note for note in dict.fromkeys(notes) if note],
+        "amounts": {name: money.show(amount) for name, amount in amounts.items()},
+        "notes": [note for note in notes if note],
+        "cautions": cautions(runs),
         "rows": {row["policy"]: row for row in rows},
         "figures": {title: _image(figure) for title, figure in figures.items()},
         "policies": [
@@ -80,16 +96,20 @@ def _sees_one_path(run: Run) -> bool:
 
 def _policy(group: list[Run]) -> dict[str, Any]:
     run = median_run(group)
+    figures = {
+        "Regret over time and charge": plot_regret_map(run),
+        "Its virtual price beside the optimal one": plot_virtual_prices(run),
+    }
+    if run.diagnosis and any(prices.learned_worth for prices in run.diagnosis.price_slices):
+        figures["The learned price beside the true one"] = plot_learned_price(run)
     return {
         "name": policy_name(run),
         "run": run,
         "seeds": len(group),
         "settings": json.dumps(run.inputs["settings"]) if run.inputs.get("settings") else "",
-        "figures": {
-            "Regret over time and charge": _image(plot_regret_map(run)),
-            "Its virtual price beside the optimal one": _image(plot_virtual_prices(run)),
-            "One episode played by both": _image(plot_episode(run)),
-        },
+        "saved": run.inputs.get("source") in ALGORITHMS,
+        "figures": {title: _image(figure) for title, figure in figures.items()},
+        "episode": _image(plot_episode(run)),
     }
 
 

@@ -1,13 +1,18 @@
 """Names and numbers as tables and figures show them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from baselines.study.results import MILESTONES, summary_row
+from baselines.study.results import MILESTONES, grouped, summary_row
 from baselines.study.run_file import Run
 from bess_env.life import describe_years
+from bess_env.units import units_for
 
 NOTHING = "-"
+DOUBT = "(!)"
+_MODES = {"virtual_price": "virtual price", "full": "full action", "discharge": "b alone"}
+_SCORE_DECIMALS = 5  # The solver's tolerance supports no more.
+_ENOUGH_SEEDS = 3
 
 
 def policy_name(run: Run) -> str:
@@ -15,7 +20,16 @@ def policy_name(run: Run) -> str:
         return "foresight (out of reach)"
     if run.kind == "reference":
         return run.agent
-    return f"{run.agent}, {'full action' if run.action_mode == 'full' else 'virtual price'}"
+    name = f"{run.agent}, {_MODES.get(str(run.action_mode), run.action_mode)}"
+    if run.knows_step_cost:
+        name = run.agent if run.action_mode == "virtual_price" else name
+        return f"{name} (knows the step's cost)"
+    return name
+
+
+def side_name(run: Run) -> str:
+    """What a policy decides beside the discharge b."""
+    return "curtailment" if run.problem.kind == "site" else "f"
 
 
 def short_count(count: float) -> str:
@@ -25,39 +39,85 @@ def short_count(count: float) -> str:
     return f"{count:.3g}"
 
 
-def money_decimals(runs: list[Run]) -> int:
-    """Enough for five digits of the battery's value, so that a column lines up at any scale."""
+class Money(NamedTuple):
+    """How one scenario's sums are shown: a home's in cents."""
+
+    unit: str
+    factor: float
+    decimals: int
+
+    def show(self, amount: float) -> str:
+        number = _number(amount * self.factor, self.decimals)
+        return number if self.factor == 1 else f"{number} {self.unit}"
+
+
+def money_of(runs: list[Run]) -> Money:
+    """With five digits of the battery's value at most."""
+    small = units_for(runs[0].problem.capacity).factor != 1
+    unit, factor = ("cents", 100.0) if small else ("money", 1.0)
     scale = runs[0].battery_value or max(*(abs(run.result["gap"]) for run in runs), 0.01)
-    return min(max(4 - math.floor(math.log10(scale)), 0), 8)
+    return Money(unit, factor, min(max(4 - math.floor(math.log10(scale * factor)), 0), 8))
 
 
-def cells(group: list[Run], decimals: int) -> dict[str, str]:
+def cells(group: list[Run], money: Money) -> dict[str, str]:
     """One row of a table, for runs that differ only in their seed."""
     row, first = summary_row(group), group[0]
     lives = math.inf if row["life_years"] is None else row["life_years"]
-    return {
+    shown = {
         "policy": policy_name(first),
-        "seeds": str(row["seeds"]) if first.curve or first.kind == "saved" else NOTHING,
+        "doubt": DOUBT if row["warnings"] else "",
+        "seeds": str(row["seeds"]) if _has_seeds(first) else NOTHING,
         "steps": short_count(row["steps"]) if row["steps"] else NOTHING,
-        "score": _number(row["score"], 5),
-        "score_interval": _half_width(row, "score", 5),
-        "gap": _number(row["gap"], decimals),
-        "gap_interval": _half_width(row, "gap", decimals),
-        "wrong_b": _number(row["discharge_regret"], decimals),
-        "wrong_f": _number(row["margin_regret"], decimals),
         **{f"to_{score}": _milestone(row, score) for score in MILESTONES},
-        "cycles": _number(row["cycles"], 2),
+        "cycles": _number(row["cycles"], 1),
         "life": NOTHING if row["cycles"] is None else describe_years(lives),
     }
+    for name in ("score", "skill", "gap"):
+        factor, most = (money.factor, money.decimals) if name == "gap" else (1.0, _SCORE_DECIMALS)
+        high = row[f"{name}_high"]
+        half = None if high is None else (high - row[name]) * factor
+        # Seeds that agree still share the error of their episodes.
+        shared = max(run.result.get(f"{name}_error") or 0 for run in group) * factor
+        decimals = min(2 if half is None else supported_decimals(max(half, shared)), most)
+        shown[name] = _number(row[name], decimals, factor)
+        visible = half is not None and round(half, decimals) > 0
+        shown[f"{name}_interval"] = f"±{_number(half, decimals)}" if visible else ""
+    shown["wrong_b"] = _number(row["discharge_regret"], decimals, money.factor)
+    shown["wrong_side"] = _number(row["margin_regret"], decimals, money.factor)
+    return shown
 
 
-def _number(value: float | None, decimals: int) -> str:
-    return NOTHING if value is None else f"{value:z,.{decimals}f}"
+def supported_decimals(error: float) -> int:
+    """Those that show one digit of the error, or two if the first is 1 or 2."""
+    return 99 if error <= 0 else -math.floor(math.log10(error / 2.95))
 
 
-def _half_width(row: dict[str, Any], name: str, decimals: int) -> str:
-    high = row[f"{name}_high"]
-    return "" if high is None else f"±{_number(high - row[name], decimals)}"
+def cautions(runs: list[Run]) -> list[str]:
+    """What must be read with one scenario's table."""
+    counts = {
+        len(group) for group in grouped(runs) if _has_seeds(group[0]) and len(group) < _ENOUGH_SEEDS
+    }
+    notes = []
+    if counts:
+        lone = (
+            " A lone seed's interval is over episodes, and leaves that out." if 1 in counts else ""
+        )
+        notes.append(
+            f"Too few seeds to rank the agents: some have only {min(counts)}, and another training "
+            f"can end far from these.{lone} Run a study with {_ENOUGH_SEEDS} seeds or more."
+        )
+    notes += [f"{DOUBT} {policy_name(run)}: {text}" for run in runs for text in run.warnings]
+    return list(dict.fromkeys(notes))
+
+
+def _has_seeds(run: Run) -> bool:
+    return bool(run.curve) or run.kind in ("trained", "saved")
+
+
+def _number(value: float | None, decimals: int, factor: float = 1.0) -> str:
+    if value is None:
+        return NOTHING
+    return f"{round(value * factor, decimals):z,.{max(decimals, 0)}f}"
 
 
 def _milestone(row: dict[str, Any], score: float) -> str:

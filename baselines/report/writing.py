@@ -62,9 +62,10 @@ def _paths(name: str, out: PathLike) -> dict[str, Path]:
 
 
 def _to_csv(table: pd.DataFrame) -> str:
-    """A name that a spreadsheet would run as a formula gets an apostrophe."""
-    names = {
-        column: table[column].str.replace(r"^(?=[-=+@\t\r])", "'", regex=True)
-        for column in ("scenario", "agent")
+    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+    texts = {
+        column: table[column].str.replace(r"^(?=[\t\r\n]|\s*[-=+@])", "'", regex=True)
+        for column in ("scenario", "agent", "warnings")
     }
-    return table.assign(**names).to_csv(index=False, float_format="%.8g", lineterminator="\n")
+    # Only a cell with a character of the line's end is quoted, so both must be in it.
+    return table.assign(**texts).to_csv(index=False, float_format="%.8g", lineterminator="\r\n")

@@ -36,6 +36,7 @@ _MOST_STEPS = 336  # More than this cannot be told apart in a figure.
 _SAMPLED_EPISODES = 20
 _SAMPLED_PRICES = 400
 _SLICE_CHARGES = 25
+_WORTH_CELLS = 100
 
 
 def examine(
@@ -65,7 +66,8 @@ def examine(
         kind="policy",
         action_mode=action_mode,
         curve=points,
-        steps=points[-1].steps if points else None,
+        steps=points[-1].steps if points else getattr(policy, "num_timesteps", None) or None,
+        knows_step_cost=getattr(policy, "knows_step_cost", False),
         diagnosis=_diagnose(policy, solution, action_mode, result.regret_map),
         cpu_seconds=time.process_time() - started,
     )
@@ -95,6 +97,8 @@ def _record(result: Score, solution: Solution, **fields: Any) -> Run:
         upper=solution.upper,
         certified=solution.certified,
         note=solution.note,
+        kind=scenario.exogenous.section,
+        min_charge=scenario.battery.min_charge,
     )
     figures = json.loads(to_json(result.to_dict()))  # As they will be when read from a file.
     return Run(seed=0, result=figures, problem=problem, versions=library_versions(), **fields)
@@ -119,15 +123,15 @@ def _diagnose(
         price_slices=_price_slices(policy, solution, action_mode),
         agent_prices=_plain(prices[sample]),
         optimal_prices=_plain(_virtual_prices(optimal, solution, "virtual_price", seen[sample])),
-        forward_price=_plain([tables.quotes["forward"][s.number, s.states[0]] for s in shown]),
-        agent=_trace(shown),
-        optimal=_trace(best_steps[:_MOST_STEPS]),
+        forward_price=_plain([tables.prices[s.number, s.states[0]] for s in shown]),
+        agent=_trace(shown, tables.kind.side),
+        optimal=_trace(best_steps[:_MOST_STEPS], tables.kind.side),
     )
 
 
-def _trace(steps: list[Step]) -> Trace:
-    names = Trace.model_fields
-    columns = {name: [step.info[name][0] for step in steps] for name in names}
+def _trace(steps: list[Step], side: str) -> Trace:
+    entries = {name: name for name in Trace.model_fields} | {"margin": side}
+    columns = {name: [step.info[entry][0] for step in steps] for name, entry in entries.items()}
     columns["charge"].insert(0, steps[0].charges[0])
     return Trace(**{name: _plain(column) for name, column in columns.items()})
 
@@ -135,14 +139,15 @@ def _trace(steps: list[Step]) -> Trace:
 def _price_slices(policy: Policy, solution: Solution, action_mode: ActionMode) -> list[PriceSlice]:
     """At a cheap, a middling and a dear step, each in the state with the median price."""
     tables = solution.tables
-    forward, chances = tables.quotes["forward"], tables.probabilities[:-1]
+    forward, chances = tables.prices[:-1], tables.probabilities[:-1]
     by_price = np.argsort((forward * chances).sum(axis=1), kind="stable")
-    features, slices = feature_table(tables), []
+    features, slices, battery = feature_table(tables), [], solution.scenario.battery
+    charges = np.linspace(battery.min_charge, battery.capacity, _SLICE_CHARGES)
     for step in dict.fromkeys(int(by_price[int(q * len(by_price))]) for q in (0.1, 0.5, 0.9)):
         order = np.argsort(forward[step], kind="stable")
         state = int(order[np.searchsorted(chances[step, order].cumsum(), 0.5)])
         observations = np.tile(features[step, state], (_SLICE_CHARGES, 1))
-        observations[:, CHARGE] = np.linspace(-1, 1, _SLICE_CHARGES)
+        observations[:, CHARGE] = 2 * charges / battery.capacity - 1
         best = _virtual_prices(solution.policy(), solution, "virtual_price", observations)
         slices.append(
             PriceSlice(
@@ -151,9 +156,25 @@ def _price_slices(policy: Policy, solution: Solution, action_mode: ActionMode) -
                 forward_price=forward[step, state],
                 agent=_plain(_virtual_prices(policy, solution, action_mode, observations)),
                 optimal=_plain(best),
+                **_worths(policy, solution, step, state, observations[0]),
             )
         )
     return slices
+
+
+def _worths(
+    policy: Policy, solution: Solution, step: int, state: int, observation: Observations
+) -> dict[str, list[float]]:
+    """What a MWh that is still stored after the step is worth, on even cells of the charge."""
+    if not getattr(policy, "knows_step_cost", False):
+        return {}
+    battery = solution.scenario.battery
+    edges = np.linspace(battery.min_charge, battery.capacity, _WORTH_CELLS + 1)
+    retention = solution.tables.model["retention"][0]
+    kept = (edges[0] + (edges - edges[0]) * retention).clip(max=battery.capacity)
+    true = -np.diff(solution.continuation(step, state, kept)) / np.diff(edges)
+    learned = policy.virtual_price(observation, (edges[:-1] + edges[1:]) / 2)
+    return {"learned_worth": _plain(learned), "true_worth": _plain(true)}
 
 
 def _virtual_prices(

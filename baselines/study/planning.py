@@ -11,7 +11,7 @@ from baselines.jobs.runner import run_jobs
 from baselines.study.results import Failure, Results
 from baselines.study.run_job import SAVED_AGENT, RunJob
 from baselines.study.study_file import FORESIGHT, AgentEntry, Study, load_study
-from baselines.tuned import tuned_settings
+from baselines.tuned import SB3_ALGORITHMS, tuned_settings
 from bess_env.errors import InputError
 from bess_env.files import PathLike, naming
 
@@ -100,9 +100,15 @@ def _variants(
         definition, entry = study.definition, study.definition.scenarios[scenario_name]
         algorithm: Any = agent.algorithm or name
         mode: Any
-        for mode in agent.action_modes or definition.action_modes:
-            settings = {**tuned_settings(algorithm, mode), **agent.settings}
-            settings["steps"] = entry.steps.get(name, agent.steps or settings["steps"])
+        modes = agent.action_modes or entry.action_modes or definition.action_modes
+        if algorithm not in SB3_ALGORITHMS and not agent.action_modes:
+            modes = ["virtual_price"]  # Its decisions are the same in either mode.
+        steps = entry.steps.get(name, agent.steps)
+        changes = {**agent.settings, **({"steps": steps} if steps else {})}
+        for mode in modes:
+            settings = tuned_settings(
+                algorithm, mode, changes, study.scenarios[scenario_name].horizon
+            )
             common = {"kind": "trained", "source": algorithm, "settings": settings}
             for seed in range(entry.seeds or definition.seeds):
                 yield {**common, "action_mode": mode, "seed": seed}

@@ -15,7 +15,7 @@ from bess_env.errors import InputError, require_choice
 from bess_env.files import PathLike, naming, to_json, write_text
 from bess_env.scenarios.validation import Validated
 
-FORMAT = 1
+FORMAT = 2
 MILESTONES = (0.9, 0.99)
 _AVERAGED = ("discharge_regret", "margin_regret", "cycles")
 
@@ -103,18 +103,21 @@ def run_row(run: Run) -> dict[str, Any]:
         **{name: getattr(run, name) for name in ("scenario", "agent", "action_mode", "kind")},
         "seed": run.seed,
         "steps": run.steps,
+        "knows_step_cost": run.knows_step_cost,
         **{name: value for name, value in run.result.items() if name != "note"},
         **{f"steps_to_{score}": steps_to_reach(run, score) for score in MILESTONES},
         "cpu_seconds": run.cpu_seconds,
         "key": run.key,
+        "warnings": " ".join(run.warnings),
     }
 
 
 def summary_row(group: list[Run]) -> dict[str, Any]:
     first, count = group[0], len(group)
     row = {name: getattr(first, name) for name in ("scenario", "agent", "action_mode", "kind")}
-    row |= {"seeds": count, "steps": first.steps}
-    for name in ("score", "gap"):
+    row |= {"seeds": count, "steps": _median([run.steps for run in group])}
+    row["knows_step_cost"] = first.knows_step_cost
+    for name in ("score", "skill", "gap"):
         row[name], row[f"{name}_low"], row[f"{name}_high"] = _interval(group, name)
     row["interval_over"] = "seeds" if count > 1 else "episodes"
     row["battery_value"] = first.battery_value
@@ -125,12 +128,13 @@ def summary_row(group: list[Run]) -> dict[str, Any]:
         row[f"steps_to_{score}"] = _median(reached)
         row[f"seeds_at_{score}"] = count - reached.count(None) if first.curve else None
     row["cpu_seconds"] = _mean([run.cpu_seconds for run in group])
+    row["warnings"] = " ".join(dict.fromkeys(text for run in group for text in run.warnings))
     return row
 
 
 def _interval(group: list[Run], name: str) -> tuple[float | None, float | None, float | None]:
     """The mean and Student's 95% interval: over seeds, or for a lone run over its episodes."""
-    values, first = [run.result[name] for run in group], group[0].result
+    values, first = [run.result.get(name) for run in group], group[0].result
     if (mean := _mean(values)) is None:
         return None, None, None
     if (count := len(values)) > 1:

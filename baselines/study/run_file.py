@@ -12,7 +12,7 @@ from baselines.jobs.job import read_document
 from bess_env.files import check_format, naming
 from bess_env.scenarios.validation import Validated
 
-FORMAT = 1
+FORMAT = 2
 _LIBRARIES = ("bess-env", "gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torch")
 
 Kind = Literal["trained", "saved", "policy", "reference", "bound"]
@@ -23,10 +23,14 @@ class CurvePoint(Validated):
     score: float | None
     gap: float
     skill: float | None = None
+    cpu_seconds: float | None = None
 
 
 class Trace(Validated):
-    """What a policy did in each step. `charge` has one more entry, for the end."""
+    """What a policy did in each step. `charge` has one more entry, for the end.
+
+    At a site `margin` is the curtailment, and a `forward_price` is the import price.
+    """
 
     charge: list[float]
     discharge: list[float]
@@ -35,13 +39,18 @@ class Trace(Validated):
 
 
 class PriceSlice(Validated):
-    """Virtual prices in one step and state, at even charges from empty to full."""
+    """Virtual prices in one step and state, at even charges from the least to full.
+
+    An agent that learns what stored energy is worth shows that too, between those charges.
+    """
 
     step: int
     state: int
     forward_price: float
     agent: list[float]
     optimal: list[float]
+    learned_worth: list[float] = Field(default_factory=list)
+    true_worth: list[float] = Field(default_factory=list)
 
 
 class Diagnosis(Validated):
@@ -70,6 +79,8 @@ class Problem(Validated):
     upper: float
     certified: bool
     note: str
+    kind: Literal["market", "site"] = "market"
+    min_charge: float = 0.0
 
 
 class Run(Validated):
@@ -87,6 +98,7 @@ class Run(Validated):
     versions: dict[str, str] = Field(repr=False)
     cpu_seconds: float = Field(repr=False)
     steps: int | None = None
+    knows_step_cost: bool = Field(default=False, repr=False)
     warnings: list[str] = Field(default_factory=list, repr=False)
     curve: list[CurvePoint] = Field(default_factory=list, repr=False)
     diagnosis: Diagnosis | None = Field(default=None, repr=False)

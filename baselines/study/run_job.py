@@ -4,6 +4,7 @@ import sys
 import time
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from baselines.battery.solution import cached_solution
 from baselines.jobs.job import Job, Outcome
 from baselines.policies.ladder import reference_policy
 from baselines.policies.lookup import import_policy, load_agent_for
+from baselines.scoring.acting import Policy
+from baselines.scoring.evaluation import evaluate_on
+from baselines.scoring.rollout import episode_keys
 from baselines.study.examination import examine, examine_foresight
 from baselines.study.run_file import FORMAT, Kind, Run, fields_of, run_document
 from baselines.tuned import tuned_settings
@@ -19,7 +23,6 @@ from bess_env.scenarios import Scenario
 
 SAVED_AGENT = "agent.zip"
 _SECONDS_PER_STEP = {"ppo": 55e-6, "sac": 750e-6}  # Rough; only the order of runs follows them.
-_CURVE_STEPS = 1000
 _CURVE_EPISODES = 200
 _CURVE_DECISIONS = 20_000  # Long episodes get fewer, so that watching costs less than training.
 
@@ -57,7 +60,7 @@ class RunJob(Job[Run]):
 
     @property
     def expected_seconds(self) -> float:
-        return float(self.settings.get("steps", 0) * _SECONDS_PER_STEP.get(self.source, 1e-4))
+        return float(self.settings.get("steps", 0) * _SECONDS_PER_STEP.get(self.source, 3e-6))
 
     @property
     def needs_rl(self) -> bool:
@@ -107,22 +110,27 @@ def _examine(job: RunJob) -> Run:
 
 def _train(job: RunJob) -> Run:
     from baselines.agents import save_agent, train
-    from baselines.agents.callback import CurveCallback
+    from baselines.agents.best_margin import BestMarginPolicy
+    from baselines.agents.learning_curve import CurveCallback
 
-    if unplanned := tuned_settings(job.source, job.action_mode).keys() - job.settings.keys():
+    scenario, wrapped = job.scenario, job.action_mode == "discharge"
+    settings = tuned_settings(job.source, job.action_mode, job.settings, scenario.horizon)
+    if unplanned := settings.keys() - job.settings.keys():
         raise InputError(
             f"The tuned settings now hold {', '.join(sorted(unplanned))}: they were edited after "
             "the study began, or differ on this worker."
         )
-    episodes = min(job.episodes, _CURVE_EPISODES, -(-_CURVE_DECISIONS // job.scenario.horizon))
-    watch = CurveCallback(job.scenario, _CURVE_STEPS, episodes)
-    agent = train(
-        job.source,
-        job.scenario,
-        job.action_mode,
-        seed=job.seed,
-        settings=job.settings,
-        callbacks=[watch],
-    )
+    mode = "full" if wrapped else job.action_mode
+    episodes = min(job.episodes, _CURVE_EPISODES, -(-_CURVE_DECISIONS // scenario.horizon))
+    solution, keys = cached_solution(scenario), episode_keys("monitoring", 0, episodes)
+
+    def acting(agent: Policy) -> Policy:
+        return BestMarginPolicy(agent, scenario) if wrapped else agent
+
+    learn = partial(train, job.source, scenario, job.action_mode, seed=job.seed, settings=settings)
+    learn(steps=1)  # Importing and compiling are no part of the curve's CPU seconds.
+    watch = CurveCallback(lambda agent: evaluate_on(acting(agent), solution, mode, keys))
+    agent = learn(callbacks=[watch])
     save_agent(agent, SAVED_AGENT, overwrite=True)
-    return examine(agent, job.scenario, job.action_mode, job.episodes, curve=watch.history)
+    run = examine(acting(agent), scenario, mode, job.episodes, curve=watch.history)
+    return run.replace(action_mode=job.action_mode)

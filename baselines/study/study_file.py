@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from baselines.policies.ladder import POLICY_NAMES
 from baselines.policies.lookup import IMPORTABLE
 from baselines.scoring.rollout import MAX_EPISODES
-from baselines.tuned import ALGORITHMS, MAX_STEPS
+from baselines.tuned import ALGORITHMS, MAX_STEPS, TRAINED_MODES
 from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.errors import InputError, require_choice, suggest
 from bess_env.files import PathLike, check_format, naming, read_toml
@@ -16,7 +16,7 @@ from bess_env.scenarios import Scenario, bundled_scenarios, load_scenario
 from bess_env.scenarios.toml_files import scenario_path
 from bess_env.scenarios.validation import Count, Validated
 
-FORMAT = 1
+FORMAT = 2
 MAX_SEEDS = 1000
 FORESIGHT = "foresight"
 REFERENCES = (*POLICY_NAMES, FORESIGHT)
@@ -36,7 +36,7 @@ _DISTINCT = AfterValidator(lambda names: list(dict.fromkeys(names)))
 
 Names = Annotated[list[str], _ONE_OR_MANY, _DISTINCT]
 Modes = Annotated[
-    list[Annotated[str, _one_of(*ACTION_SIZES)]], Field(min_length=1), _ONE_OR_MANY, _DISTINCT
+    list[Annotated[str, _one_of(*TRAINED_MODES)]], Field(min_length=1), _ONE_OR_MANY, _DISTINCT
 ]
 References = Annotated[list[Annotated[str, _one_of(*REFERENCES)]], _ONE_OR_MANY, _DISTINCT]
 Seeds = Annotated[Count, Field(ge=1, le=MAX_SEEDS)]
@@ -83,6 +83,7 @@ class ScenarioEntry(Validated):
     seeds: Seeds | None = None
     steps: dict[str, Steps] = Field(default_factory=dict)
     agents: Names | None = None
+    action_modes: Modes | None = None
 
 
 class Definition(Validated):

@@ -33,6 +33,7 @@ class MarginalAgent(DischargePolicy):
     """
 
     batched = True
+    knows_step_cost = True
 
     def __init__(
         self, scenario: Scenario, action_mode: ActionMode, grid: Grid | int = MIN_CELLS

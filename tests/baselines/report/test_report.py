@@ -31,10 +31,10 @@ def test_the_report_stands_alone_and_keeps_names_as_text(results, tmp_path):
     assert "=$x^$&lt;script&gt;" in page
     assert "lost: &lt;script&gt;" in page
     assert "same prices" not in page
-    assert f"{np.mean([run.result['score'] for run in results.runs[:2]]):.5f}" in page
+    assert f"{np.mean([run.result['score'] for run in results.runs[:2]]):.1f}" in page
     links = re.findall(r'(?:src|href)="([^#][^"]*)"', page)
     images = [base64.b64decode(link.removeprefix("data:image/png;base64,")) for link in links]
-    assert [image[:4] for image in images] == [b"\x89PNG"] * 5
+    assert [image[:4] for image in images] == [b"\x89PNG"] * 6
     rows = list(csv.DictReader(paths["runs"].read_text().splitlines()))
     assert [row["scenario"] for row in rows] == [f"'{AWKWARD}"] * 3
     assert load_results(paths["results"]) == named
@@ -75,7 +75,7 @@ def test_the_map_and_the_split_add_up(results):
 def test_many_scenarios_wrap_into_rows(results):
     runs = [run.replace(scenario=f"s{n}") for n in range(6) for run in results.runs]
     figure = report.plot_scores(runs)
-    assert [axes.get_subplotspec().rowspan.start for axes in figure.axes] == [0] * 5 + [1]
+    assert [axes.get_subplotspec().rowspan.start for axes in figure.axes] == [0] * 4 + [1] * 2
     assert len(report.plot_scores(runs, "s3").axes) == 1
 
 

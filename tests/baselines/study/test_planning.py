@@ -21,8 +21,9 @@ def keys(path):
 def test_a_scenario_gives_the_quick_comparison():
     planned = plan("default")
     trained = {(job.source, job.action_mode) for job in planned if job.kind == "trained"}
-    assert trained == {(a, m) for a in ("ppo", "sac") for m in ("virtual_price", "full")}
-    assert tuple(job.source for job in planned[4:]) == REFERENCES
+    both = {(a, m) for a in ("ppo", "sac") for m in ("virtual_price", "full")}
+    assert trained == both | {("marginal", "virtual_price")}
+    assert tuple(job.source for job in planned[5:]) == REFERENCES
 
 
 def test_a_study_of_format_1_is_read():
@@ -48,7 +49,7 @@ def test_scenarios_have_their_own_seeds_budgets_and_agents(study):
         ("tiny", "ppo", "virtual_price", 900): 3,
         ("tiny", "ppo", "full", 900): 3,
     }
-    assert planned[10].settings == {**tuned_settings("sac", "full"), "steps": 700, "tau": 0.5}
+    assert planned[10].settings == tuned_settings("sac", "full", {"steps": 700}) | {"tau": 0.5}
     assert len({job.key for job in planned}) == len(planned)
 
 
@@ -57,7 +58,7 @@ def test_scenarios_have_their_own_seeds_budgets_and_agents(study):
     [
         ("seed = 3", "seed: unknown key. Did you mean 'seeds'?"),
         ("seeds = 0", "seeds: must be greater than or equal to 1"),
-        ("format = 2", "newer than this release"),
+        ("format = 3", "newer than this release"),
         ("references = ['mcp']", "Did you mean 'mpc'?"),
         ("action_modes = ['ful']", "Did you mean 'full'?"),
         ("references = []", "no runs"),

@@ -29,7 +29,7 @@ def test_files_of_format_1_are_read(run):
     ("damage", "message"),
     [
         (lambda text: text[:500], "truncated"),
-        (lambda text: text.replace('"format": 1', '"format": 2', 1), "newer"),
+        (lambda text: text.replace('"format": 1', '"format": 3', 1), "newer"),
     ],
 )
 def test_unreadable_results_are_refused(tmp_path, damage, message):
