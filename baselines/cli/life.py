@@ -64,12 +64,12 @@ def life(
                 describe_years(trial.life_years),
                 f"{trial.cycles:,.2f}",
                 f"{trial.deep_share:.1%}",
-                f"{trial.peak_discharge:,.4g}",
+                f"{trial.peak_discharge * sweep.units.factor:,.4g}",
             )
             for trial in sweep.trials
         ]
-        deep = f"below {DEEP_CHARGE:.0%}"
-        print_table(["", "weight", "savings", "life (years)", "cycles", deep, "MW at peaks"], rows)
+        deep, peak = f"below {DEEP_CHARGE:.0%}", f"{sweep.units.power} at peaks"
+        print_table(["", "weight", "savings", "life (years)", "cycles", deep, peak], rows)
         print("\nSavings are before the penalty; they and the full cycles are per episode.")
         print(f"Life is from the {sweep.life_curve.name} curve of cycles against depth.")
         if sweep.note:

@@ -6,13 +6,18 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMe
 
 from baselines.life.trial import DEEP_CHARGE, PEAK_SHARE, Trial
 from bess_env.life import LONGEST_YEARS
+from bess_env.units import Units
 
 _CHOSEN = "tab:red"
 _PLAIN = "{x:,.10g}"
 
 
 def draw(
-    trials: tuple[Trial, ...], choice: Trial | None, target: float | None, curve_name: str
+    trials: tuple[Trial, ...],
+    choice: Trial | None,
+    target: float | None,
+    curve_name: str,
+    units: Units,
 ) -> Figure:
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     axes = figure.subplot_mosaic([["trade", "life"], ["trade", "deep"], ["trade", "peak"]])
@@ -24,7 +29,7 @@ def draw(
         "trade": (lives, savings),
         "life": (weights, lives),
         "deep": (weights, np.array([trial.deep_share for trial in trials])),
-        "peak": (weights, np.array([trial.peak_discharge for trial in trials])),
+        "peak": (weights, np.array([trial.peak_discharge for trial in trials]) * units.factor),
     }
     for name, (x, y) in series.items():
         axes[name].plot(x, y, "o-", markersize=4)
@@ -56,7 +61,9 @@ def draw(
     axes["life"].set(title="Life", ylabel="years")
     axes["deep"].set(title=f"Time below {DEEP_CHARGE:.0%} charge")
     axes["deep"].yaxis.set_major_formatter(PercentFormatter(1))
-    axes["peak"].set(title=f"Discharge in the dearest {PEAK_SHARE:.0%} of steps", ylabel="MW")
+    axes["peak"].set(
+        title=f"Discharge in the dearest {PEAK_SHARE:.0%} of steps", ylabel=units.power
+    )
     axes["peak"].set_xlabel("weight of the penalty")
     lightest = min(weights[weights > 0], default=1.0)
     for name in ("life", "deep", "peak"):

@@ -12,6 +12,7 @@ from bess_env.files import PathLike, atomic_path, check_writable, write_text
 from bess_env.life import LifeCurve, describe_years
 from bess_env.scenarios import Scenario
 from bess_env.scenarios.toml_files import format_document
+from bess_env.units import Units, units_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +35,11 @@ class LifeSweep:
     def scenario(self) -> Scenario | None:
         """The scenario with the chosen weight."""
         return with_weight(self._swept, self.choice.weight) if self.choice else None
+
+    @property
+    def units(self) -> Units:
+        """Those of the table and the figure. The trials' own figures are in MW."""
+        return units_for(self._swept.battery.capacity)
 
     @property
     def note(self) -> str:
@@ -70,7 +76,7 @@ class LifeSweep:
         """Savings against life; and life, deep discharge and peak response against the weight."""
         from baselines.life.figure import draw
 
-        return draw(self.trials, self.choice, self.target_years, self.life_curve.name)
+        return draw(self.trials, self.choice, self.target_years, self.life_curve.name, self.units)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write life.csv, life.png and, if a weight was chosen, scenario.toml. Returns them."""

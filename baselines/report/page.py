@@ -49,7 +49,7 @@ def render_page(results: Results, headline: bytes) -> str:
         headline=_embedded(headline),
         sections=sections,
         policies={policy_name(run): run.kind for run in runs},
-        cautions=list(dict.fromkeys(note for each in sections for note in each["cautions"])),
+        cautions=cautions(results.runs),
         versions={
             name: sorted({run.versions[name] for run in runs if name in run.versions})
             for name in libraries
@@ -64,10 +64,10 @@ def _section(results: Results, runs: list[Run]) -> dict[str, Any]:
     amounts = {name: first.result[name] for name in ("idle_cost", "optimal_cost")}
     amounts["battery_value"] = first.battery_value
     figures = {"Scores": plot_scores(results, first.scenario)}
-    if any(run.curve for run in runs):
-        figures["The gap against steps and CPU seconds"] = plot_effort(results, first.scenario)
     if any(run.is_agent for run in runs):
         figures["Where the gap comes from"] = plot_regret_split(runs)
+    if any(run.curve for run in runs):
+        figures["The gap against steps and CPU seconds"] = plot_effort(results, first.scenario)
     notes = [first.problem.note, _CERTAIN if any(map(_sees_one_path, runs)) else ""]
     units = units_for(first.problem.capacity)
     return {
