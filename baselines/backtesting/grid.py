@@ -9,15 +9,15 @@ import numpy as np
 
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.costs import deep_discharge_cost
-from bess_env.model.market.curve import point_at_discharge
-from bess_env.model.records import Floats, Record, Records
-from bess_env.model.step import expected_trading_cost
+from bess_env.model.records import MAX_CORNERS, Floats, Record, Records
+from bess_env.model.step import least_cost, stretch, stretch_count
 from bess_env.model.storage import discharge_for, energy_drawn, next_charge
 from bess_env.model.tables import Tables
 
 CELLS = 60
 CURVED_PIECES = 6  # straight pieces on each side of idling, where trades move the price
 TIE = 1e-7  # a move that gains less than this share of the money it turns over is not made
+_MOST_ROWS = max(2 * CURVED_PIECES + 1, MAX_CORNERS)
 
 
 class Grid:
@@ -25,32 +25,30 @@ class Grid:
 
     def __init__(self, tables: Tables, cells: int = CELLS) -> None:
         self._tables, model, battery = tables, tables.model[0], tables.scenario.battery
-        self.charges: Floats = np.linspace(0, battery.capacity, cells + 1)
+        self.charges: Floats = np.linspace(battery.min_charge, battery.capacity, cells + 1)
         self.width = float(self.charges[1] - self.charges[0])
         self._holding = np.array(
             [deep_discharge_cost(model, tables.penalty, charge) for charge in self.charges]
-        )
-        pieces = CURVED_PIECES if model["elasticity"] > 0 else 1
-        shares = np.linspace(0, 1, pieces + 1)
-        self._corners = np.append(
-            model["discharge_limit"] * shares[:0:-1], -model["charge_limit"] * shares
         )
 
     def worth(self, price: float | Floats) -> Floats:
         """The costs of an end at which a stored MWh is worth `price`, (..., cells + 1)."""
         return np.multiply.outer(-np.asarray(price), self.charges - self.charges[0])
 
-    def costs(self, quotes: Records, final: Floats, keep: int | None = None) -> Floats:
+    def costs(
+        self, quotes: Records, final: Floats, keep: int | None = None, mixing: float = 0.0
+    ) -> Floats:
         """The least cost from each step on, (steps + 1, paths, cells + 1), or its first `keep`.
 
         `quotes` is (steps, paths), and `final` the costs after the last step, for each path or
-        for all. Only differences between charges count: idling costs nothing.
+        for all. Only differences between charges count: idling costs nothing. `mixing` is the
+        chance at each step that the future goes on along any of the paths, drawn evenly.
         """
         tables, (steps, paths) = self._tables, quotes.shape
         costs = np.empty((min(keep or steps + 1, steps + 1), paths, len(self.charges)))
         ends = np.broadcast_to(final, costs.shape[1:]).copy()
-        grid = (self.charges, self._corners, self._holding)
-        _sweep(tables.model, tables.knots, np.ascontiguousarray(quotes), *grid, ends, costs)
+        grid = (self.charges, self._holding)
+        _sweep(tables.model, tables.knots, np.ascontiguousarray(quotes), *grid, mixing, ends, costs)
         return costs
 
     def follow(self, quotes: Records, futures: Floats, charge: float) -> tuple[Floats, float]:
@@ -60,28 +58,36 @@ class Grid:
         """
         tables, discharges = self._tables, np.empty(len(quotes))
         quotes, futures = np.ascontiguousarray(quotes), np.ascontiguousarray(futures)
-        grid = (self.charges, self._corners)
-        charge = _follow(tables.model, tables.knots, quotes, *grid, futures, charge, discharges)
+        charge = _follow(
+            tables.model, tables.knots, quotes, self.width, futures, charge, discharges
+        )
         return discharges, charge
+
+    def costs_of_following(self, quotes: Records, futures: Floats, final: Floats) -> Floats:
+        """What `follow` goes on to pay from each step and charge, (steps + 1, cells + 1)."""
+        tables, costs = self._tables, np.empty((len(quotes) + 1, len(self.charges)))
+        costs[-1] = final
+        quotes, futures = np.ascontiguousarray(quotes), np.ascontiguousarray(futures)
+        grid = (self.charges, self._holding)
+        _sweep_following(tables.model, tables.knots, quotes, *grid, futures, costs)
+        return costs
 
 
 @scalar_kernel
-def _trace(
-    model: Record, knots: Floats, quote: Record, corners: Floats, width: float, curve: Floats
-) -> int:
+def _trace(model: Record, knots: Floats, quote: Record, width: float, curve: Floats) -> int:
     """A step's cost over idling as rows of (cells stored, money), rising. Returns their number."""
-    rows, idle = 0, 0.0
-    for discharge in corners:
-        stored = -energy_drawn(model, discharge) / width
-        if rows == 0 or stored > curve[rows - 1, 0] + 1e-9:
-            margin = point_at_discharge(model, knots, quote, discharge)[0]
-            curve[rows, 0] = stored
-            curve[rows, 1] = expected_trading_cost(model, knots, quote, margin, discharge)
-            rows += 1
-        if discharge == 0:
-            idle = curve[rows - 1, 1]
-    for row in range(rows):
-        curve[row, 1] -= idle
+    count, pieces = stretch_count(quote), CURVED_PIECES if model.elasticity > 0 else 1
+    backwards = count > 1 and stretch(model, quote, 0) < stretch(model, quote, 1)
+    rows = 0
+    for index in range(count):
+        low, high = stretch(model, quote, count - 1 - index if backwards else index)
+        for piece in range(min(index, 1), pieces + 1):
+            discharge = low + (high - low) * (pieces - piece) / pieces
+            stored = -energy_drawn(model, discharge) / width
+            if rows == 0 or stored > curve[rows - 1, 0] + 1e-9:
+                cost = least_cost(model, knots, quote, discharge) if discharge else quote.idle_cost
+                curve[rows, 0], curve[rows, 1] = stored, cost - quote.idle_cost
+                rows += 1
     return rows
 
 
@@ -142,25 +148,32 @@ def _sweep(
     knots: Floats,
     quotes: Records,
     charges: Floats,
-    corners: Floats,
     holding: Floats,
+    mixing: float,
     ends: Floats,
     costs: Floats,
 ) -> None:
     model, steps, width = models[0], len(quotes), charges[1] - charges[0]
-    curve, future = np.empty((len(corners), 2)), np.empty(len(charges))
-    for path in range(len(ends)):
-        best = ends[path]
-        for step in range(steps, -1, -1):
+    curve, future = np.empty((_MOST_ROWS, 2)), np.empty(len(charges))
+    mean = np.zeros(len(charges))
+    for step in range(steps, -1, -1):
+        mean[:] = 0.0
+        for path in range(len(ends)):
+            best = ends[path]
             if step < steps:
-                rows = _trace(model, knots, quotes[step, path], corners, width, curve)
+                rows = _trace(model, knots, quotes[step, path], width, curve)
                 _before_leakage(model, best, future)
                 _minimise(curve[:rows], future, best)
-                for level in range(len(best)):
-                    best[level] += holding[level]
-            if step < len(costs):
-                for level in range(len(best)):
-                    costs[step, path, level] = best[level]
+            for level in range(len(best)):
+                best[level] += holding[level] if step < steps else 0.0
+                mean[level] += best[level]
+        for path in range(len(ends) if mixing else 0):
+            best = ends[path]
+            for level in range(len(best)):
+                best[level] += mixing * (mean[level] / len(ends) - best[level])
+        for path in range(len(ends) if step < len(costs) else 0):
+            for level in range(len(mean)):
+                costs[step, path, level] = ends[path, level]
 
 
 @scalar_kernel
@@ -189,18 +202,44 @@ def _follow(
     models: Records,
     knots: Floats,
     quotes: Records,
-    charges: Floats,
-    corners: Floats,
+    width: float,
     futures: Floats,
     charge: float,
     discharges: Floats,
 ) -> float:
-    model, width = models[0], charges[1] - charges[0]
-    curve, future = np.empty((len(corners), 2)), np.empty(len(charges))
+    model = models[0]
+    curve, future = np.empty((_MOST_ROWS, 2)), np.empty(futures.shape[1])
     for step in range(len(quotes)):
-        rows = _trace(model, knots, quotes[step], corners, width, curve)
+        rows = _trace(model, knots, quotes[step], width, curve)
         _before_leakage(model, futures[step], future)
-        move = _best_move(curve[:rows], future, (charge - charges[0]) / width)
+        move = _best_move(curve[:rows], future, (charge - model.min_charge) / width)
         discharges[step] = discharge_for(model, -move * width)
         charge = next_charge(model, charge, discharges[step])
     return charge
+
+
+@kernel
+def _sweep_following(
+    models: Records,
+    knots: Floats,
+    quotes: Records,
+    charges: Floats,
+    holding: Floats,
+    futures: Floats,
+    costs: Floats,
+) -> None:
+    model, width = models[0], charges[1] - charges[0]
+    curve = np.empty((_MOST_ROWS, 2))
+    believed, actual = np.empty(len(charges)), np.empty(len(charges))
+    for step in range(len(quotes) - 1, -1, -1):
+        traced = curve[: _trace(model, knots, quotes[step], width, curve)]
+        _before_leakage(model, futures[step], believed)
+        _before_leakage(model, costs[step + 1], actual)
+        for level in range(len(charges)):
+            move, paid = _best_move(traced, believed, float(level)), 0.0
+            for row in range(len(traced) - 1):
+                low, high = traced[row, 0], traced[row + 1, 0]
+                if row == 0 or move > low:
+                    part = (move - low) / (high - low)
+                    paid = traced[row, 1] + part * (traced[row + 1, 1] - traced[row, 1])
+            costs[step, level] = holding[level] + paid + _between(actual, level + move)

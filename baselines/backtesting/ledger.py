@@ -1,107 +1,84 @@
-"""A stretch of history as the backtest's market, and what a schedule costs in it."""
+"""A stretch of history as the backtest's market or site, and what a schedule costs in it."""
 
 import numpy as np
 import pandas as pd
 
+from baselines.backtesting.quoting import market_terms, prices_in, site_terms
+from baselines.backtesting.timing import Timing
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.replay import settled_quotes
+from bess_env.errors import InputError
 from bess_env.history import History
-from bess_env.history.settlement import assume_spread, fit_forecast_error, require_bounded_trade
 from bess_env.model.costs import deep_discharge_cost, wear_cost
-from bess_env.model.market.costs import forward_cost, imbalance_cost
-from bess_env.model.market.curve import point_at_discharge
 from bess_env.model.records import Floats, Records
-from bess_env.model.step import feasible_discharge
+from bess_env.model.step import feasible_discharge, itemise, point_at_discharge
 from bess_env.model.storage import next_charge
-from bess_env.model.tables import tabulate
-from bess_env.scenarios import Battery, Scenario
+from bess_env.model.tables import Tables
+from bess_env.scenarios import Battery
+from bess_env.scenarios.limits import MAX_HORIZON
+from bess_env.scenarios.validation import MAX_MAGNITUDE
 
-MEMORY_DAYS = 60  # half-life of the means of imbalance spreads and of the forecast's bias
+_COLUMNS = ("discharge", "side", "charge", "bill", "cost", "penalty")
 
 
 class Ledger:
-    """The whole record as a one-state scenario. The steps before `first` are for learning.
+    """The steps before `first` are for learning, and `tables` holds the rest as one scenario.
 
-    `tables.quotes` holds what is known at each step: its forward price and demand forecast, and
-    imbalance prices and a bias as expected from earlier days. Costs settle at what was recorded.
+    `quotes` has every step of the record. A market's hold its forward price and demand forecast,
+    and imbalance prices and a bias as expected from earlier days. Costs settle as recorded.
     """
 
-    def __init__(self, history: History, first: int, battery: Battery, elasticity: float) -> None:
-        self.history, self.first, self.notes = history, first, list[str]()
-        table, past = history.table, history.table.iloc[:first]
-        forward = table["forward_price"].to_numpy()
-        if "surplus_price" in table:
-            below = self._usual(table["forward_price"] - table["surplus_price"])
-            above = self._usual(table["shortfall_price"] - table["forward_price"])
-            # The first days only train the threshold rule, and their means rest on too little.
-            below[:first], above[:first] = below[first], above[first]
-            require_bounded_trade(below, above, elasticity)
-            self.notes.append(
-                "Assumed: decisions expect the imbalance spreads of earlier days, and settle at "
-                "the recorded prices."
-            )
+    def __init__(
+        self,
+        history: History,
+        first: int,
+        battery: Battery,
+        elasticity: float,
+        timing: Timing | None = None,
+        final_price: float | None = None,
+    ) -> None:
+        self.history, self.first, self.battery = history, first, battery
+        self.timing = timing = timing or Timing()
+        self.steps = range(first, len(history))
+        _check(history, self.steps, timing, final_price)
+        # An auction's volumes are fixed before the day before has been metered.
+        lag_days = 2 if timing.name == "auction" else 1
+        self.learned = max(first - (lag_days - 1) * round(25 / history.step_hours), 1)
+        if history.is_site:
+            terms = site_terms(history, elasticity)
         else:
-            spread, note = assume_spread(past, battery, elasticity, history.step_hours)
-            below = above = np.full(len(table), spread)
-            self.notes.append(note)
-        if elasticity > 0 and {"surplus_price", "forecast_error"} & set(table):
-            self.notes.append(
-                "Check: foresight knows neither imbalance prices nor forecast errors, so luck "
-                "with those is part of every share, and can take one past 1."
-            )
-        if battery.deep_discharge and battery.deep_discharge.weight > 0:
-            self.notes.append(
-                "Check: savings count the deep-discharge penalty avoided, which is not cash. "
-                "Savings before the penalty leave it out."
-            )
-        zeros = pd.Series(0.0, table.index)
-        errors = table.get("forecast_error", zeros)
-        bias = self._usual(errors)
-        self._errors = errors.to_numpy() - bias
-        market = {
-            "elasticity": elasticity,
-            "forward_price": np.append(forward, forward[-1]),
-            "surplus_price": forward - below,
-            "shortfall_price": forward + above,
-            "demand": table.get("demand", zeros).to_numpy() + bias,
-            "forecast_error": fit_forecast_error(self._errors[:first]),
-        }
-        self.tables = tabulate(
-            Scenario.model_validate(
-                {
-                    "horizon": len(table),
-                    "step_hours": history.step_hours,
-                    "battery": battery,
-                    "market": market,
-                }
-            )
-        )
-        self.quotes: Records = self.tables.quotes[:, 0]
-        self._settled = settled_quotes(self.quotes, table)
+            terms = market_terms(history, self.learned, battery, elasticity, lag_days)
+        self.notes, self._errors = terms.notes, terms.errors
 
-    @property
-    def steps(self) -> range:
-        """The steps that are traded."""
-        return range(self.first, len(self.history))
+        last_price = history.table["export_price" if history.is_site else "forward_price"].iloc[-1]
+        self.final_price = float(last_price if final_price is None else final_price)
+        self._terms, hours = terms, history.step_hours
+        self.tables = terms.tabulate(self.steps, hours, battery, self._net(self.final_price))
+        chunks = (range(at, min(at + MAX_HORIZON, first)) for at in range(0, first, MAX_HORIZON))
+        earlier = [terms.tabulate(chunk, hours, battery).quotes[:, 0] for chunk in chunks]
+        self.quotes: Records = np.concatenate([*earlier, self.tables.quotes[:, 0]])
+        self._settled = settled_quotes(self.quotes, history.table)
 
-    def _usual(self, values: "pd.Series[float]") -> Floats:
-        """A fading mean of the same hour on earlier days."""
-        day = round(24 / self.history.step_hours)
-        earlier = values.reset_index(drop=True).shift(day)
-        hours = self.history.times.hour.to_numpy()
-        means = earlier.groupby(hours).ewm(halflife=MEMORY_DAYS * max(1, day // 24)).mean()
-        return means.droplevel(0).sort_index().fillna(0.0).to_numpy(dtype=np.float64, copy=True)
+    def with_friction(self, friction: float) -> Tables:
+        """The traded steps for a battery whose every move costs a little more, per MWh."""
+        battery = self.battery.replace(wear_cost=self.battery.wear_cost + friction)
+        final_price = self._net(self.final_price) - friction / 2
+        return self._terms.tabulate(self.steps, self.history.step_hours, battery, final_price)
+
+    def _net(self, price: float) -> float:
+        """What the final sale earns after wear. Wear alone never makes it a cost."""
+        return max(price - self.battery.wear_cost, min(price, 0.0))
 
     def settle(
-        self, discharges: Floats, margins: Floats | None = None, *, steps: range | None = None
+        self, discharges: Floats, sides: Floats | None = None, *, steps: range | None = None
     ) -> pd.DataFrame:
         """Play wished discharges from the initial charge, each moved to what is feasible.
 
-        Margins default to the best for each discharge. What is left is sold at the last price.
+        A `side` is a margin or a curtailment, by default the best for each discharge. The `cost`
+        is the `bill`, wear and the `penalty`, less the `sale` of what is left after the last step.
         """
-        tables, span = self.tables, steps or self.steps
-        battery, rows = tables.scenario.battery, slice(span.start, span.stop)
-        out = np.empty((len(span), 5))
+        tables, battery, span = self.tables, self.battery, steps or self.steps
+        rows, out = slice(span.start, span.stop), np.empty((len(span), len(_COLUMNS)))
         _settle(
             tables.model,
             tables.knots,
@@ -111,12 +88,32 @@ class Ledger:
             self._errors[rows],
             battery.initial_charge,
             discharges,
-            np.full(len(span), np.nan) if margins is None else margins,
+            np.full(len(span), np.nan) if sides is None else sides,
             out,
         )
-        out[-1, 3] -= out[-1, 2] * battery.discharge_efficiency * self.quotes["forward"][rows][-1]
-        columns = ["discharge", "margin", "charge", "cost", "penalty"]
-        return pd.DataFrame(out + 0.0, self.history.times[rows], columns)
+        schedule = pd.DataFrame(out + 0.0, self.history.times[rows], _COLUMNS)
+        price = self.final_price if steps is None else float(prices_in(self.quotes[rows])[1][-1])
+        left = (schedule["charge"].iloc[-1] - battery.min_charge) * battery.discharge_efficiency
+        schedule["sale"] = np.append(np.zeros(len(span) - 1), left * self._net(price))
+        schedule["cost"] -= schedule["sale"]
+        return schedule
+
+
+def _check(history: History, steps: range, timing: Timing, final_price: float | None) -> None:
+    if history.is_site and timing.name == "auction":
+        raise InputError(
+            "timing: a site does not bid in an auction; its battery follows the load as it comes. "
+            "Give --timing published for a tariff, or step for real-time prices."
+        )
+    if len(steps) > MAX_HORIZON:
+        raise InputError(
+            f"{len(steps):,} traded steps are past the limit of {MAX_HORIZON:,}. Give a later "
+            "--start, an earlier --end, or longer steps with --step-minutes."
+        )
+    if final_price is not None and not (
+        isinstance(final_price, int | float) and abs(final_price) <= MAX_MAGNITUDE
+    ):
+        raise InputError(f"final_price: must be a finite number, not {final_price!r}.")
 
 
 @scalar_kernel
@@ -129,24 +126,18 @@ def _settle(
     errors: Floats,
     charge: float,
     discharges: Floats,
-    margins: Floats,
+    sides: Floats,
     out: Floats,
 ) -> None:
     model = models[0]
     for step in range(len(out)):
-        discharge, margin = (
-            feasible_discharge(model, expected[step], charge, discharges[step]),
-            margins[step],
-        )
-        if np.isnan(margin):
-            margin = point_at_discharge(model, knots, expected[step], discharge)[0]
-        left_over = margin + discharge - errors[step]
-        out[step, 4] = deep_discharge_cost(model, penalty, charge)
-        out[step, 3] = (
-            forward_cost(model, settled[step], margin)
-            + imbalance_cost(settled[step], max(left_over, 0.0), max(-left_over, 0.0))
-            + wear_cost(model, discharge)
-            + out[step, 4]
-        )
+        discharge = feasible_discharge(model, expected[step], charge, discharges[step])
+        side = sides[step]
+        if np.isnan(side):
+            side = point_at_discharge(model, knots, expected[step], discharge)[0]
+        bill = itemise(model, settled[step], side, discharge, errors[step])[0]
+        held = deep_discharge_cost(model, penalty, charge)
         charge = next_charge(model, charge, discharge)
-        out[step, 0], out[step, 1], out[step, 2] = discharge, margin, charge
+        row = (discharge, side, charge, bill, bill + wear_cost(model, discharge) + held, held)
+        for column in range(len(row)):
+            out[step, column] = row[column]

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from baselines.backtesting.forecast import forecast_prices
+from baselines.backtesting import rules
 from baselines.backtesting.foresight import foresight_discharges
 from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.notes import assumptions, notes_on_savings
 from baselines.backtesting.planning import planned_discharges
 from baselines.backtesting.result import Backtest, summarise
-from baselines.backtesting.rules import random_discharges, threshold_discharges
+from baselines.backtesting.timing import Timing, TimingName
 from baselines.scoring.acting import Actor, Policy
 from baselines.scoring.evaluation import action_mode_of
 from baselines.solver.recursion import Progress
@@ -18,7 +19,7 @@ from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.envs.replay import BatteryReplayEnv
 from bess_env.errors import InputError
 from bess_env.history.calendar import Moment, parse_moment, show
-from bess_env.history.fitting import battery_and_elasticity, battery_note
+from bess_env.history.fitting import battery_and_elasticity
 from bess_env.history.joining import History, HistorySource, as_history
 from bess_env.life import LifeCurveSource, load_life_curve
 from bess_env.scenarios import Battery, Scenario, ScenarioSource, load_scenario
@@ -32,6 +33,9 @@ def backtest(
     battery: Battery | ScenarioSource,
     start: Moment | None = None,
     *,
+    timing: TimingName = "step",
+    publish_hour: float | None = None,
+    final_price: float | None = None,
     elasticity: float | None = None,
     agents: Mapping[str, Policy] | None = None,
     agent_scenario: ScenarioSource | None = None,
@@ -40,13 +44,17 @@ def backtest(
 ) -> Backtest:
     """What a battery would have saved from `start` to the end of the history.
 
-    A decision sees prices up to its own step and none later.
-
     Args:
         history: From `join_history`, or a series of prices, which gives plain arbitrage.
         battery: A `Battery`, or a scenario whose battery and elasticity are taken.
         start: The first date or time traded. What comes before is only learned from. By default
             the midnight after four weeks, or after half of a shorter history.
+        timing: What a decision knows. "step": prices up to its own step. "published": also the
+            rest of today's, and from 13:00 tomorrow's. "auction": at 12:00 it fixes tomorrow's
+            volumes, knowing today's prices and none of tomorrow's.
+        publish_hour: Moves that 13:00 or 12:00, on the market's clock.
+        final_price: In money per MWh, for what is left. By default the last price, which at a
+            site is the last export price.
         elasticity: In money per MWh², in place of the scenario's.
         agents: More policies by name, each with `predict` or a function of one observation.
         agent_scenario: The scenario that the agents were made for; by default `battery`.
@@ -54,6 +62,12 @@ def backtest(
         progress: Called with a description, the work done and the total.
     """
     history, curve = as_history(history), load_life_curve(life_curve)
+    known = Timing(timing, publish_hour)
+    if agents and timing == "auction":
+        raise InputError(
+            "An agent reads each step's price, which an auction does not show before the volumes "
+            "are fixed. Give --timing step or published, or leave the agent out."
+        )
     if agents and agent_scenario is None:
         if isinstance(battery, Battery):
             raise InputError(
@@ -62,11 +76,9 @@ def backtest(
             )
         agent_scenario = battery
     battery, elasticity = battery_and_elasticity(battery, elasticity)
-    ledger = Ledger(history, _first_step(history, start), battery, elasticity)
-    notes = [*history.notes, *ledger.notes, battery_note(battery, elasticity)]
+    ledger = Ledger(history, _first_step(history, start), battery, elasticity, known, final_price)
+    notes = assumptions(ledger)
     notes.append(f"Assumed: the {curve.name} curve of cycle life, and no ageing with time.")
-    if (days := ledger.first * history.step_hours / 24) < USUAL_LEARNING_DAYS - 1:
-        notes.append(f"Check: the forecasts start from only {days:.0f} days of history.")
 
     # Agents go first, so that one that does not fit is refused at once.
     played = {}
@@ -76,20 +88,18 @@ def backtest(
             notes.append("Check: the agents were made for another battery, and run on this one.")
         for name, agent in agents.items():
             played[f"agent_{name}"] = _replay(ledger, agent, scenario.replace(battery=battery))
-    forecasts = forecast_prices(history.table["forward_price"], history.step_hours)
-    discharges = {
-        **planned_discharges(ledger, forecasts, progress),
-        "threshold": threshold_discharges(ledger),
-        "random": random_discharges(ledger),
-        "idle": np.zeros(len(ledger.steps)),
-    }
+    discharges = planned_discharges(ledger, progress)
+    if history.is_site:
+        discharges["self_consumption"] = rules.self_consumption_discharges(ledger)
+    discharges["threshold"] = rules.threshold_discharges(ledger)
+    discharges["random"] = rules.random_discharges(ledger)
+    discharges["idle"] = np.zeros(len(ledger.steps))
     schedules = {
-        "foresight": ledger.settle(foresight_discharges(ledger)),
+        "foresight": ledger.settle(foresight_discharges(ledger, progress)),
         **{name: ledger.settle(wished) for name, wished in discharges.items()},
         **played,
     }
-    prices = history.table["forward_price"].iloc[ledger.first :]
-    return summarise(prices, schedules, battery, history.step_hours, curve, tuple(notes))
+    return summarise(ledger, schedules, curve, (*notes, *notes_on_savings(ledger, schedules)))
 
 
 def _first_step(history: History, start: Moment | None) -> int:
@@ -116,15 +126,14 @@ def _first_step(history: History, start: Moment | None) -> int:
 
 def _replay(ledger: Ledger, agent: Policy, scenario: Scenario) -> pd.DataFrame:
     """An agent decides in its own scenario's units, and is settled like the other policies."""
-    table, mode = ledger.history.table, action_mode_of(agent)
-    traded = History(table.iloc[ledger.first :], ledger.history.step_hours, ())
+    traded, mode = ledger.history.part(ledger.first), action_mode_of(agent)
     env = BatteryReplayEnv(traded, scenario, mode, continuous=True)
     actor = Actor(agent, len(env.observation_names), ACTION_SIZES[mode])
-    discharges, margins = np.empty((2, len(traded)))
+    discharges, sides = np.empty((2, len(traded)))
     observation, _ = env.reset(seed=0)
     for step in range(len(traded)):
         observation, *_, info = env.step(actor(observation[None])[0].astype(np.float32))
-        discharges[step], margins[step] = info["discharge"], info["margin"]
+        discharges[step], sides[step] = info["discharge"], info[ledger.tables.kind.side]
     # A margin hedges forecast errors, so it is the agent's to choose only if there were any.
-    own_margins = mode == "full" and "forecast_error" in table
-    return ledger.settle(discharges, margins if own_margins else None)
+    own_margins = mode == "full" and "forecast_error" in traded.table
+    return ledger.settle(discharges, sides if own_margins else None)

@@ -37,6 +37,11 @@ class Timing:
             return float(self.publish_hour)
         return GATE_HOUR if self.name == "auction" else PUBLISH_HOUR
 
+    @property
+    def clock(self) -> str:
+        minutes = int(self.hour * 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}"
+
     def known_until(self, times: pd.DatetimeIndex, column: str = "forward_price") -> Integers:
         """For each step, the last step of a history's column that its decision may read.
 
@@ -59,8 +64,7 @@ class Timing:
         return np.searchsorted(days, last_days, side="right") - 1
 
     def describe(self) -> str:
-        minutes = int(self.hour * 60)
-        clock = f"{minutes // 60:02}:{minutes % 60:02}"
+        clock = self.clock
         meaning = {
             "step": "A decision knows prices up to its own step. This fits real-time markets; "
             "for a tariff give --timing published, and for a day-ahead auction --timing auction.",

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -13,6 +13,20 @@ from bess_env.errors import InputError
 
 if TYPE_CHECKING:
     from baselines import Backtest
+    from baselines.backtesting.timing import TimingName
+
+TimingFlag = Annotated[
+    str,
+    typer.Option(
+        metavar="step|published|auction",
+        help="What a decision knows: prices up to its step (real-time markets), also those "
+        "published for today and tomorrow (tariffs), or none of its own day's (auctions).",
+    ),
+]
+PublishHour = Annotated[
+    float | None,
+    typer.Option(help="When tomorrow's prices are published (13), or the auction closes (12)."),
+]
 
 
 @with_market_flags
@@ -23,6 +37,12 @@ def backtest(
         typer.Option(help="The first date traded, as 2025-01-01. Default: after four weeks."),
     ] = None,
     learn_from: Annotated[str | None, typer.Option(help="Ignore what is before this date.")] = None,
+    timing: TimingFlag = "step",
+    publish_hour: PublishHour = None,
+    final_price: Annotated[
+        float | None,
+        typer.Option(help="For what is left, in the prices' unit. Default: the last price."),
+    ] = None,
     agent: Annotated[
         list[str] | None,
         typer.Option(
@@ -39,7 +59,7 @@ def backtest(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """What a battery would have saved. A decision sees prices up to its step and none later."""
+    """What a battery would have saved. Each decision sees only what was known then."""
     import baselines
     from baselines.backtesting.result import check_folder
     from baselines.policies.lookup import blaming
@@ -54,6 +74,9 @@ def backtest(
             history,
             battery,
             start,
+            timing=cast("TimingName", timing),
+            publish_hour=publish_hour,
+            final_price=flags.per_mwh(final_price),
             elasticity=elasticity,
             agents=_find_agents(agent or [], trained_on),
             agent_scenario=trained_on,
@@ -93,14 +116,16 @@ def _print(result: "Backtest") -> None:
 
     times = result.schedule.index
     print(*result.notes, sep="\n")
-    print(f"Traded: {len(times):,} steps from {times[0]:%Y-%m-%d %H:%M}.\n")
+    print(f"Traded: {len(times):,} steps from {times[0]:%Y-%m-%d %H:%M}, timing {result.timing}.\n")
     monthly = result.monthly.drop(columns=["idle", "random"])
     rows = [(str(month), *map(money, row)) for month, row in monthly.iterrows()]
-    print_table(["savings", *monthly.columns], rows)
+    unit = f" ({result.currency})" if result.currency else ""
+    print_table([f"savings{unit}", *monthly.columns], rows)
     print()
     summary = result.summary
     columns = {
-        "savings": summary["savings"].map(money),
+        **({f"bill{unit}": summary["bill"].map(money)} if "bill" in summary else {}),
+        f"savings{unit}": summary["savings"].map(money),
         "share of foresight": summary["share_of_foresight"].map(lambda x: number(x, ".3f")),
         "before the penalty": summary["savings_before_penalty"].map(money),
         "cycles": summary["cycles"].map(lambda x: number(x, ",.1f")),
@@ -109,6 +134,16 @@ def _print(result: "Backtest") -> None:
     if summary["savings_before_penalty"].equals(summary["savings"]):
         del columns["before the penalty"]
     print_table(["policy", *columns], zip(summary.index, *columns.values(), strict=True))
-    print("\nForesight knows every later forward price. It is a yardstick, not a policy.")
+    print()
+    later = "price"
+    if "bill" in summary:
+        bills = (
+            f"{money(summary['bill'][name])} {result.currency or ''}" for name in ("idle", "dp")
+        )
+        without, with_dp = (bill.strip() for bill in bills)
+        print(f"The bill is {without} without the battery, and {with_dp} with it under dp.")
+        print("Savings also count wear, and the sale of what is left at the end.")
+        later = "price, load and solar output"
+    print(f"Foresight knows every later {later}. It is a yardstick, not a policy.")
     if result.share_of_foresight is None:
         print("Even foresight saves nothing here, so there are no shares.")
