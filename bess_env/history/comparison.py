@@ -126,10 +126,8 @@ class Comparison:
 
 
 def _autocorrelation(paths: Floats, lag: int) -> float:
-    if np.ptp(paths) == 0:
-        return 0.0
-    centred = paths - paths.mean()
-    return float(np.mean(centred[:, lag:] * centred[:, : paths.shape[1] - lag]) / centred.var())
+    later, earlier = paths[:, lag:].ravel(), paths[:, : paths.shape[1] - lag].ravel()
+    return float(np.corrcoef(later, earlier)[0, 1]) if np.ptp(later) and np.ptp(earlier) else 0.0
 
 
 def _typical_stretch(values: Floats, mondays: NDArray[np.intp], day: int) -> Floats:

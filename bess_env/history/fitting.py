@@ -15,7 +15,7 @@ from bess_env.history.foresight_value import Paths, weekly_foresight
 from bess_env.history.joining import History, HistorySource, as_history
 from bess_env.history.market_fit import MarketFit
 from bess_env.history.short_form import ShortForm
-from bess_env.history.simulation import recorded_paths, simulated_weeks
+from bess_env.history.simulation import recorded_paths, simulated_weeks, weeks_needed
 from bess_env.history.site_fit import SiteFit
 from bess_env.history.units import show_size
 from bess_env.scenarios import Battery, Scenario, ScenarioSource, load_scenario
@@ -152,13 +152,14 @@ def fit_scenario(
         }
 
     def weeks(pace: float, seed: int) -> Paths:
-        return simulated_weeks(scenario_from_document(document(pace, 7)), seed)
+        return simulated_weeks(scenario_from_document(document(pace, 7)), count, seed)
 
     def foresight(paths: Paths) -> float:
-        return weekly_foresight(paths, battery, history.step_hours)
+        return float(weekly_foresight(paths, battery, history.step_hours).mean())
 
     recorded = recorded_paths(history)
-    target = foresight(recorded)
+    savings = weekly_foresight(recorded, battery, history.step_hours)
+    target, count = float(savings.mean()), weeks_needed(savings, history.step_hours)
     pace = _find_pace(lambda pace: foresight(weeks(pace, seed=0)), target)
     simulated = weeks(pace, seed=1)  # not the draws that were tuned on
     values = {"recorded": target, "simulated": foresight(simulated)}

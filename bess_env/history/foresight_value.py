@@ -33,8 +33,8 @@ class Paths:
         return [Paths(buy, sell, net, self.sells_rest) for buy, sell, net in cuts if buy.size]
 
 
-def weekly_foresight(paths: Paths, battery: Battery, step_hours: float) -> float:
-    """The mean savings in a week, with the battery empty at the start of each."""
+def weekly_foresight(paths: Paths, battery: Battery, step_hours: float) -> Floats:
+    """The savings in each week, from empty, scaled so that their mean is that of a whole week."""
     week = round(168 / step_hours)
     usable = battery.usable_capacity
     into, out = battery.charge_efficiency, battery.discharge_efficiency
@@ -45,18 +45,21 @@ def weekly_foresight(paths: Paths, battery: Battery, step_hours: float) -> float
             (battery.discharge_power, usable * out),
         )
     )
-    total = 0.0
+    terms = np.array([usable / CELLS, into, out, most_in, most_out, battery.wear_cost])
+    parts = []
     for part in paths.weeks(week) if len(paths.buy) == 1 else [paths]:
-        arrays = (np.array(a, np.float64, order="C") for a in (part.buy, part.sell, part.net_load))
-        terms = np.array([usable / CELLS, into, out, most_in, most_out, battery.wear_cost])
-        total += _savings(*arrays, terms, part.sells_rest)
-    return total * week / paths.buy.size
+        buy, sell, net = (np.array(a, order="C") for a in (part.buy, part.sell, part.net_load))
+        parts.append(_savings(buy, sell, net, terms, part.sells_rest))
+    savings = np.concatenate(parts)
+    return savings * (len(savings) * week / paths.buy.size)
 
 
 @kernel
-def _savings(buy: Floats, sell: Floats, net_load: Floats, terms: Floats, sells_rest: bool) -> float:
+def _savings(
+    buy: Floats, sell: Floats, net_load: Floats, terms: Floats, sells_rest: bool
+) -> Floats:
     width, into, out, most_in, most_out, wear = terms
-    total, now, later = 0.0, np.empty(CELLS + 1), np.empty(CELLS + 1)
+    savings, now, later = np.empty(len(buy)), np.empty(CELLS + 1), np.empty(CELLS + 1)
     for path in range(len(buy)):
         later[:] = np.arange(CELLS + 1) * (width * out * buy[path, -1] * sells_rest)
         for step in range(buy.shape[1] - 1, -1, -1):
@@ -72,8 +75,8 @@ def _savings(buy: Floats, sell: Floats, net_load: Floats, terms: Floats, sells_r
             gain = (paid - wear) * need
             _try_moves(now, later, need * down, most_out * down, gain, (earned - wear) / down)
             now, later = later, now
-        total += later[0]
-    return total
+        savings[path] = later[0]
+    return savings
 
 
 @kernel

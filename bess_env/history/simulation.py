@@ -9,8 +9,8 @@ from bess_env.history.joining import History
 from bess_env.scenarios import Scenario
 from bess_env.scenarios.chain import Floats
 
-_STEPS = 100_000
-_LEAST_WEEKS = 150
+_LEAST_WEEKS, _MOST_STEPS = 100, 1_000_000
+_ERROR = 0.025  # of the mean savings, were the weeks drawn independently
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -21,10 +21,15 @@ def recorded_paths(history: History) -> Paths:
     return _paths({str(name): column.to_numpy()[None] for name, column in table.items()})
 
 
-def simulated_weeks(week: Scenario, seed: int) -> Paths:
+def weeks_needed(savings: Floats, step_hours: float) -> int:
+    """Enough weeks for their mean savings to be told, if they vary as these recorded ones do."""
+    wanted = (savings.std() / (savings.mean() or 1.0) / _ERROR) ** 2
+    return int(np.clip(wanted, _LEAST_WEEKS, _MOST_STEPS * step_hours / 168))
+
+
+def simulated_weeks(week: Scenario, count: int, seed: int) -> Paths:
     """Draws are spread evenly over the paths in each state, so rare spikes get their due share."""
     chain, random = week.exogenous, np.random.default_rng(seed)
-    count = max(_LEAST_WEEKS, _STEPS // week.horizon)
     cumulative = chain.transition.cumsum(axis=1)[:, :-1]
     states = np.empty((week.horizon, count), np.intp)
     states[0] = chain.initial.cumsum()[:-1].searchsorted((random.permutation(count) + 0.5) / count)
