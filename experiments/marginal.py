@@ -43,7 +43,7 @@ class SlopesAlone(DischargePolicy):
             around = battery.discharges(move[:, None] + [-1e-5, 1e-5])
             before, after = self._tables.step_costs(quotes, around).T
             worth = prices[states, grid.cell(charges - move * grid.widths)] * 2e-5 * grid.widths
-            more = np.where(np.isinf(before + after), move < 0, before > after + worth)
+            more = np.where(np.isinf(before) & np.isinf(after), move < 0, before > after + worth)
             low, high = np.where(more, move, low), np.where(more, high, move)
         return battery.discharges(move), np.nan
 
