@@ -1,0 +1,6 @@
+"""A policy that learns from earlier days what stored energy is worth. Only training needs torch."""
+
+from baselines.backtesting.learned.policy import LearnedPolicy, learned_slopes, load_policy
+from baselines.backtesting.learned.training import train_policy
+
+__all__ = ["LearnedPolicy", "learned_slopes", "load_policy", "train_policy"]

@@ -1,0 +1,134 @@
+"""What a policy was trained for, and whether a backtest fits that."""
+
+from typing import Any
+
+import pandas as pd
+from pydantic import AwareDatetime, BaseModel, ConfigDict, field_validator
+
+from baselines.backtesting.learned.features import INPUTS
+from baselines.backtesting.ledger import Ledger
+from bess_env.errors import InputError
+from bess_env.history.calendar import show
+
+WARM_UP_DAYS = 7
+STALE_DAYS = 366
+
+_NAMES = {
+    "day_ahead_price": "day-ahead prices (--day-ahead-column)",
+    "price_forecast": "a price forecast (--price-forecast-column)",
+    "demand": "a demand forecast",
+}
+
+
+class Conditions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    step_minutes: int
+    inputs: tuple[str, ...]  # the history's columns beside the price
+    sees_ahead: bool  # whether the price itself is published ahead
+    first_step: AwareDatetime
+    last_step: AwareDatetime
+    capacity: float
+    settings: dict[str, Any]  # the rest of what the worth of energy depends on
+
+    @field_validator("inputs")
+    @classmethod
+    def _known(cls, inputs: tuple[str, ...]) -> tuple[str, ...]:
+        if not set(inputs) <= set(INPUTS):
+            raise ValueError("unknown input")
+        return inputs
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> "Conditions":
+        """Those of training on the steps before the ledger's first."""
+        history, timing = ledger.history, ledger.timing
+        if timing.name == "auction":
+            raise InputError(
+                "A learned policy decides on seeing each step's price, and an auction fixes "
+                "volumes before that. Use --timing step or published, or leave out --train and "
+                "--learned."
+            )
+        past = history.table.iloc[: ledger.first]
+        settings = {
+            **ledger.battery.model_dump(mode="json", exclude={"initial_charge"}),
+            **history.connection,
+            "elasticity": float(ledger.tables.model["elasticity"][0]),
+            "currency": history.currency,
+            "time zone": str(history.times.tz),
+            "publish hour": timing.hour,
+        }
+        return cls(
+            step_minutes=round(60 * history.step_hours),
+            inputs=tuple(name for name in INPUTS if name in past and past[name].notna().any()),
+            sees_ahead=timing.name == "published",
+            first_step=history.times[0].to_pydatetime(),
+            last_step=history.times[ledger.first - 1].to_pydatetime(),
+            capacity=ledger.battery.capacity,
+            settings=settings,
+        )
+
+    def check(self, ledger: Ledger) -> list[str]:
+        """Refuse a backtest that the policy cannot honestly trade. Returns notes on the rest."""
+        here = Conditions.of(ledger)
+        self._require_inputs(here, ledger)
+        notes = self._check_dates(ledger)
+        unread = [_NAMES[n] for n in _NAMES if n in ledger.history.table and n not in self.inputs]
+        if here.sees_ahead and not self.sees_ahead:
+            unread.append("prices published ahead")
+        if unread:
+            notes.append(
+                f"Check: learned was trained without {' or '.join(unread)}; it reads none."
+            )
+        changes = [
+            f"{name} {_show(then)} (here {_show(now)})"
+            for name in {**self.settings, **here.settings}
+            if (then := self.settings.get(name)) != (now := here.settings.get(name))
+        ]
+        if changes:
+            notes.append(f"Check: learned was trained with {', '.join(changes)}. Train it again.")
+        return notes
+
+    def _require_inputs(self, here: "Conditions", ledger: Ledger) -> None:
+        history = ledger.history
+        if here.step_minutes != self.step_minutes:
+            raise InputError(
+                f"The learned policy was trained on steps of {self.step_minutes} minutes, and "
+                f"these are of {here.step_minutes}. Give --step-minutes, or train it again."
+            )
+        if ("load" in self.inputs) != history.is_site:
+            then, now = ("market", "site") if history.is_site else ("site", "market")
+            raise InputError(f"The learned policy was trained on a {then}, and this is a {now}.")
+        if missing := [_NAMES.get(name, name) for name in self.inputs if name not in history.table]:
+            raise InputError(f"The learned policy needs {' and '.join(missing)}, as in training.")
+        if self.sees_ahead and not here.sees_ahead:
+            raise InputError(
+                "The learned policy reads prices published ahead. Give --timing published, or "
+                "train it again."
+            )
+
+    def _check_dates(self, ledger: Ledger) -> list[str]:
+        times = ledger.history.times
+        start, end = times[ledger.first], times[-1]
+        first, last = (
+            pd.Timestamp(t).tz_convert(times.tz) for t in (self.first_step, self.last_step)
+        )
+        span = f"{show(first)} to {show(last)}"
+        if start <= last and end >= first:
+            raise InputError(
+                f"The learned policy was trained on {span}, so it has seen prices that it would "
+                f"trade from {show(start)}. Give a later --start."
+            )
+        notes = [f"Assumed: learned was trained on {span}, and learns nothing while it trades."]
+        if end < first:
+            notes.append("Check: learned was trained on later prices than it trades here.")
+        if (idle := (start - last).days) > STALE_DAYS:
+            notes.append(f"Check: learned's training ended {idle} days before the start.")
+        if (days := (last - first).days + 1) < 4 * WARM_UP_DAYS - 1:
+            notes.append(f"Check: learned was trained on only {days} days.")
+        elif (days := (start - times[0]).days) < WARM_UP_DAYS:
+            notes.append(f"Check: learned's averages start from only {days} days of history.")
+        return notes
+
+
+def _show(value: object) -> str:
+    return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
