@@ -10,7 +10,8 @@ from baselines.backtesting.ledger import Ledger
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
 
-WARM_UP_DAYS = 7
+WARM_UP_DAYS = 6
+FEW_DAYS = 14
 STALE_DAYS = 366
 
 _NAMES = {
@@ -123,9 +124,9 @@ class Conditions(BaseModel):
             notes.append("Check: learned was trained on later prices than it trades here.")
         if (idle := (start - last).days) > STALE_DAYS:
             notes.append(f"Check: learned's training ended {idle} days before the start.")
-        if (days := (last - first).days + 1) < 4 * WARM_UP_DAYS - 1:
+        if (days := (last - first).days + 1) < FEW_DAYS:
             notes.append(f"Check: learned was trained on only {days} days.")
-        elif (days := (start - times[0]).days) < WARM_UP_DAYS:
+        if (days := (start - times[0]).days) < WARM_UP_DAYS:
             notes.append(f"Check: learned's averages start from only {days} days of history.")
         return notes
 

@@ -59,7 +59,7 @@ def train_policy(
         nets=NETS,
         cells=CELLS,
         updates=updates,
-        weight_decay=WEIGHT_DECAY / share**0.3,
+        weight_decay=WEIGHT_DECAY / share**0.5,
         noise=noise,
         seed=int(seed),
     )
