@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import tempfile
 import tomllib
 import uuid
@@ -16,6 +17,18 @@ from bess_env.errors import InputError
 PathLike = str | os.PathLike[str]
 
 MAX_TOML_BYTES = 200 * 2**20
+
+_PLAIN_SPACES = str.maketrans(
+    dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
+    | dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "")
+)
+_FENCE = re.compile(r"(`{3,}|~{3,}) ?\w*")
+_SETTING = re.compile(r"\s*([\w.-]+\s*=|\[[\w.\[\]-]+\]\s*$)")
+_PASTING_HINTS = {
+    "```|~~~": " Remove the Markdown fence on that line.",
+    "[\u2018\u2019\u201c-\u201e]": ' Replace the curly quotation marks on that line with ".',
+    "[\u2010-\u2015\u2212]": " Replace the long dash or minus sign on that line with -.",
+}
 
 
 def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
@@ -93,10 +106,32 @@ def read_text(path: PathLike, max_bytes: int) -> str:
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
+    """Also as it is pasted from a web page or a chat: in a fence, or with other kinds of space."""
+    text = read_text(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            text = _unfenced(text.translate(_PLAIN_SPACES))
+            return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        line = re.search(r"at line (\d+)", str(error))
+        culprit = text.split("\n")[int(line[1]) - 1] if line else ""
+        hints = (hint for marks, hint in _PASTING_HINTS.items() if re.search(marks, culprit))
+        raise InputError(f"{path} is not valid TOML: {error}.{next(hints, '')}") from None
+
+
+def _unfenced(text: str) -> str:
+    """What stands in the one Markdown fence, at the same line numbers."""
+    lines = text.split("\n")
+    fences = [n for n, line in enumerate(lines) if _FENCE.fullmatch(line.strip())]
+    if len(fences) == 1:
+        lines[fences[0]] = ""
+    elif len(fences) == 2:
+        outside = lines[: fences[0]] + lines[fences[1] + 1 :]
+        if not any(_SETTING.match(line) for line in outside):
+            lines = [""] * (fences[0] + 1) + lines[fences[0] + 1 : fences[1]] + [""]
+    return "\n".join(lines)
 
 
 def _decode(raw: bytes) -> str:

@@ -1,4 +1,13 @@
-"""Read one time series from a market portal's export."""
+"""Read one time series from the exports of market portals and meters.
+
+`series.py` runs three stages, each a folder, and each leaves fewer cases for the next:
+
+- `sources/`: whatever the container, a file becomes sheets of text.
+- `tables/`: whatever the layout, a sheet becomes a table with a row for each interval.
+- `times/`: however the time is written, a row gets a start in UTC, on an even grid.
+
+`cells/` is what they share: the meaning of one cell or header.
+"""
 
 from bess_env.reading.series import read_series
 

@@ -1,117 +1,192 @@
 """From placed rows to a sorted series with one value for each interval."""
 
-from datetime import tzinfo
+import math
+import re
+from datetime import UTC, tzinfo
 
 import numpy as np
 import pandas as pd
 
 from bess_env.errors import InputError
-from bess_env.reading.clock import Floats, Ints, to_index
-from bess_env.reading.intervals import Intervals
-from bess_env.reading.numbers import is_number
-from bess_env.reading.options import (
-    DUPLICATES,
-    SHEET,
-    TIME_COLUMN,
-    TIMEZONE,
-    WHERE,
-    listing,
-    quoted,
-)
-from bess_env.reading.records import Records
-from bess_env.reading.steps import full_grid
+from bess_env.reading.cells.numbers import is_number
+from bess_env.reading.cells.zones import standard_offset
+from bess_env.reading.options import SHEET, TIMEZONE, WHERE, Options, listing, quoted, where_example
+from bess_env.reading.overlaps import conflict_error, overlap_cure
+from bess_env.reading.tables.table import Table
+from bess_env.reading.times.clock import Floats, Ints, both_passes, to_index, to_wall
+from bess_env.reading.times.grid import are_extra, full_grid, held_means, out_of_step, step_error
+from bess_env.reading.times.intervals import Intervals
+from bess_env.reading.times.records import Records
+
+_ENERGY = re.compile(r"(?<![/\w])(?<!/ )(?<!per )[kM]?Wh\b", re.IGNORECASE)
+_LOG_OF_CHANGES = re.compile(r"last.?(changed|updated)", re.IGNORECASE)
+_STEPS_HELD = 12  # for how long a reading holds, where the file does not log each change
 
 
 def assemble(
-    records: Records,
-    intervals: Intervals,
-    values: Floats,
-    *,
-    value_column: int,
-    zone: tzinfo,
-    duplicates: str | None,
+    records: Records, intervals: Intervals, values: Floats, value_column: int, options: Options
 ) -> "pd.Series[float]":
     moments = intervals.moments
     valued = ~np.isnan(values)
     if (impossible := moments.skipped & valued).any():
-        raise InputError(
-            f"{records.describe(int(impossible.argmax()))} has a value, but that time does not "
-            f"exist on the clock of {intervals.zone}. Check {TIMEZONE}: a file that ignores summer "
-            "time needs a fixed offset such as 'UTC+1'."
-        )
-    rows = np.flatnonzero(~moments.skipped & ~moments.unsettled)
+        raise _impossible_time(records, intervals, int(impossible.argmax()))
+    placed = ~moments.skipped & ~moments.unsettled
+    rows = np.flatnonzero(placed)
     groups = pd.Series(values[rows]).groupby(moments.utc[rows])
-    conflicts = groups.max() > groups.min()
-    if duplicates is None and conflicts.any():
-        clash = np.flatnonzero((moments.utc == conflicts.idxmax()) & valued & ~moments.skipped)
-        raise _conflict(records, clash, values, value_column)
+    times, first_seen = np.unique(moments.utc[rows], return_index=True)
+    rows, kept = rows[first_seen], groups.agg(options.duplicates or "first").to_numpy(dtype=float)
+    strays = out_of_step(times, intervals.lengths[rows])
+    is_log = strays.any() and not are_extra(times, strays, ~np.isnan(kept))
+
+    conflicts = (groups.max() > groups.min()).to_numpy() & ~strays
+    if options.duplicates is None and conflicts.any():
+        clashing = np.isin(moments.utc, times[conflicts]) & valued & placed
+        raise conflict_error(records, values, value_column, moments.utc, clashing, intervals.zone)
     if moments.unsettled.any():
         raise InputError(
             f"{records.describe(int(moments.unsettled.argmax()))} lies in the hour that the clock "
             "repeats, and the order of the rows does not show which value came first. Keep two "
-            f"rows for it in time order, or use a column with UTC or offsets as {TIME_COLUMN}."
+            "rows for it in time order, or export times in UTC or with offsets."
         )
 
-    series = groups.agg(duplicates or "first")
-    times, first_seen = np.unique(moments.utc[rows], return_index=True)
-    rows = rows[first_seen]
-    grid = full_grid(
-        times, intervals.lengths[rows], intervals.zone, lambda n: records.describe(rows[n])
-    )
-    index = to_index(grid).as_unit("ns").tz_localize("UTC").tz_convert(zone)
+    notes = [*records.table.notes, *intervals.notes]
+    if is_log:
+        _require_a_log(records, intervals, value_column, rows[strays])
+        longest = math.inf if _LOG_OF_CHANGES.search(records.header()) else _STEPS_HELD
+        grid, kept = held_means(
+            times, kept, intervals.zone, longest, lambda n: records.describe(rows[n])
+        )
+        if np.isnan(kept).all():
+            raise step_error(records.describe(rows[strays][0]))
+        notes.append(
+            f"Averaged: {len(times):,} readings at uneven times, each held until the next, over "
+            "even steps."
+        )
+    else:
+        notes += _stray_notes(records, rows[strays & ~np.isnan(kept)])
+        times, rows, kept = times[~strays], rows[~strays], kept[~strays]
+        lengths = intervals.lengths[rows]
+        grid = full_grid(times, lengths, intervals.zone, lambda n: records.describe(rows[n]))
+        kept = pd.Series(kept, index=times).reindex(grid).to_numpy(dtype=float)
     name = records.table.headers[value_column]
-    return pd.Series(series.reindex(grid).to_numpy(dtype=float), index=index, name=name)
+    return _series(grid, kept, options.zone or intervals.zone, name, notes)
 
 
-def require_one_series(records: Records, values: Floats, value_column: int) -> None:
-    """Ask for `where` before anything else: mixed zones blur all other evidence about time."""
-    time_columns = [*records.columns.main, records.columns.subdivision]
-    keys = list(zip(*(records.table.cells(i) for i in time_columns if i is not None), strict=True))
-    same = np.array([key == keys[0] for key in keys]) & ~np.isnan(values)
-    is_mixed = 2 * len(set(keys)) <= len(keys)
-    if not is_mixed or len(set(values[same])) < 2:
-        return
-    if cure := _label_cure(records, np.flatnonzero(same), value_column):
-        raise InputError(f"the file holds several series. {cure}")
-
-
-def _label_cure(records: Records, clash: Ints, value_column: int) -> str | None:
-    table = records.table
-    for column, header in enumerate(table.headers):
-        labels = dict.fromkeys(table.rows[row][column].strip() for row in clash)
-        if len(labels) == 1 or column == value_column or column in records.columns.every:
-            continue
-        is_identifier = 2 * len(set(table.cells(column))) <= len(table.rows) and all(
-            label.isdigit() for label in labels
-        )
-        if is_identifier or not any(map(is_number, labels)):
-            label = next(iter(labels))
-            return (
-                f"The column {quoted(header)} tells them apart: {listing(labels)}. "
-                f"Choose one with {WHERE}, as in where={ {header: label} } "
-                f"or --where {quoted(f'{header}={label}')}."
-            )
-    return None
-
-
-def _conflict(records: Records, clash: Ints, values: Floats, value_column: int) -> InputError:
-    table = records.table
-    first = int(clash[0])
-    other = int(clash[values[clash] != values[first]][0])
-    problem = (
-        f"{records.describe(first)} has the value {values[first]:.12g}, and its duplicate in "
-        f"{table.place(other)} has {values[other]:.12g}."
+def joined(parts: list[tuple[Table, "pd.Series[float]"]], options: Options) -> "pd.Series[float]":
+    """The series of tables that are written differently, as when a portal changes its export."""
+    table, first = parts[0]
+    for other, series in parts[1:]:
+        _require_alike(table, first, other, series, options.column)
+    utc = np.concatenate([s.index.to_numpy(dtype="datetime64[s]") for _, s in parts]).astype(
+        np.int64
     )
-    if cure := _label_cure(records, clash, value_column):
-        return InputError(f"{problem} {cure} Or settle conflicts with {DUPLICATES}.")
-    if table.origins[first][0] != table.origins[other][0]:
-        return InputError(f"{problem} Choose a {SHEET}, or settle conflicts with {DUPLICATES}.")
-    if not records.counts and not any(stamp.seconds for stamp in records.stamps):
+    values = np.concatenate([series.to_numpy() for _, series in parts])
+    source = np.repeat(np.arange(len(parts)), [len(series) for _, series in parts])
+    groups = pd.Series(values).groupby(utc)
+    conflicts = groups.max() > groups.min()
+    if options.duplicates is None and conflicts.any():
+        one, two = (parts[n][0] for n in source[utc == conflicts.idxmax()][[0, -1]])
+        is_widespread = 2 * conflicts.sum() > min(len(series) for _, series in parts)
+        raise InputError(
+            f"the tables at {one.place(0)} and at {two.place(0)} give different values for "
+            f"{pd.Timestamp(conflicts.idxmax(), unit='s')} UTC. "
+            + overlap_cure(one.origins[0], two.origins[0], is_widespread=is_widespread)
+        )
+    zones = {pd.DatetimeIndex(series.index).tz or UTC for _, series in parts}
+    zone = zones.pop() if len(zones) == 1 else UTC
+    times, rows = np.unique(utc, return_index=True)
+    grid = full_grid(
+        times,
+        np.zeros_like(times),
+        zone,
+        lambda n: f"the table at {parts[source[rows[n]]][0].place(0)}",
+    )
+    kept = groups.agg(options.duplicates or "first").reindex(grid).to_numpy(dtype=float)
+    notes = [note for _, series in parts for note in series.attrs["notes"]]
+    if len(names := dict.fromkeys(str(series.name) for _, series in parts)) > 1:
+        notes.append(f"Joined: the columns {listing(names)}.")
+    result = _series(grid, kept, zone, str(first.name), notes)
+    result.attrs = first.attrs | result.attrs
+    return result
+
+
+def _require_alike(
+    table: Table,
+    first: "pd.Series[float]",
+    other: Table,
+    series: "pd.Series[float]",
+    column: str | None,
+) -> None:
+    """Headers may differ only if `column` was asked for, and never in their unit."""
+    names = [f"{each.name} {each.attrs.get('unit', '')}".strip() for each in (first, series)]
+    spoken = [re.findall(r"\w+|[€$£¥]", name.lower().replace("€", "eur")) for name in names]
+    units = [
+        re.findall(r"(?:\w+ ?/ ?)?[kmg]wh?\b", name.lower().replace("€", "eur")) for name in names
+    ]
+    if spoken[0] == spoken[1] or (column is not None and units[0] == units[1]):
+        return
+    origins = table.origins[0], other.origins[0]
+    is_one_file = origins[0].file == origins[1].file and origins[0] != origins[1]
+    raise InputError(
+        f"the table at {table.place(0)} has {quoted(names[0])}, and that at {other.place(0)} has "
+        f"{quoted(names[1])}. "
+        + (f"Choose one with {SHEET}." if is_one_file else "Give them the same header and unit.")
+    )
+
+
+def _series(
+    grid: Ints, values: Floats, zone: tzinfo, name: str, notes: list[str]
+) -> "pd.Series[float]":
+    index = to_index(grid).as_unit("ns").tz_localize("UTC").tz_convert(zone)
+    series = pd.Series(values, index=index, name=name)
+    series.attrs["notes"] = list(dict.fromkeys(notes))
+    return series
+
+
+def _impossible_time(records: Records, intervals: Intervals, row: int) -> InputError:
+    zone = intervals.zone
+    problem = f"{records.describe(row)} has a value, but that time does not exist"
+    day = to_wall(intervals.moments.utc[row : row + 1], zone) // 3600 * 3600
+    is_skipped = both_passes(day + np.arange(-2, 25) * 3600, zone)[2].any()
+    if not is_skipped:
         return InputError(
-            f"{problem} If a column numbers the hours, name it with {TIME_COLUMN}; "
-            f"otherwise settle conflicts with {DUPLICATES}."
+            f"{problem}: on the clock of {zone}, that day is not so long. If the clock went back "
+            f"then, give its {TIMEZONE}; if not, remove the row."
         )
     return InputError(
-        f"{problem} If the clock went back then, check {TIMEZONE}; "
-        f"otherwise settle conflicts with {DUPLICATES}."
+        f"{problem} on the clock of {zone}. If the file ignores summer time, give a fixed offset "
+        f"as {TIMEZONE}, such as {standard_offset(zone)!r}."
     )
+
+
+def _stray_notes(records: Records, strays: Ints) -> list[str]:
+    if not len(strays):
+        return []
+    return [
+        f"Passed over: {len(strays):,} stray {'row' if len(strays) == 1 else 'rows'} between the "
+        f"steps, first at {records.describe(strays[0])}."
+    ]
+
+
+def _require_a_log(records: Records, intervals: Intervals, value_column: int, strays: Ints) -> None:
+    """Only readings of one quantity at moments, such as a power or a price, may be averaged."""
+    table = records.table
+    has_seconds = bool((records.seconds[strays] % 60).any())
+    is_log = has_seconds or 2 * len(strays) > len(table) > 10
+    if not is_log or intervals.lengths.any():
+        raise step_error(records.describe(strays[0]))
+    for column, header in enumerate(table.headers):
+        if column == value_column or column in records.columns.every:
+            continue
+        labels = dict.fromkeys(filter(None, table.cells(column)))
+        if len(labels) > 1 and not any(map(is_number, labels)):
+            raise InputError(
+                f"the readings come at uneven times, and {quoted(header)} has several labels: "
+                f"{listing(labels)}. Choose one with {WHERE}, as in "
+                f"{where_example({header: next(iter(labels))})}."
+            )
+    if _ENERGY.search(table.headers[value_column]):
+        raise InputError(
+            f"the stamps are uneven, as at {records.describe(strays[0])}, so the energy in each "
+            "step is not known. Export even intervals, or readings of power."
+        )

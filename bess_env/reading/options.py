@@ -1,6 +1,6 @@
 """What a caller may settle about a file, and how messages point to it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -14,13 +14,24 @@ DECIMAL = "decimal='.' or ',' (--decimal)"
 SHEET = "sheet= (--sheet)"
 ENCODING = "encoding= (--encoding)"
 DUPLICATES = "duplicates='first', 'last' or 'mean' (--duplicates)"
+INTERVAL_MINUTES = "interval minutes"  # a label for `where` that every row has
 
 
 @dataclass(frozen=True)
-class TimeOptions:
+class Options:
+    column: str | None
+    where: Mapping[str, object]
     zone: tzinfo | None
+    time_column: str | None
     day_first: bool | None
     stamps: str | None
+    decimal: str | None
+    duplicates: str | None
+
+
+def where_example(labels: Mapping[str, object]) -> str:
+    flags = " ".join(f"--where {f'{header}={label}'!r}" for header, label in labels.items())
+    return f"where={dict(labels)} or {flags}"
 
 
 def quoted(text: str) -> str:

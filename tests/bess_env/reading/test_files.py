@@ -174,7 +174,7 @@ def test_paths_and_size_limit(tmp_path):
         stream.truncate(sources.MAX_BYTES + 1)
     with zipfile.ZipFile(tmp_path / "prices.zip", "w") as archive:
         archive.writestr("prices.csv", "time,price")
-    messages = {"huge.csv": "200 MB", "prices.zip": "Unpack", "none.csv": "No such", "": "folder"}
+    messages = {"huge.csv": "200 MB", "prices.zip": "no rows", "none.csv": "No such", "": "folder"}
     for name, message in messages.items():
         with pytest.raises(InputError, match=message):
             read_series(tmp_path / name)
@@ -224,10 +224,9 @@ def test_time_cells_up_to_midnight(workbook, check, midnight):
     check(read_series(path, timezone="UTC"), "2024-01-15T21:00Z", [1, 2, 3])
 
 
-def test_a_stray_cell_far_away(workbook):
-    path = workbook(Prices=[["time", "price"]])
+def test_a_stray_cell_far_away(workbook, check):
+    path = workbook(Prices=[["time", "price"], ["2024-01-15T00:00Z", 1]])
     book = openpyxl.load_workbook(path)
     book["Prices"]["XFD1000000"] = 1
     book.save(path)
-    with pytest.raises(InputError, match="50,000,000 cells"):
-        read_series(path)
+    check(read_series(path, "price"), FIRST, [1])

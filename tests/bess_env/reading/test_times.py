@@ -242,9 +242,7 @@ def test_rival_time_columns(read, check):
 
 def test_an_hour_column_with_an_unknown_name(read, check):
     lines = ["Date,Nr,Price", *(f"2024-01-15,{n + 1},{n}" for n in range(24))]
-    with pytest.raises(InputError, match="--time-column"):
-        read(lines, "Price")
-    for name in ("Nr", "Date+Nr"):
+    for name in (None, "Nr", "Date+Nr"):
         check(read(lines, time_column=name), "2024-01-15T00:00Z", range(24))
 
 

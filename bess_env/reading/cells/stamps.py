@@ -28,14 +28,14 @@ _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d]*\.?"
 _YEAR = r"(?:\d{4}|\d\d)(?!\d)"
 _DATE = (
     r"(?:(?:[^\W\d]{2,3}|[^\W\d]{2,7}(?:day|[dt]ag|di|woch|anche))\.?,? )??"  # a weekday
-    r"(\d{4}[-/.] ?\d\d?[-/.] ?\d\d?(?!\d)"
+    r"(\d{4}[-/.] ?\d\d?[-/.] ?\d\d?(?!\d)|\d{4}年\d\d?月\d\d?日"
     rf"|\d\d?[-/.] ?\d\d?[-/.] ?{_YEAR}"
     rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*{_YEAR}"
     rf"|{_MONTH}[-/ ]\d\d?(?:st|nd|rd|th)?[-/, ]+{_YEAR}"
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
     r"|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)"
 )
-_UNTIL = r" ?(?:[-/]|to|bis) ?"
+_UNTIL = r" ?(?:[-/~]|to|bis) ?"
 _DATED = re.compile(rf"{_DATE}(?:T|[,_:]? ?|\. | - | at )??(\d.*|Z)?", re.IGNORECASE)
 _TWO_DATED = re.compile(rf"({_DATE}.*?){_UNTIL}({_DATE}.*)", re.IGNORECASE)
 _CLOCK = re.compile(
@@ -45,6 +45,9 @@ _CLOCK = re.compile(
     r" ?\(?(?P<zone>Z|(?-i:[A-Z]{3,4})|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?\)?(?:\[[\w/]+\])?",
     re.IGNORECASE,
 )
+_DATE_ALONE = re.compile(_DATE, re.IGNORECASE)
+_DATE_IN_TEXT = re.compile(rf"(?<![^\W_]){_DATE}(?!\d)", re.IGNORECASE)
+_LOOKS_LIKE_A_CLOCK = re.compile(r"\d[AB]?[:h]\d|\dh?\s*[-\u2013]\s*\d|[ap]\.?m", re.IGNORECASE)
 _CLOCK_RANGE = re.compile(rf"(.+?){_UNTIL}(\d.*)")
 _TIDY = str.maketrans("\u2013\u2014\u2212", "---")
 
@@ -68,16 +71,39 @@ def is_stamp(text: str) -> bool:
     return parse_stamp(text) is not None
 
 
+def is_clock(text: str) -> bool:
+    """Whether it is a time of day and no number, as 12.30 and 1230 may be."""
+    return bool(_LOOKS_LIKE_A_CLOCK.search(text) and parse_clock(text))
+
+
+def dates_in(text: str) -> list[tuple[str, str]]:
+    """Each date within a title, after the text that leads up to it."""
+    pieces = _DATE_IN_TEXT.split(text[:500])
+    pairs = zip(pieces[::2], pieces[1::2], strict=False)
+    return [(before, found) for before, found in pairs if date_readings(found)]
+
+
 def parse_stamp(text: str) -> Stamp | None:
     """A date, a date with a time, or an interval."""
     if not 6 <= len(text) <= 120:
         return None
+    # A long file has few distinct dates and times of day, so each is parsed once.
+    day, _, rest = text.partition("T" if text[10:11] == "T" else " ")
+    is_plain = len(rest) < 25 and rest[:1].isdigit()
+    if is_plain and (known := _plain_date(day)) and (clock := parse_clock(rest)):
+        return Stamp(known, *clock[1:])
     text = _tidy(text)
     if len(text) > 20 and (both := _TWO_DATED.fullmatch(text)):
         start, end = _parse_dated(both[1]), _parse_dated(both[3])
         if start and end:
             return Stamp(start.date, start.seconds, start.zone, start.repeated, end)
     return _parse_dated(text)
+
+
+@lru_cache(maxsize=4096)
+def _plain_date(text: str) -> str | None:
+    match = _DATE_ALONE.fullmatch(text)
+    return match[1] if match and date_readings(match[1]) else None
 
 
 def _parse_dated(text: str) -> Stamp | None:
@@ -108,6 +134,7 @@ def parse_clock(text: str) -> Stamp | None:
     return None
 
 
+@lru_cache(maxsize=4096)
 def _parse_time(text: str) -> Stamp | None:
     match = _CLOCK.fullmatch(text)
     if match is None:
@@ -126,7 +153,9 @@ def _parse_time(text: str) -> Stamp | None:
 
 def parse_column(cells: list[str], parse: Callable[[str], Stamp | None]) -> list[Stamp | None]:
     """Parse each distinct cell once, and tell the range 04:00-05:00 from the offset -05:00."""
-    stamps = {cell: parse(cell) for cell in dict.fromkeys(cells)}
+    stamps: dict[str, Stamp | None] = dict.fromkeys(cells)
+    for cell in stamps:
+        stamps[cell] = parse(cell)
     dashed = {c: s for c, s in stamps.items() if s and s.zone.startswith("-")}
     ends = {cell: _parse_time(stamp.zone[1:]) for cell, stamp in dashed.items()}
     short = sum(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bess_env.reading.stamps import DAY
+from bess_env.reading.cells.stamps import DAY
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]

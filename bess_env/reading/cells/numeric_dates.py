@@ -1,36 +1,36 @@
 """Dates that look like numbers: Unix times, spreadsheet serials, or year, month and day apart."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
-from bess_env.reading.words import says, words
+from bess_env.reading.cells.words import says, words
 
 _YEAR = re.compile(r"(19[89]|20\d)\d")
 _UNIX = re.compile(r"(1\d{9}|[6-9]\d{8})(?:000)*(?:\.0+)?")
 _SERIAL = re.compile(r"[3-5]\d{4}([.,]\d+)?")
 
-DateMaker = Callable[[list[str]], str]
+DateMaker = Callable[[Sequence[str]], str]
 
 
 def may_be_numeric_date(text: str) -> bool:
-    return any(pattern.fullmatch(text.strip()) for pattern in (_YEAR, _UNIX, _SERIAL))
+    return any(pattern.fullmatch(text) for pattern in (_YEAR, _UNIX, _SERIAL))
 
 
-def numeric_date(headers: list[str], row: list[str]) -> tuple[list[int], DateMaker] | None:
+def numeric_date(headers: list[str], row: Sequence[str]) -> tuple[list[int], DateMaker] | None:
     """The columns that hold the date in `row`, and a function that spells out any row's date."""
     parts = [
         next((i for i, name in enumerate(headers) if says(name, part) and len(words(name)) < 3), -1)
         for part in ("year", "month", "day")
     ]
-    if not any(headers) and len(row) > 4 and _YEAR.fullmatch(row[0].strip()):
+    if not any(headers) and len(row) > 4 and _YEAR.fullmatch(row[0]):
         parts = [0, 1, 2]
     if -1 not in parts:
-        return parts, lambda cells: "-".join(filter(None, (cells[i].strip() for i in parts)))
+        return parts, lambda cells: "-".join(filter(None, (cells[i] for i in parts)))
     for column, header in enumerate(headers):
-        text = row[column].strip()
+        text = row[column]
         if says(header, "time") and (_UNIX.fullmatch(text) or _SERIAL.fullmatch(text)):
-            return [column], lambda cells: _spelled(cells[column].strip())  # noqa: B023
+            return [column], lambda cells: _spelled(cells[column])  # noqa: B023
     return None
 
 

@@ -12,11 +12,13 @@ from bess_env.reading.options import DECIMAL, quoted
 
 _MISSING = re.compile(
     r"[-\u2010-\u2015\u2212.\u2026?*:]*|#?n[./]? ?[adev]\.?|k\. ?a\.|-?nan|<na>|nat|null|none|nil"
-    r"|missing|no data|\\n|#(value!|div/0!|ref!|num!|null!|name\?|wert!)",
+    r"|missing|no data|unavailable|unknown|\\n|#(value!|div/0!|ref!|num!|null!|name\?|wert!)",
     re.IGNORECASE,
 )
 _MONEY = r"(?:[€$£¥]|EUR|USD|GBP|AUD|CAD|CHF|DKK|NOK|SEK|PLN|CZK|kr\.?)"
-_UNIT = re.compile(rf"{_MONEY}(?: ?/ ?[kM]Wh)?|[kMG]Wh?$")
+_CENTS = r"(?:p|ct|c|¢|[øö]re)"
+_UNIT = re.compile(rf"{_MONEY}(?: ?/ ?[kM]Wh)?|{_CENTS} ?/ ?kWh$|(?:p|ct|¢|[kMG]Wh?)$")
+_PLAIN = re.compile(r"-?\d+(?:[.,]\d+)?", re.ASCII)
 _SIGNS_AND_SPACES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _PATTERNS = {
     point: re.compile(
@@ -39,7 +41,12 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return bool(_possible_marks(_bare(text)))
+    return bool(_PLAIN.fullmatch(text) or _possible_marks(_bare(text)))
+
+
+def unit_of(number: str) -> str:
+    """The currency or unit that is written with a number."""
+    return " ".join(_UNIT.findall(number)) if is_number(number) else ""
 
 
 def _bare(text: str) -> str:
@@ -83,11 +90,8 @@ def parse_numbers(
     values = dict.fromkeys(written, math.nan)
     for cell, text in bare.items():
         if marks[cell] and mark not in marks[cell]:
-            raise refuse(
-                cell,
-                f"does not have the decimal mark {mark!r} of this column. "
-                f"Correct the cell, or check {DECIMAL}.",
-            )
+            cure = f"Check {DECIMAL}" if decimal else "Correct the cell"
+            raise refuse(cell, f"does not have the decimal mark {mark!r} of this column. {cure}.")
         if not marks[cell] or math.isinf(value := float(text.translate(plain))):
             raise refuse(cell, "is not a number. Correct it, or empty it if the value is missing.")
         values[cell] = value

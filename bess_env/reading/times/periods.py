@@ -1,43 +1,22 @@
 """Numbered hours and settlement periods: 1 to 24, 0 to 23, 1 to 48, 1 to 96 and so on."""
 
-import re
 from datetime import tzinfo
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bess_env.errors import InputError
-from bess_env.reading.clock import Ints, Mask, both_passes, to_wall
+from bess_env.reading.cells.counts import PERIOD_LENGTHS
+from bess_env.reading.cells.stamps import DAY, HOUR
+from bess_env.reading.cells.words import says
 from bess_env.reading.options import STAMPS, quoted
-from bess_env.reading.stamps import DAY, HOUR
-from bess_env.reading.words import says
-
-_COUNT = re.compile(r"(?:h|he|hour|sp|p|q|qh)? ?(\d{1,3})(?:[.,]0+)? ?([abx*]?)(?:q([1-4]))?", re.I)
-_PER_HOUR = (1, 2, 4, 12)
-
-
-class Count(NamedTuple):
-    number: int
-    repeated: bool  # "3B", "02X" or "2*"
-    quarter: int  # of "H3Q2"; otherwise 0
-
-
-class Numbering(NamedTuple):
-    first: int
-    step: int
-
-
-def parse_count(text: str) -> Count | None:
-    match = _COUNT.fullmatch(text)
-    if match is None:
-        return None
-    return Count(int(match[1]), match[2].lower() not in ("", "a"), int(match[3] or 0))
+from bess_env.reading.times.clock import Ints, Mask, both_passes, to_wall
 
 
 def find_numbering(
     numbers: Ints, days: Ints, header: str, zone: tzinfo, stamps: str | None
-) -> Numbering:
-    """Whether the day's first period is 0 or 1, and how long a period lasts."""
+) -> tuple[int, Ints]:
+    """Whether the day's first period is 0 or 1, and how long each row's period lasts."""
     low, high = int(numbers.min()), int(numbers.max())
     is_hour = says(header, "hour") and not says(header, "period")
     if low == 0:
@@ -54,25 +33,30 @@ def find_numbering(
             f"starts or ends at 01:00. Give {STAMPS}."
         )
     if is_hour and high <= 25:
-        return Numbering(first, HOUR)
-    whole_days = {hours * n: HOUR // n for n in _PER_HOUR for hours in (23, 24, 25)}
-    step = whole_days.get(high + 1 - first)
-    if step is None:
+        return first, np.full_like(numbers, HOUR)
+    if high + 1 - first not in PERIOD_LENGTHS:
         raise InputError(
             f"{quoted(header)} runs to {high}, which does not show how long a period is. "
             "Export at least one whole day, or add a column with the time."
         )
-    opening = whole_days.get(int(numbers[days == days.min()].max()) + 1 - first, step)
-    if opening != step:
-        raise InputError(
-            f"the periods of {quoted(header)} change from {opening // 60} to {step // 60} minutes. "
-            "Split the file where they change."
-        )
-    return Numbering(first, step)
+    return first, _period_lengths(numbers + 1 - first, days)
+
+
+def _period_lengths(counted: Ints, days: Ints) -> Ints:
+    """A market may change from 24 periods a day to 96, but a day may also be cut short at 24."""
+    periods = pd.Series(counted).groupby(days).max()
+    shown = periods.map(PERIOD_LENGTHS)
+    is_sure = (shown == shown.shift(1)) | (shown == shown.shift(-1)) | (shown == shown.min())
+    is_sure.iloc[0] = True
+    sure = shown.where(is_sure)
+    lengths = sure.ffill().bfill()
+    for fallback in (sure.bfill(), shown.min()):
+        lengths = lengths.where(periods * lengths <= DAY + HOUR, fallback)
+    return lengths.loc[days].to_numpy(dtype=np.int64)
 
 
 def place_periods(
-    days: Ints, elapsed: Ints, step: int, zone: tzinfo, valued: Mask
+    days: Ints, elapsed: Ints, steps: Ints, zone: tzinfo, valued: Mask
 ) -> tuple[Ints, Mask, Mask]:
     """Each period's start on the wall clock, if it is a second pass, and if it overruns its day.
 
@@ -92,7 +76,7 @@ def place_periods(
             counts_on = skipped.any() and elapsed[used].max() < length[rows[0]]
         else:
             counts_on = overruns[rows].any() or (
-                step < HOUR and len(np.unique(elapsed[rows])) == len(rows)
+                steps[rows[0]] < HOUR and len(np.unique(elapsed[rows])) == len(rows)
             )
             extra, doubled = rows[overruns[rows]], used[early != late]
             if len(extra) == len(doubled) == 1 and abs(extra[0] - doubled[0]) == 1:

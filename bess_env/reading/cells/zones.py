@@ -6,9 +6,9 @@ from difflib import get_close_matches
 from zoneinfo import ZoneInfo, available_timezones
 
 from bess_env.errors import InputError
+from bess_env.reading.cells.stamps import HOUR
+from bess_env.reading.cells.words import words
 from bess_env.reading.options import TIMEZONE
-from bess_env.reading.stamps import HOUR
-from bess_env.reading.words import words
 
 _HOURS_AHEAD = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1},
@@ -55,6 +55,17 @@ def clocks_with_offset(fixed: tzinfo) -> list[tzinfo]:
     return [
         zone for zone in map(ZoneInfo, _CHANGING_CLOCKS) if fixed.utcoffset(None) in _offsets(zone)
     ]
+
+
+def standard_offset(zone: tzinfo) -> str:
+    """The zone without its summer time, as the option takes it."""
+    minutes = int(min(_offsets(zone)).total_seconds()) // 60
+    hours, rest = divmod(abs(minutes), 60)
+    return f"UTC{'-' if minutes < 0 else '+'}{hours}" + (f":{rest:02}" if rest else "")
+
+
+def is_australian(zone: tzinfo) -> bool:
+    return timedelta(hours=9.5) <= min(_offsets(zone)) <= timedelta(hours=10)
 
 
 def _offsets(zone: tzinfo) -> set[timedelta]:

@@ -5,13 +5,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC
 
+import numpy as np
+import pandas as pd
+
 from bess_env.errors import InputError
+from bess_env.reading.cells.counts import PERIOD_LENGTHS, counted_periods, parse_count
+from bess_env.reading.cells.numbers import is_number
+from bess_env.reading.cells.stamps import (
+    DAY,
+    HOUR,
+    Stamp,
+    date_readings,
+    is_clock,
+    parse_clock,
+    parse_stamp,
+)
+from bess_env.reading.cells.words import says, words
+from bess_env.reading.cells.zones import header_zone, is_zone_name, offset_seconds
 from bess_env.reading.options import COLUMN, TIME_COLUMN, listing, quoted
-from bess_env.reading.periods import parse_count
-from bess_env.reading.stamps import DAY, HOUR, Stamp, date_readings, parse_clock, parse_stamp
-from bess_env.reading.table import Table
-from bess_env.reading.words import says, words
-from bess_env.reading.zones import header_zone, is_zone_name, offset_seconds
+from bess_env.reading.tables.table import Table, carry_forward
 
 # "Hour" names a time, but "Price per hour" and "Hour 1 forecast" do not.
 _NAMES_A_VALUE = re.compile(r"price|wh?\b|[€$£]|/\w?wh|\b\d [a-z]", re.IGNORECASE)
@@ -48,6 +60,9 @@ def find_time_columns(table: Table, named: str | None, value: int | None) -> Tim
     stamps, dates = of_kind("stamp"), of_kind("date")
     if not stamps and not dates:
         raise InputError(f"no column beside the values holds dates. Check {COLUMN}.")
+    is_unsaid = not stamps and not of_kind("clock", "hour", "period")
+    if is_unsaid and (counting := _counting_column(table, dates[0], {value, *kinds})) is not None:
+        kinds[counting] = "period"
     zone, flag = (next(iter(of_kind(kind)), None) for kind in ("zone", "flag"))
     every = frozenset([*kinds, *table.not_time])
     within_day = of_kind("clock", "hour", "period")
@@ -55,6 +70,7 @@ def find_time_columns(table: Table, named: str | None, value: int | None) -> Tim
         stamps = [i for i in stamps if i in chosen or not dates]
     elif dates:
         stamps = [i for i in stamps if _is_delivery(table, i) and not _is_constant(table, i, every)]
+        stamps = [i for i in stamps if not within_day or _is_on_the_marks(table, i)]
     if stamps:
         start, end = _pick(table, stamps, "stamp")
         return TimeColumns(start, end=end, zone=zone, flag=flag, every=every)
@@ -66,11 +82,31 @@ def find_time_columns(table: Table, named: str | None, value: int | None) -> Tim
     if not within_day:
         return TimeColumns(date, zone=zone, every=every)
     hours = [i for i in within_day if kinds[i] == "hour"]
-    count, _ = _pick(table, hours or within_day, "count")
+    count, end = _pick(table, hours or within_day, "count")
     finer = [i for i in of_kind("minute", "period") if i != count] if hours else []
     if finer and kinds[finer[0]] == "period" and _largest_count(table, finer[0]) > 12:
-        count, finer = finer[0], []  # it numbers the whole day, not the hour
-    return TimeColumns(date, None, count, next(iter(finer), None), None, zone, flag, every)
+        count, finer, end = finer[0], [], None  # it numbers the whole day, not the hour
+    return TimeColumns(date, None, count, next(iter(finer), None), end, zone, flag, every)
+
+
+def _counting_column(table: Table, date: int, taken: set[int | None]) -> int | None:
+    """A column that counts a whole day's periods under one date, whatever its header says."""
+    free = [i for i in range(len(table.headers)) if i not in taken and i not in table.not_time]
+    dates = pd.factorize(np.array(carry_forward(table.cells(date)), dtype=object))[0]
+    day = table.take(dates == np.bincount(dates).argmax())
+    counts = {i: counted_periods(day.cells(i)) for i in free}
+    counting = [
+        i
+        for i in free
+        if counts[i] in PERIOD_LENGTHS
+        and not says(table.headers[i], "name")
+        and not _NAMES_A_VALUE.search(table.headers[i])
+    ]
+    # Beside as many names, the numbers count series and not periods.
+    names = [{cell for cell in day.cells(i) if not is_number(cell)} for i in free if not counts[i]]
+    if not counting or any(len(each) >= counts[counting[0]] for each in names):
+        return None
+    return max(counting, key=counts.__getitem__)
 
 
 def _named_columns(table: Table, named: str | None, kinds: dict[int, str]) -> Iterator[int]:
@@ -104,8 +140,10 @@ def _kind(table: Table, column: int) -> str | None:
         return "stamp" if any(stamp and stamp.seconds for stamp in rest) else "date"
     brief = len(words(header)) <= 4 and not _NAMES_A_VALUE.search(header)
     timely = brief and says(header, "time", "hour", "start", "end")
-    look = r"\d[AB]?[:h]\d|\d\s*[-\u2013]\s*\d|[ap]\.?m" + (r"|\d\.\d\d|^\d{4}$" if timely else "")
-    if _mostly([bool(re.search(look, c, re.IGNORECASE) and parse_clock(c)) for c in sample]):
+    numeric = re.compile(r"\d\.\d\d|^\d{4}$")  # 13.00 and 1300 are times only by their header
+    if _mostly(
+        [is_clock(c) or bool(timely and numeric.search(c) and parse_clock(c)) for c in sample]
+    ):
         return "clock"
     if says(header, "flag") and len(set(sample)) <= 3:
         return "flag"
@@ -126,6 +164,12 @@ def _largest_count(table: Table, column: int) -> int:
 
 def _is_delivery(table: Table, column: int) -> bool:
     return not says(table.headers[column], "bookkeeping")
+
+
+def _is_on_the_marks(table: Table, column: int) -> bool:
+    """Intervals begin on the five-minute marks, unlike the time of a last trade."""
+    stamps = filter(None, map(parse_stamp, table.sample(column)))
+    return _mostly([((stamp.seconds or 0) + 1) % 300 <= 2 for stamp in stamps])
 
 
 def _is_constant(table: Table, column: int, others: frozenset[int]) -> bool:
@@ -176,7 +220,7 @@ def _same_moments(table: Table, best: int, other: int) -> bool:
     if not _certainty(table, best):
         return False
     shifts = set()
-    for row in table.rows[:: len(table.rows) // 100 + 1]:
+    for row in table.grid[:: len(table) // 100 + 1]:
         one, two = parse_stamp(row[best]), parse_stamp(row[other])
         if one and two:
             gaps = [a - b for a in _moments(one) for b in _moments(two)]

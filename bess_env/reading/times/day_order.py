@@ -3,16 +3,16 @@
 import numpy as np
 
 from bess_env.errors import InputError
-from bess_env.reading.clock import Floats, Ints
-from bess_env.reading.intervals import Intervals, find_intervals
-from bess_env.reading.options import DAY_FIRST, TimeOptions
-from bess_env.reading.records import Records
-from bess_env.reading.stamps import date_readings
+from bess_env.reading.cells.stamps import date_readings
+from bess_env.reading.options import DAY_FIRST, Options
+from bess_env.reading.times.clock import Floats, Ints
+from bess_env.reading.times.intervals import Intervals, find_intervals
+from bess_env.reading.times.records import Records
 
 _NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-def date_intervals(records: Records, values: Floats, options: TimeOptions) -> Intervals:
+def date_intervals(records: Records, values: Floats, options: Options) -> Intervals:
     """The intervals under the one order of day and month that the file allows."""
     written = [stamp.date for stamp in records.stamps]
     calendars = _calendars(records, written, options.day_first)
@@ -77,7 +77,8 @@ def _calendars(
             f"{records.describe(misfits[order])} is no date when read {_NAMES[order]}"
             for order in orders[:2]
         )
-        raise InputError(f"{problems}. Write all dates one way, or check {DAY_FIRST}.")
+        cure = "Write all dates one way" if day_first is None else f"Check {DAY_FIRST}"
+        raise InputError(f"{problems}. {cure}.")
     return calendars
 
 

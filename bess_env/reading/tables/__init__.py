@@ -1,0 +1,1 @@
+"""Whatever the layout, a sheet becomes a table with a row for each interval."""

@@ -1,0 +1,89 @@
+"""Which of the tables in the files belong to the series. Those with the same headers are one."""
+
+from pathlib import Path
+
+from bess_env.errors import InputError
+from bess_env.reading.cells.words import is_summary
+from bess_env.reading.options import SHEET, listing
+from bess_env.reading.sources import load_sheets
+from bess_env.reading.sources.sheet import NoTableError, Origin, Sheet, check_size
+from bess_env.reading.tables.layout import tables_in
+from bess_env.reading.tables.table import NO_MATCH, Table, concatenated
+from bess_env.reading.tables.titles import price_unit, zone_text
+
+
+def find_tables(
+    files: list[Path], column: str | None, sheet: str | None, encoding: str | None
+) -> list[Table]:
+    """One table for each way in which the files are written."""
+    groups: dict[object, list[Table]] = {}
+    rows = cells = 0
+    for path in files:
+        origin = Origin(str(path) if len(files) > 1 else "")
+        for table in _tables_of_file(path, origin, column, sheet, encoding):
+            rows, cells = rows + len(table), cells + table.grid.size
+            check_size(rows=rows, cells=cells)
+            said = zone_text(table.title), price_unit(table.title)
+            groups.setdefault((frozenset(table.headers), table.separator, said), []).append(table)
+    return [concatenated(tables) for tables in groups.values()]
+
+
+def _tables_of_file(
+    path: Path, origin: Origin, column: str | None, wanted: str | None, encoding: str | None
+) -> list[Table]:
+    tables: list[Table] = []
+    problems: list[NoTableError] = []
+    rows = 0
+    for sheet in load_sheets(path, origin, wanted, encoding):
+        found = tables_in(sheet, column) if isinstance(sheet, Sheet) else [sheet]
+        problems += [each for each in found if isinstance(each, NoTableError)]
+        main = _main_tables([each for each in found if isinstance(each, Table)], column)
+        tables += main
+        check_size(rows=(rows := rows + sum(map(len, main))))
+    if not tables and problems:
+        raise problems[0]
+    with origin.naming():
+        if not tables:
+            raise InputError(
+                "found no rows with a date and a value. Each row needs a date such as 2024-01-31 "
+                "and a number, separated by commas, semicolons, tabs or bars."
+            )
+        if column is not None:
+            matching = [table for table in tables if table.matches(column)]
+            if not matching and problems:
+                raise problems[0]
+            tables = matching or [max(tables, key=len)]
+        if _differ(tables):
+            tables = [table for table in tables if not table.is_dated_by_title] or tables
+        names = dict.fromkeys(table.origins[0].sheet or table.origins[0].member for table in tables)
+        are_files = column is not None and not any(table.origins[0].sheet for table in tables)
+        if _differ(tables) and len(names) > 1 and not are_files:
+            raise InputError(
+                f"the sheets {listing(names)} have different columns. Choose one with {SHEET}."
+            )
+    passed = [f"Passed over: {str(problem).split('. ')[0]}." for problem in problems[:3]]
+    return [tables[0].noting(*passed), *tables[1:]]
+
+
+def _main_tables(tables: list[Table], column: str | None) -> list[Table]:
+    """Of one sheet's tables, those that fit `column` best, or else those like the largest."""
+    if len(tables) < 2:
+        return tables
+    largest = max(tables, key=len)
+    tables = [table for table in tables if table is largest or not _holds_totals(table)]
+    ranks = [table.ranked_matches(column or "")[0] for table in tables]
+    if min(ranks) < NO_MATCH:
+        best = [table for table, rank in zip(tables, ranks, strict=True) if rank == min(ranks)]
+        return [table for table in best if len(table) > 1] or best
+    main = [table for table in tables if not _differ([table, largest])]
+    others = [table for table in tables if _differ([table, largest]) and len(table) > 1]
+    passed = [f"Passed over: a table with other columns at {t.place(0)}." for t in others[:3]]
+    return [main[0].noting(*passed), *main[1:]]
+
+
+def _holds_totals(table: Table) -> bool:
+    return len(table) < 20 and all(any(map(is_summary, row)) for row in table.grid[:2])
+
+
+def _differ(tables: list[Table]) -> bool:
+    return len({frozenset(table.headers) for table in tables}) > 1

@@ -1,0 +1,121 @@
+"""Where the data begins, below titles and one or more rows of headers."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from bess_env.errors import InputError
+from bess_env.reading.cells.counts import is_time_label
+from bess_env.reading.cells.numbers import is_missing, is_number
+from bess_env.reading.cells.stamps import is_stamp
+from bess_env.reading.cells.words import says
+from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet
+from bess_env.reading.tables.table import Table, carry_forward
+
+_UNIT = re.compile(r"[\[(].*[\])]|.*(?:\b[kMG]Wh?\b|[€$£%]).*|EUR|USD|GBP|UTC|CES?T")
+HEADER_ROWS = 12
+
+
+def filled(row: Sequence[str]) -> int:
+    return len(row) - row.count("")
+
+
+def first_dated_row(rows: list[Row], is_date: Callable[[str], bool]) -> tuple[int, int] | None:
+    """The row at which the data begins, and the column of its dates."""
+    dates = [[i for i, cell in enumerate(row) if is_date(cell)] for row in rows]
+    counts = Counter(column for columns in dates for column in columns)
+    if not counts:
+        return None
+    column = counts.most_common(1)[0][0]
+    dated = [n for n, columns in enumerate(dates) if column in columns]
+    # A title may hold a date too, but it is not as wide as the data, or has no number.
+    width = Counter(filled(rows[n]) for n in dated).most_common(1)[0][0]
+    numeric = [n for n in dated if any(is_number(c) for i, c in enumerate(rows[n]) if i != column)]
+    full = [n for n in numeric if filled(rows[n]) >= width]
+    if not numeric and len(dated) < 2:
+        return None
+    start = (full or numeric or dated)[0]
+    while start > 0 and (
+        start - 1 in dated or _is_spoilt_data(rows[start - 1], rows[start], column)
+    ):
+        start -= 1
+    return start, column
+
+
+def _is_spoilt_data(row: Row, below: Row, column: int) -> bool:
+    """Data with a bad date must be reported, not taken for a header."""
+    numbers = [i for i, cell in enumerate(below) if is_number(cell) and i != column]
+    return (
+        len(row) == len(below)
+        and (row[column][:1].isdigit() or is_missing(row[column]))
+        and 0 < len(numbers) < 20
+        and all(is_number(row[i]) for i in numbers)
+    )
+
+
+def table_below(sheet: Sheet, above: list[Row], start: int, time_column: int) -> Table:
+    """The rows from `start` on, under the headers that are found in `above`."""
+    rows, lines = sheet.rows[start:], sheet.lines[start:]
+    repeats = set(above)  # files pasted together repeat their headers
+    if not repeats.isdisjoint(rows[1:]):
+        kept = [n for n, row in enumerate(rows) if n == 0 or row not in repeats]
+        rows, lines = [rows[n] for n in kept], [lines[n] for n in kept]
+    is_short = len(rows) > 1 and len(rows[-1]) < min(map(len, rows[:-1]))
+    if sheet.ends_mid_line and is_short and any(map(is_stamp, rows[-1])):
+        raise InputError(
+            f"line {lines[-1]} is cut short. Download the file again, or remove the line."
+        )
+    usual = Counter(map(len, rows[:PROBE_ROWS])).most_common(1)[0][0]
+    headers = _headers(above, time_column) or [""] * usual
+    headers += [""] * (time_column + 1 - len(headers))
+    width = len(headers)
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) > width and any(row[width:]) and _has_a_time(row, time_column):
+            raise InputError(
+                f"line {line} has {len(row)} cells where the table has {width} columns. Put "
+                f"quotation marks around cells that contain {sheet.separator!r}, or mend the line."
+            )
+    return Table.of(headers, rows, lines, sheet)
+
+
+def _has_a_time(row: Row, column: int) -> bool:
+    return any(map(is_stamp, row)) or is_time_label(row[column])
+
+
+def _headers(above: list[Row], date_column: int) -> list[str]:
+    """The fullest row above the data, joined with the unit rows below it."""
+    width = max(map(len, above), default=0)
+    rows = [[" ".join(cell.split()) for cell in row] + [""] * (width - len(row)) for row in above]
+    candidates = [n for n, row in enumerate(rows) if any(row[1:]) and row[:2] != ["sep=", ""]]
+    if not candidates:
+        return []
+
+    def merit(n: int) -> tuple[bool, bool, int, bool, int]:
+        row = rows[n]
+        label = row[date_column] if date_column < width else ""
+        is_note = any(map(is_stamp, row)) or row[0].endswith(":")
+        is_timely = says(label, "time", "hour", "start", "end", "year")
+        is_units = all(_UNIT.fullmatch(cell) and len(cell) < 12 for cell in row[1:] if cell)
+        count = filled(row[1:])
+        # Of equally full rows, wide ones are a header and its remarks; narrow ones may be titles.
+        return not is_note, not is_units, count, is_timely, -n if is_timely and count > 2 else n
+
+    main = max(candidates, key=merit)
+    rows[main][0] = rows[main][0].lstrip("# ")
+    headers = rows[main][: max(len(row) for row in above[main:])]
+    for row in rows[main + 1 :]:
+        if any(row[1:]) or not headers[0] or _UNIT.fullmatch(row[0]):
+            headers = [_joined(top, below) for top, below in zip(headers, row, strict=False)]
+    for row in reversed(rows[:main]):  # upper levels, whose merged cells span several columns
+        named = [header for header in headers if header]
+        if len(set(named)) == len(named) or not any(row[1:]):
+            break
+        spread = carry_forward(row)
+        headers = [f"{top} {header}".strip() for top, header in zip(spread, headers, strict=False)]
+    return headers
+
+
+def _joined(top: str, below: str) -> str:
+    if not top or is_missing(below):
+        return top or below
+    return f"{top} {below}" if below[0] in "[(" else f"{top} [{below}]"

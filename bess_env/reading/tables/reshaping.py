@@ -1,0 +1,187 @@
+"""Tables that spread the time over both directions, or leave the date to a title.
+
+Columns that are hours or days are *stacked* into one. A table with a row for each series is
+*turned*. Either way, the result has a row for each interval.
+"""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from bess_env.reading.cells.counts import counted_periods, is_time_label, parse_count
+from bess_env.reading.cells.numbers import is_number
+from bess_env.reading.cells.stamps import is_clock, is_stamp, parse_clock
+from bess_env.reading.cells.words import folded
+from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet, check_size
+from bess_env.reading.tables.headers import HEADER_ROWS, filled, table_below
+from bess_env.reading.tables.table import Table, carry_forward
+from bess_env.reading.tables.titles import in_year, title_date, title_dates, with_years
+
+_HOURS = 23  # the fewest in a day
+_AFTER_A_LABEL = re.compile(r" ?[\[(].*[\])]$")  # a unit, or the number of a repeated header
+_WEEKDAY = re.compile(r"(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?", re.IGNORECASE)
+
+
+def times_across(row: Row | list[str]) -> dict[int, str]:
+    """Each hour's or period's column and label; empty unless they make a whole day."""
+    if len(row) < _HOURS:
+        return {}
+    labels = [_AFTER_A_LABEL.sub("", cell) for cell in row]
+    counts = {i: label for i, label in enumerate(labels) if parse_count(label)}
+    if counted_periods(counts.values()) >= _HOURS:
+        return counts
+    clocks = {i: clock for i, label in enumerate(labels) if (clock := parse_clock(label))}
+    gaps = Counter(np.diff(sorted({clock.seconds or 0 for clock in clocks.values()})))
+    return {i: labels[i] for i in clocks} if max(gaps.values(), default=0) > 20 else {}
+
+
+def times_down(rows: list[Row]) -> tuple[int, int] | None:
+    """The first row and the column of times of day, in rows that have no date."""
+    for column in range(3):
+        timed = [n for n, row in enumerate(rows) if _is_timed(row, column)]
+        labels = {rows[n][column] for n in timed}
+        if max(counted_periods(labels), sum(map(is_clock, labels))) < 4:
+            continue
+        start = next((n for n, after in pairwise(timed) if after - n < 5), 0)
+        dated = any(any(map(is_stamp, rows[n])) for n in timed if n >= start)
+        return None if dated else (start, column)
+    return None
+
+
+def _is_timed(row: Row, column: int) -> bool:
+    return (
+        len(row) > column + 1
+        and is_time_label(row[column])
+        and any(map(is_number, row[column + 1 :]))
+    )
+
+
+def with_hours_stacked(table: Table, column: str | None) -> Table:
+    """For a row a day. A `column` beside the hours, such as a daily mean, is read as it is."""
+    labels = times_across(table.headers)
+    if not labels:
+        return table
+    if column is not None and set(table.matches(column)) - set(labels):
+        return replace(table, not_time=(*table.not_time, *labels))
+    header = "hour" if len(labels) <= 26 else "period"
+    return _stacked(table, list(labels), {header: list(labels.values())})
+
+
+def _stacked(table: Table, columns: list[int], labels: dict[str, list[str]]) -> Table:
+    """One column of values for `columns`, beside new ones with the `labels` that each had."""
+    others = sorted(set(range(len(table.headers))) - set(columns))
+    size = len(table) * len(columns)
+    check_size(rows=size, cells=size * (len(others) + 2))
+    narrow = replace(
+        table,
+        headers=[table.headers[i] for i in others],
+        grid=table.grid[:, others],
+        not_time=tuple(others.index(i) for i in table.not_time),
+    )
+    long = narrow.take(np.repeat(np.arange(len(table)), len(columns)))
+    for header, cells in labels.items():
+        long = long.with_column(header, cells * len(table))
+    long = long.with_column("value", table.grid[:, columns].ravel())
+    return replace(long, value_column=len(long.headers) - 1)
+
+
+def with_days_stacked(sheet: Sheet, start: int, time_column: int, top: list[Row]) -> Table | None:
+    """For a column a day, perhaps with several series under each date."""
+    for n in reversed(range(max(0, start - 3), start)):
+        row, below = sheet.rows[n], sheet.rows[start - 1] if n < start - 1 else ()
+        below += ("",) * (len(row) - len(below))
+        dated = [i for i in range(time_column + 1, len(row)) if _is_day(row[i])]
+        series = {"" if _WEEKDAY.fullmatch(below[i]) else below[i] for i in dated}
+        is_days = len(dated) > 1 and 2 * len(dated) >= filled(row[dated[0] :])
+        if is_days and len(series) == 1 and len({row[i] for i in dated}) > 1:
+            break
+    else:
+        return None
+    spread = carry_forward(row + ("",) * (len(below) - len(row)))
+    columns = [i for i, day in enumerate(spread) if i in dated or (below[i] and _is_day(day))]
+    days = [spread[i] for i in columns]
+    if not all(map(is_stamp, days)):
+        days = with_years(days, [*top, *sheet.rows[:n]])
+    headers = tuple(
+        "-" if i in columns else " ".join(filter(None, (*row[i : i + 1], cell)))
+        for i, cell in enumerate(below)
+    )
+    table = table_below(sheet, [headers], start, time_column)
+    if not all(table.cells(time_column)):  # an hour may be merged over its price and volume
+        table.grid[:, time_column] = carry_forward(table.cells(time_column))
+    labels = {"date": days} | ({"series": [below[i] for i in columns]} if any(series) else {})
+    long = _stacked(table, columns, labels)
+    return long.take(np.arange(len(long)).reshape(len(table), -1).T.ravel())  # day by day
+
+
+def _is_day(cell: str) -> bool:
+    return is_stamp(cell) or (not is_number(cell.replace(".", "/")) and bool(in_year(cell, 2024)))
+
+
+def with_title_date(sheet: Sheet, start: int, time_column: int, top: list[Row]) -> Table:
+    """For times down the page. A date between the rows is that of the rows below it."""
+    above = sheet.rows[max(0, start - HEADER_ROWS) : start]
+    while any(any(map(is_number, row[1:])) for row in above[:-1]):  # a summary above the headers
+        above = above[1:]
+    day = title_date(sheet.rows[:start], [(sheet.origin.sheet,)], top)
+    table = table_below(sheet, above, start, time_column)
+    headings = [
+        [] if is_time_label(row[time_column]) else title_dates([tuple(row)]) for row in table.grid
+    ]
+    days = carry_forward([day, *(dates[0] if len(dates) == 1 else "" for dates in headings)])
+    kept = np.array([not dates for dates in headings])
+    return _dated(table, days[1:]).take(kept)
+
+
+def turned(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
+    """For a row for each series, under the times of one day or under whole stamps."""
+    rows = sheet.rows
+    for n, row in enumerate(rows[:PROBE_ROWS]):
+        if labels := times_across(row) or _stamps_across(row):
+            break
+        if n > 2 * HEADER_ROWS and any(map(is_stamp, row)):
+            return None
+    else:
+        return None
+    first = min(labels)
+    is_stamped = is_stamp(labels[first])
+    if any(any(map(is_stamp, below)) for below in rows[n + 1 : n + 3]):
+        return None
+    if not is_stamped and any(map(is_stamp, row)) and not _has_series_names(rows[n + 1 :], first):
+        return None
+    series, names, headings, heading = [], [], [], ""
+    for below in rows[n + 1 :]:
+        name = " ".join(" ".join(below[:first]).split())
+        if not any(below[first:]):
+            heading = name
+        elif below != row and any(map(is_number, below[first : max(labels) + 1])):
+            series.append(below + ("",) * (len(row) - len(below)))
+            names.append(name)
+            headings.append(heading)
+    wanted = folded(column or "")
+    if len(set(names)) < len(names) or not any(wanted in folded(name) for name in names):
+        names = [f"{heading} {name}".strip() for heading, name in zip(headings, names, strict=True)]
+    header = "time" if is_stamped else "hour" if len(labels) <= 26 else "period"
+    cells = [(label, *(values[i] for values in series)) for i, label in labels.items()]
+    table = Table.of([header, *names], cells, [sheet.lines[n]] * len(cells), sheet)
+    table = replace(table, not_time=tuple(range(1, 1 + len(names))))
+    if is_stamped:
+        return replace(table, headers=[" ".join(row[:first]).strip() or header, *table.headers[1:]])
+    return _dated(table, title_date([row[:first]], rows[:n], [(sheet.origin.sheet,)], top))
+
+
+def _stamps_across(row: Row) -> dict[int, str]:
+    stamps = {i: cell for i, cell in enumerate(row) if is_stamp(cell)} if len(row) > 8 else {}
+    return stamps if len(set(stamps.values())) >= max(8, filled(row) - 3) else {}
+
+
+def _has_series_names(rows: list[Row], first: int) -> bool:
+    """Whether a date beside the hours is the corner of a table, and not its only row of values."""
+    return any(any(row[:first]) and any(row[first:]) for row in rows[:PROBE_ROWS])
+
+
+def _dated(table: Table, days: str | list[str]) -> Table:
+    return replace(table.with_column("date", days), is_dated_by_title=True)

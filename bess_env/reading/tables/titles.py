@@ -1,0 +1,104 @@
+"""What the lines above a table say: its day, its year, its zone and its unit."""
+
+import re
+from collections.abc import Iterable
+from datetime import date
+
+from bess_env.reading.cells.stamps import date_readings, dates_in
+from bess_env.reading.cells.words import says, words
+from bess_env.reading.options import listing
+from bess_env.reading.sources.sheet import NoTableError, Row
+
+_ZONE = re.compile(r"(?:time ?zone|zeitzone|times? (?:are )?(?:given |shown )?in)\b(.*)", re.I)
+PRICE_UNIT = re.compile(r"[^\s(\[/,;:]{1,12} ?/ ?[kM]Wh", re.IGNORECASE)
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def title_lines(rows: Iterable[Row]) -> tuple[str, ...]:
+    return tuple(" ".join(filter(None, row)) for row in rows if len(row) - row.count("") <= 2)
+
+
+def zone_text(title: Iterable[str]) -> str:
+    return " ".join(found[1] for line in title if (found := _ZONE.search(line)))
+
+
+def price_unit(title: Iterable[str]) -> str:
+    units = {unit for line in title for unit in PRICE_UNIT.findall(line[:500])}
+    return units.pop() if len(units) == 1 else ""
+
+
+def title_dates(rows: Iterable[Row]) -> list[str]:
+    """The dates that may be the table's day: not that of issue, and first that of delivery."""
+    leads: dict[str, str] = {}
+    for row in rows:
+        for before, text in dates_in(" ; ".join(filter(None, row))):
+            lead = " ".join(words(before)[-3:])
+            if not says(lead, "issued"):
+                leads[text] = f"{leads.get(text, '')} {lead}"
+    delivery = [text for text, lead in leads.items() if says(lead, "delivery")]
+    found = delivery or [text for text, lead in leads.items() if not says(lead, "bookkeeping")]
+    texts = found or list(leads)
+    # One day may stand there in two spellings.
+    for text in sorted(texts, key=lambda text: len(date_readings(text))):
+        if all(_days(text) <= _days(other) for other in texts):
+            return [text]
+    return texts
+
+
+def title_date(*places: Iterable[Row]) -> str:
+    """The one date in the first of `places` that has any."""
+    dates = next(filter(None, map(title_dates, places)), [])
+    if len(dates) == 1:
+        return dates[0]
+    raise NoTableError(
+        "the table has times of day but no dates, and its title names "
+        f"{f'several days: {listing(dates)}' if dates else 'no day of delivery'}. "
+        "Add a column with the date."
+    )
+
+
+def with_years(labels: list[str], title: list[Row]) -> list[str]:
+    """Dates such as "Tue 14/05" in full: the run of days that lies nearest to the title's date."""
+    text = " ; ".join(cell for row in title for cell in row if cell)
+    anchors = [day for _, found in dates_in(text) for day in _days(found)] or [
+        date(int(year), 7, 1).toordinal() - _EPOCH for year in re.findall(r"\b20\d\d\b", text)
+    ]
+    distances: dict[tuple[int, ...], int] = {}
+    for anchor in anchors[:10]:
+        year = date.fromordinal(anchor + _EPOCH).year
+        for order in ("dmy", "mdy"):
+            for first in (year - 1, year, year + 1):
+                if days := _run_of_days(labels, order, first):
+                    distance = max(min(days) - anchor, anchor - max(days), 0)
+                    distances[days] = min(distance, distances.get(days, distance))
+    nearest = [days for days, gap in distances.items() if gap == min(distances.values())]
+    if len(nearest) != 1:
+        raise NoTableError(
+            f"the days {listing(labels, 3)} have no year, and the title does not settle it. "
+            "Write the dates in full, as 2024-01-31."
+        )
+    return [str(date.fromordinal(day + _EPOCH)) for day in nearest[0]]
+
+
+def in_year(label: str, year: int) -> set[tuple[str, int]]:
+    """What a day and month can mean in `year`: the order of the two, and the day."""
+    mark = next((mark for mark in "/.-" if mark in label[-4:]), " ")
+    found = dates_in(f"{label.rstrip('.')}{mark}{year}")
+    return {reading for _, text in found for reading in date_readings(text).items()}
+
+
+def _run_of_days(labels: list[str], order: str, year: int) -> tuple[int, ...]:
+    days: list[int] = []
+    for label in labels:
+        years = (year - 1, year, year + 1) if days else (year,)
+        meant = [day for y in years for kind, day in in_year(label, y) if kind in (order, "any")]
+        near = [day for day in meant if not days or abs(day - days[-1]) <= 7]
+        if not near:
+            return ()
+        days.append(near[0])
+        year = date.fromordinal(near[0] + _EPOCH).year
+    return tuple(days)
+
+
+def _days(text: str) -> set[int]:
+    return set(date_readings(text).values())

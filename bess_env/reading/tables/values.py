@@ -1,0 +1,63 @@
+"""The column of values: which it is, its numbers and its unit."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bess_env.errors import InputError
+from bess_env.reading.cells.numbers import is_number, parse_numbers, unit_of
+from bess_env.reading.cells.words import says
+from bess_env.reading.options import COLUMN, listing, quoted
+from bess_env.reading.tables.table import Table
+from bess_env.reading.tables.titles import PRICE_UNIT, price_unit
+
+
+def only_numeric_column(table: Table, taken: frozenset[int]) -> int:
+    numeric = [i for i in range(len(table.headers)) if i not in taken and table.has_numbers(i)]
+    if len(numeric) > 1:
+        numeric = [i for i in numeric if not _numbers_the_rows(table, i)] or numeric
+    if not numeric:
+        raise InputError(f"none of the columns {listing(table.headers)} holds values to read.")
+    if len(numeric) > 1:
+        raise InputError(
+            f"several columns hold numbers: {listing(table.headers[i] for i in numeric)}. "
+            f"Choose one with {COLUMN}."
+        )
+    return numeric[0]
+
+
+def _numbers_the_rows(table: Table, column: int) -> bool:
+    """The nameless first column that data frames write."""
+    return table.headers[column] == "column 1" and all(map(str.isdigit, table.cells(column)))
+
+
+def parse_values(
+    table: Table, column: int, times: frozenset[int], decimal: str | None
+) -> NDArray[np.float64]:
+    header = quoted(table.headers[column])
+    others = [i for i in range(len(table.headers)) if i not in times]
+    values = parse_numbers(
+        table.cells(column),
+        decimal=decimal,
+        neighbours=table.grid[:2000, others].flat,
+        separator=table.separator,
+        place=lambda row: f"{table.place(row)}, column {header}",
+    )
+    if np.isnan(values).all():
+        rest = [table.headers[i] for i in others if table.has_numbers(i)]
+        cure = f"For {COLUMN} choose from {listing(rest)}" if rest else "Export another period"
+        raise InputError(f"the column {header} has no values. {cure}.")
+    return values
+
+
+def unit_beside(table: Table, column: int) -> str:
+    """A unit outside the header: with the numbers, in a column of its own, or in the title."""
+    units = [unit_of(cell) for cell in table.sample(column)]
+    if not re.search(r"[kMG]Wh?\b", table.headers[column], re.IGNORECASE):
+        for other, header in enumerate(table.headers):
+            labels = set(table.sample(other))
+            if len(labels) == 1 and not is_number(label := labels.pop()):
+                units += [label] if says(header, "unit") or PRICE_UNIT.fullmatch(label) else []
+        units = units if any(units) else [price_unit(table.title)]
+    return " ".join(dict.fromkeys(filter(None, units)))
