@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bess_env.history.calendar import slots
+from bess_env.history.shape import group_means
 from bess_env.scenarios.chain import Floats
 
 Indices = NDArray[np.intp]
@@ -20,9 +21,9 @@ RAREST_STATE = 0.003  # the least share of the steps in the highest state, and i
 SHORTEST_SLOT = 0.25  # hours; shorter steps share a slot, or each would have too few values
 # The weeks of history from which days are told apart, and the days of each kind, from Monday.
 _KINDS_OF_DAY = {
-    26: {"workday": (0, 1, 2, 3, 4), "saturday": (5,), "sunday": (6,)},
-    4: {"workday": (0, 1, 2, 3, 4), "weekend": (5, 6)},
     0: {"day": (0, 1, 2, 3, 4, 5, 6)},
+    8: {"workday": (0, 1, 2, 3, 4), "weekend": (5, 6)},
+    26: {"workday": (0, 1, 2, 3, 4), "saturday": (5,), "sunday": (6,)},
 }
 
 
@@ -34,11 +35,18 @@ class Groups:
     slots: int
 
     @classmethod
-    def for_record(cls, steps: int, step_hours: float) -> Self:
-        weeks = (steps * step_hours + 1) / 168
-        kinds = next(kinds for least, kinds in _KINDS_OF_DAY.items() if weeks >= least)
-        slot_hours = step_hours * np.ceil(SHORTEST_SLOT / step_hours - 1e-9)
-        return cls(kinds, round(24 / slot_hours))
+    def for_record(cls, values: Floats, hours: Floats, step_hours: float) -> Self:
+        """A short record has kinds of day only if they halve the error, as a tariff's do. Else a
+        battery would take the noise of a few weekends for sure profit."""
+        weeks = (len(values) * step_hours + 1) / 168
+        count = round(24 / (step_hours * np.ceil(SHORTEST_SLOT / step_hours - 1e-9)))
+        best, least = cls(_KINDS_OF_DAY[0], count), np.inf
+        for needed, kinds in _KINDS_OF_DAY.items():
+            groups = cls(kinds, count)
+            error = _error_on_unseen(values, groups.at(hours), len(kinds) * count)
+            if weeks >= needed or error < least / 2:
+                best, least = groups, error
+        return best
 
     def at(self, hours: Floats) -> Indices:
         """The group of each hour of the week."""
@@ -94,6 +102,15 @@ def fit_rank_chain(values: Floats, group: Indices, states: int) -> RankChain:
     counts = np.zeros((len(edges) - 1,) * 2)
     np.add.at(counts, (path, np.roll(path, -1)), weights)
     return RankChain(edges, path, _keeping_shares(counts, np.diff(edges)), ranked)
+
+
+def _error_on_unseen(values: Floats, group: Indices, count: int) -> float:
+    """The mean distance of a value from the mean of the others in its group."""
+    sizes = np.bincount(group, minlength=count)
+    if sizes.min() < 2:
+        return np.inf
+    errors = (values - group_means(values, group, count)[group]) * (sizes / (sizes - 1))[group]
+    return float(np.abs(errors).mean() + 1e-9 * np.abs(values).mean())
 
 
 def _band_edges(count: int, states: int) -> Floats:

@@ -21,12 +21,14 @@ class ShortForm:
         self.profiles: dict[str, Any] = {}
         self.chains: dict[str, RankChain] = {}
         self.notes = ["Assumed: every week is alike. Seasons and trends count as chance."]
-        self._groups = Groups.for_record(len(history), history.step_hours)
+        self._step_hours = history.step_hours
+        self._groups: dict[str, Groups] = {}
         self._values: dict[str, Floats] = {}
 
     def add_factor(self, name: str, ranked: Floats, states: int) -> Floats:
         """Returns the factor's value at each recorded step: a departure, of variance 1."""
-        chain = self.chains[name] = fit_rank_chain(ranked, self._groups.at(self.hours), states)
+        groups = self._groups[name] = Groups.for_record(ranked, self.hours, self._step_hours)
+        chain = self.chains[name] = fit_rank_chain(ranked, groups.at(self.hours), states)
         means = chain.table(ranked).mean(axis=0)
         means -= means @ chain.shares
         values = self._values[name] = means / (np.sqrt(means**2 @ chain.shares) or 1.0)
@@ -34,8 +36,9 @@ class ShortForm:
 
     def add_quantity(self, name: str, recorded: Floats, factor: str) -> None:
         """A profile for each kind of day, with the recorded mean in each slot and state."""
-        size, kinds = float(np.abs(recorded).mean()), self._groups.kinds
-        table = self.chains[factor].table(recorded).reshape(len(kinds), self._groups.slots, -1)
+        groups = self._groups[factor]
+        size, kinds = float(np.abs(recorded).mean()), groups.kinds
+        table = self.chains[factor].table(recorded).reshape(len(kinds), groups.slots, -1)
         terms = {}
         for (kind, days), rows in zip(kinds.items(), table, strict=True):
             profile = f"{name.removesuffix('_price')}_{kind}"

@@ -119,3 +119,60 @@ def test_faults_name_their_cause():
     play(env)
     with pytest.raises(ResetNeeded):
         env.step([0.0])
+
+
+def test_no_render_mode_is_accepted_and_others_are_refused():
+    env = gym.make("BatteryReplay-v0", history=prices(), render_mode=None)
+    assert env.reset(seed=0)[1].keys() == env.step([0.0])[4].keys()
+    with pytest.raises(InputError, match="render_mode"):
+        BatteryReplayEnv(prices(), render_mode="human")
+
+
+def site_record(columns, step_hours=1.0, **terms):
+    times = pd.date_range(
+        "2024-01-01", periods=len(columns["load"]), freq=f"{step_hours}h", tz="UTC"
+    )
+    series = {name: pd.Series(np.asarray(v), times, name="MWh") for name, v in columns.items()}
+    return join_history(series.pop("import_price"), **series, **terms)
+
+
+@pytest.mark.parametrize("mode", ["virtual_price", "full"])
+def test_replaying_a_simulated_site_repeats_it(mode):
+    scenario = bess_env.load_scenario("home")
+    observations, _, infos = play(bess_env.BatteryStorageEnv(scenario, mode))
+    site, steps = scenario.site, np.arange(scenario.horizon)
+    states = ((observations[:, 2] + 1) / 2 * site.states).astype(int)
+    names = ("import_price", "export_price", "load", "solar")
+    history = site_record({n: getattr(site, n)[steps, states] for n in names}, scenario.step_hours)
+    env = gym.make("BatteryReplay-v0", history=history, scenario="home", action_mode=mode)
+    again, _, replayed = play(env)
+    np.testing.assert_allclose(np.delete(again, 2, 1), np.delete(observations, 2, 1), atol=1e-6)
+    pd.testing.assert_frame_equal(replayed.drop(columns="savings"), infos.drop(columns="savings"))
+
+
+def test_a_sites_bill_is_the_records_within_its_limits_and_without_outages():
+    random, scenario = np.random.default_rng(2), bess_env.load_scenario("backup")
+    size, steps = scenario.battery.capacity / 4, 96
+    columns = {name: random.uniform(0, size, steps) for name in ("load", "solar")}
+    columns |= {name: random.uniform(-50, 300, steps) for name in ("import_price", "export_price")}
+
+    def run(columns):
+        history = site_record(columns, scenario.step_hours, export_limit=size / 10)
+        return play(BatteryReplayEnv(history, scenario, continuous=True))
+
+    observations, _, infos = run(columns)
+    grid = columns["load"] - columns["solar"] + infos["curtailment"] - infos["discharge"]
+    bill = np.where(grid > 0, columns["import_price"], columns["export_price"]) * grid
+    others = infos["wear_cost"] + infos["deep_discharge_cost"] - infos["final_sale"]
+    np.testing.assert_allclose(infos["cost"], bill + others, atol=1e-9)
+    assert grid.min() == pytest.approx(-size / 10 * scenario.step_hours)
+    later = run({k: np.where(np.arange(steps) < 50, v, 2 * v) for k, v in columns.items()})[0]
+    np.testing.assert_array_equal(later[:50], observations[:50])
+    assert (later[50] != observations[50]).any()
+
+
+def test_a_record_and_its_scenario_are_of_one_kind():
+    with pytest.raises(InputError, match="of a site, and the scenario is a market"):
+        BatteryReplayEnv(join_history(prices(), export_price=1))
+    with pytest.raises(InputError, match="of a market, and the scenario is a site"):
+        BatteryReplayEnv(prices(), "home")

@@ -1,4 +1,5 @@
 import hashlib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,8 +8,12 @@ import pytest
 import baselines
 import bess_env
 from bess_env import Battery, InputError, fit_scenario, join_history
+from bess_env.history.foresight_value import weekly_foresight
+from bess_env.history.simulation import recorded_paths
 from bess_env.scenarios.toml_files import scenario_path
+from experiments import fit_quality
 
+AWKWARD = Path(__file__).parents[2] / "awkward"
 BATTERY = Battery(capacity=4, charge_power=1, discharge_power=1, charge_efficiency=0.9)
 
 
@@ -66,6 +71,102 @@ def test_spikes_keep_their_share_and_their_worth():
     assert value(fit.scenario) == pytest.approx(value(bess_env.load_scenario("spikes")), rel=0.15)
 
 
+def checks(fit):
+    return [note for note in fit.notes if note.startswith("Check")]
+
+
+def test_two_spike_evenings_do_not_become_a_daily_shape():
+    prices = bess_env.read_series(AWKWARD / "fit_two_spike_evenings.csv", timezone="UTC+10")
+    fit = fit_scenario(prices, fit_quality.BATTERY)
+    market = fit.scenario.market
+    assert market.forward_price.min() >= prices.min() > 0
+    spiking = np.mean((market.forward_price > 1000) @ market.initial)
+    assert spiking == pytest.approx((prices > 1000).mean(), rel=0.1)
+    assert 0.8 * 15_032 < value(fit.scenario) < 15_032
+    assert fit.foresight["recorded"] == pytest.approx(15_032, rel=0.002)
+    assert not checks(fit)
+
+
+def wandering_with_spikes(days=28):
+    """A slow level under short spikes, which a counted chain makes far too rich."""
+    random, times = np.random.default_rng(4), clock(96 * days, "15min")
+    level = 60 * np.exp(np.sin(np.arange(len(times)) / 150))
+    return pd.Series(level + 300 * (random.random(len(times)) < 0.02), times)
+
+
+def test_foresight_on_simulated_weeks_is_that_of_the_record():
+    prices = wandering_with_spikes()
+    fit = fit_scenario(prices, fit_quality.BATTERY)
+    recorded, simulated = (
+        np.mean([fit_quality.foresight(week, 0.25) for week in weeks])
+        for weeks in (
+            prices.to_numpy().reshape(4, -1),
+            fit_quality.draw_weeks(fit.scenario.market)[:30],
+        )
+    )
+    assert simulated == pytest.approx(recorded, rel=0.15)
+    assert any("counted rate" in note for note in fit.notes)
+    assert not checks(fit)
+
+
+def test_each_mismatch_with_the_record_is_named(monkeypatch):
+    prices = wandering_with_spikes()
+    rare_dips = prices.where(np.arange(len(prices)) % 97 > 0, -9000)
+    too_coarse = " ".join(checks(fit_scenario(rare_dips, BATTERY, states=3)))
+    assert "lowest percentile" in too_coarse
+    assert "negative in" in too_coarse
+    monkeypatch.setattr("bess_env.history.fitting._find_pace", lambda *_: 1.0)
+    assert "foresight saves" in checks(fit_scenario(prices, BATTERY))[-1]
+
+
+def home(days=21):
+    """Clouds that last a day, a noisy load, and a peak rate on workdays."""
+    random, times = np.random.default_rng(5), clock(24 * days)
+    hour = np.asarray(times.hour)
+    tariff = 0.2 + 0.2 * ((hour >= 17) & (times.day_of_week < 5))
+    sun = 4 * np.sin((hour - 6) * np.pi / 12).clip(min=0) * random.random(days).repeat(24)
+    return join_history(
+        pd.Series(tariff, times),
+        load=pd.Series(random.gamma(3, 0.3, len(times)), times, name="kWh"),
+        solar=pd.Series(sun, times, name="kW"),
+        export_price=0.05,
+        export_limit=0.005,
+        price_unit="EUR/kWh",
+    )
+
+
+HOME_BATTERY = BATTERY.replace(capacity=0.008, charge_power=0.003, discharge_power=0.003)
+
+
+def test_a_site_keeps_its_tariff_its_energies_and_its_worth(tmp_path):
+    history = home()
+    fit = fit_scenario(history, HOME_BATTERY, final_price=30)
+    fit.save(tmp_path / "home.toml")
+    assert bess_env.load_scenario(tmp_path / "home.toml") == fit.scenario
+    site, table = fit.scenario.site, history.table
+    np.testing.assert_allclose(
+        site.import_price.T - table["forward_price"][:168].to_numpy(), 0, atol=1e-9
+    )
+    for name in ("load", "solar"):
+        by_hour = (getattr(site, name) @ site.initial).reshape(7, 24).mean(axis=0)
+        np.testing.assert_allclose(
+            by_hour, table[name].groupby(history.times.hour).mean(), atol=1e-6
+        )
+    assert (site.export_price.max(), site.export_limit.max(), site.final_price) == (50, 0.005, 30)
+    assert 0.85 < value(fit.scenario) / fit.foresight["recorded"] < 1.05
+    assert not checks(fit)
+
+
+def test_the_checks_foresight_at_a_site_is_the_solvers():
+    week, battery = (
+        home().part(0, 168),
+        HOME_BATTERY.replace(wear_cost=20, min_charge=0.001, initial_charge=0.001),
+    )
+    site = bess_env.Site(**week.table.rename(columns={"forward_price": "import_price"}))
+    exact = value(bess_env.Scenario(horizon=168, battery=battery, site=site))
+    assert weekly_foresight(recorded_paths(week), battery, 1.0) == pytest.approx([exact], rel=0.01)
+
+
 def test_weekly_shape_persistence_and_negative_prices_are_kept():
     times, random = clock(24 * 700), np.random.default_rng(1)
     noise = pd.Series(random.normal(size=len(times))).ewm(alpha=0.2).mean().to_numpy()
@@ -120,6 +221,7 @@ def test_a_single_imbalance_price_needs_an_elasticity():
     [
         (100, {}, "14 days"),
         (500, {"states": 1}, "states"),
+        (500, {"final_price": 1}, "is for a site"),
         (500, {"days": 0}, "days"),
         (500, {"elasticity": np.nan}, "elasticity"),
     ],

@@ -1,10 +1,12 @@
 import tomllib
+from pathlib import Path
 
 import numpy as np
-from pytest import approx
+from pytest import approx, raises
 from scipy.stats import norm
 
-from bess_env.scenarios.toml_files import scenario_from_document
+from bess_env import InputError
+from bess_env.scenarios.toml_files import oldest_format, scenario_from_document
 
 
 def market(text, horizon=4, step_hours=1.0):
@@ -63,3 +65,16 @@ def test_formulas_may_use_prices_that_are_written_out():
         shortfall_price = { plus = { forward_price = 2, surplus_price = -1 } }
     """)
     assert built.shortfall_price.ravel().tolist() == [19, 38, 57, 76]
+
+
+def test_a_profile_with_a_factor_has_a_value_for_each_of_its_states():
+    text = (Path(__file__).parents[2] / "fixtures" / "scenario-2-by-state.toml").read_text()
+    document = tomllib.loads(text)
+    assert oldest_format(document) == 2
+    assert scenario_from_document(document).market.forward_price[:2].tolist() == [
+        [10, 20, 30, 11, 21, 31],
+        [40, 50, 900, 41, 51, 901],
+    ]
+    for wrong, message in (('"wind"', "must have 2 values"), ('"prise"', "Did you mean 'price'")):
+        with raises(InputError, match=rf"market\.profiles\.usual.*{message}"):
+            scenario_from_document(tomllib.loads(text.replace('"price"', wrong)))
