@@ -1,13 +1,14 @@
 """Numba compilation, cached in the user's cache folder so that the install can be read-only."""
 
 import hashlib
+import inspect
 import logging
 import os
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -20,8 +21,11 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from bess_env.files import atomic_path
+from bess_env.interpreted import interpret
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_INTERPRETED_ROWS = 2500
 
 # For each module with kernels, a digest of its source and of the kernels that it imports.
 _DIGESTS: dict[str, str] = {}
@@ -35,6 +39,34 @@ def kernel(function: _Function) -> _Function:
 def scalar_kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing. Without reference counts, calls are cheaper."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def batch_kernel(rows: str) -> Callable[[_Function], _Function]:
+    """A scalar kernel for Python to call, which works through the argument named `rows`.
+
+    While it is not in the cache, its first few thousand rows run as plain Python, with the same
+    results. That takes a second where compiling takes ten, so a first try need not wait.
+    """
+
+    def decorate(function: _Function) -> _Function:
+        compiled: Any = scalar_kernel(function)
+        if compiled is function:
+            return function
+        place = list(inspect.signature(function).parameters).index(rows)
+        compile_for, done = compiled._compile_for_args, 0
+
+        def find_code(*arguments: Any) -> Any:
+            nonlocal done
+            done += len(arguments[place])
+            if done > _INTERPRETED_ROWS or compiled._cache.has_any():
+                return compile_for(*arguments)
+            _announce_compiling()
+            return partial(interpret, compiled)
+
+        compiled._compile_for_args = find_code
+        return cast(_Function, compiled)
+
+    return decorate
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
@@ -71,6 +103,7 @@ def choose_kernel(usual: Any, dtype: np.dtype[np.void], other: Any, module: str)
     templates.infer_global(chosen, numba.types.Function(Typing))
     lower_builtin(chosen, numba.types.VarArg(numba.types.Any))(lower)
     chosen.__module__ = module
+    chosen.py_func = chosen  # type: ignore[attr-defined]
     _source_digest(module)
     return chosen
 
@@ -87,11 +120,19 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
         self._source = _source_digest(function.__module__)
 
     def _path(self, signature: Any, context: Any) -> Path:
-        root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bess-env")
         machine = sys.version, numba.__version__, context.codegen().magic_tuple()
         settings = numba.config.BOUNDSCHECK, numba.config.OPT
         key = _digest(f"{machine}{settings}{tuple(signature)}".encode())
-        return Path(root, self._source, f"{self._name}-{key}.nbc")
+        return self._folder() / f"{self._name}-{key}.nbc"
+
+    def _folder(self) -> Path:
+        root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bess-env")
+        return Path(root, self._source)
+
+    def has_any(self) -> bool:
+        with suppress(Exception):
+            return any(self._folder().glob(f"{self._name}-*"))
+        return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -113,7 +154,9 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
 
 @cache
 def _announce_compiling() -> None:
-    logging.getLogger("bess_env").warning("bess-env: compiling kernels for their first use.")
+    logging.getLogger("bess_env").warning(
+        "bess-env: first use. Compiling kernels as they are needed takes up to a minute, once."
+    )
 
 
 def _source_digest(module_name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.scoring.acting import Actor, Policy
 from bess_env.envs.conversion import ActionMode, action_space
-from bess_env.envs.episodes import Episodes, draw_keys
+from bess_env.envs.episodes import ScenarioEpisodes, draw_keys
 from bess_env.envs.observations import Observations
 from bess_env.errors import require_count
 from bess_env.model.records import Floats, Integers
@@ -39,7 +39,7 @@ class Step(NamedTuple):
 
 
 def play(policy: Policy, tables: Tables, action_mode: ActionMode, keys: Integers) -> Iterator[Step]:
-    episodes = Episodes(tables)
+    episodes = ScenarioEpisodes(tables)
     observations = episodes.start(keys)
     act = Actor(policy, observations.shape[1], action_space(action_mode).shape[0])
     for number in range(episodes.horizon):

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
-from bess_env.compiled import scalar_kernel
+from bess_env.compiled import batch_kernel, scalar_kernel
 from bess_env.envs.observations import situations
 from bess_env.errors import InputError, require_choice
 from bess_env.model.records import Floats, Records
@@ -47,7 +47,7 @@ def checked_actions(action: object, shape: tuple[int, ...]) -> Floats:
     return actions
 
 
-@scalar_kernel
+@batch_kernel(rows="values")
 def _all_finite(values: Floats) -> bool:
     finite = True
     for value in values:

@@ -1,17 +1,19 @@
 """The core under every environment: a batch of episodes that advance together."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.seeding import np_random
 
-from bess_env.compiled import scalar_kernel
-from bess_env.envs.observations import CHARGE, Observations, feature_table
+from bess_env.compiled import batch_kernel
+from bess_env.envs.observations import CHARGE, Observations, feature_table, observation_names
 from bess_env.errors import InputError, require_choice
 from bess_env.model.chance import draw_first_states, draw_state
+from bess_env.model.kind import Kind
 from bess_env.model.market.quotes import MARKET
 from bess_env.model.par import par_savings
 from bess_env.model.records import Floats, Integers, Records
@@ -31,11 +33,6 @@ def reward_rule(tables: Tables, reward: Reward) -> tuple[int, float]:
     require_choice("reward", reward, get_args(Reward))
     factor = 1 / float(tables.model["reward_scale"][0]) if reward == "savings" else -1.0
     return info_names(tables.kind).index(reward), factor
-
-
-def reward_par(tables: Tables, reward: Reward) -> Floats:
-    """The money taken off a reward's entry in each step and state."""
-    return par_savings(tables) if reward == "savings" else np.zeros(tables.quotes.shape)
 
 
 def check_options(
@@ -81,45 +78,68 @@ class KeyStreams:
         return self._drawn.pop()
 
 
-class Episodes:
-    """Episodes of one scenario. All have its horizon, so all are at the same step."""
+class Batch(NamedTuple):
+    """Where each episode stands. A step changes these arrays in place."""
 
-    def __init__(self, tables: Tables) -> None:
-        self.tables = tables
-        self.horizon = tables.scenario.horizon
-        self.step = -1
-        self.info_names = info_names(tables.kind)
-        self._features = feature_table(tables)
-        self._keys = self.states = np.empty(0, np.int64)
-        self.charges = self._idle_charges = np.empty(0)
+    keys: Integers
+    states: Integers
+    charges: Floats
+    idle_charges: Floats  # what the battery would hold had it idled from the start
+
+
+class Results(NamedTuple):
+    """What a step fills in, with a row for each episode."""
+
+    observations: Observations
+    outcomes: Floats
+    rewards: Floats
+
+
+class Episodes(ABC):
+    """A batch of episodes. All have the same horizon, so all are at the same step."""
+
+    tables: Tables
+
+    def __init__(self, horizon: int, kind: Kind, observation_names: tuple[str, ...]) -> None:
+        self.horizon, self.step = horizon, -1
+        self.info_names, self.observation_names = info_names(kind), observation_names
+        self.rewards = np.empty(0)
+        self._batch = Batch(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+    @property
+    def states(self) -> Integers:
+        return self._batch.states
+
+    @property
+    def charges(self) -> Floats:
+        return self._batch.charges
 
     @property
     def ended(self) -> bool:
         return self.step == self.horizon
 
     def check_options(self, options: dict[str, Any] | None, count: int) -> None:
-        scenario = self.tables.scenario
         if isinstance(options, dict) and "key" in options:
             keys = np.asarray(options["key"])
             if keys.dtype.kind != "i" or keys.shape not in ((), (count,)):
                 raise InputError(f"options: key must be one 64-bit whole number, or {count}.")
             options = {name: value for name, value in options.items() if name != "key"}
-        check_options(options, scenario.battery, state=scenario.exogenous.states - 1)
+        if options not in (None, {}):
+            scenario = self.tables.scenario
+            check_options(options, scenario.battery, state=scenario.exogenous.states - 1)
 
     def start(self, keys: Integers, options: dict[str, Any] | None = None) -> Observations:
         """Begin one episode for each key. The options must have passed `check_options`."""
-        scenario, options = self.tables.scenario, options or {}
+        options = options or {}
         if "key" in options:
             keys = np.full(len(keys), options["key"], np.int64)
-        self.step, self._keys = 0, keys
-        self.states = draw_first_states(scenario.exogenous.initial, keys)
+        states, charges = self._draw_start(keys)
         if "state" in options:
-            self.states[:] = options["state"]
-        charge = float(options.get("charge", scenario.battery.initial_charge))
-        self.charges, self._idle_charges = np.full(len(keys), charge), np.full(len(keys), charge)
-        observations: Observations = self._features[0][self.states]
-        observations[:, CHARGE] = 2 * charge / scenario.battery.capacity - 1
-        return observations
+            states[:] = options["state"]
+        if "charge" in options:
+            charges[:] = options["charge"]
+        self.step, self._batch = 0, Batch(keys, states, charges, charges.copy())
+        return self._observe_start()
 
     def first_outcomes(self) -> Floats:
         """What `reset` reports: recorders want a step's entries. All but the charge are 0."""
@@ -128,72 +148,105 @@ class Episodes:
         return outcomes
 
     def advance(self, actions: Floats) -> tuple[Observations, Floats]:
-        """Take checked actions (episodes, size). Returns observations, and (entries of an
-        Outcome, episodes)."""
+        """Take checked actions (episodes, size). Returns observations, and (entries of `info`,
+        episodes). Sets `rewards`."""
         if not 0 <= self.step < self.horizon:
             cause = "The episode has ended" if self.ended else "No episode has begun"
             raise ResetNeeded(f"{cause}: call reset() before step().")
-        tables, count = self.tables, len(self._keys)
-        observations = np.empty((count, self._features.shape[2]), np.float32)
-        outcomes = np.empty((count, len(self.info_names)))
-        _advance(
+        count = len(self._batch.keys)
+        observations = np.empty((count, len(self.observation_names)), np.float32)
+        outcomes, self.rewards = np.empty((count, len(self.info_names))), np.empty(count)
+        self._advance(actions, Results(observations, outcomes, self.rewards))
+        self.step += 1
+        return observations, outcomes.T
+
+    @abstractmethod
+    def _draw_start(self, keys: Integers) -> tuple[Integers, Floats]:
+        """The first states and charges."""
+
+    @abstractmethod
+    def _observe_start(self) -> Observations: ...
+
+    @abstractmethod
+    def _advance(self, actions: Floats, results: Results) -> None: ...
+
+
+class _World(NamedTuple):
+    """A scenario, as the kernel of a step reads it."""
+
+    models: Records
+    knots: Floats
+    penalty: Floats
+    quotes: Records
+    cumulative_transitions: Floats
+    sale_prices: Floats
+    features: Observations
+    par: Floats
+    reward_entry: int
+    reward_factor: float
+
+
+class ScenarioEpisodes(Episodes):
+    """Episodes of one scenario."""
+
+    def __init__(self, tables: Tables, reward: Reward = "cost") -> None:
+        super().__init__(tables.scenario.horizon, tables.kind, observation_names(tables.scenario))
+        self.tables = tables
+        rule = reward_rule(tables, reward)
+        self._world = _World(
             tables.model,
             tables.knots,
             tables.penalty,
             tables.quotes,
             tables.cumulative_transitions,
             tables.sale_prices,
-            self._features,
-            self.step,
-            self._keys,
-            self.states,
-            self.charges,
-            self._idle_charges,
-            actions,
-            observations,
-            outcomes,
+            feature_table(tables),
+            par_savings(tables) if reward == "savings" else np.zeros(tables.quotes.shape),
+            *rule,
         )
-        self.step += 1
-        return observations, outcomes.T
+
+    def _draw_start(self, keys: Integers) -> tuple[Integers, Floats]:
+        scenario = self.tables.scenario
+        states = np.empty(len(keys), np.int64)
+        draw_first_states(scenario.exogenous.initial.cumsum(), keys, states)
+        return states, np.full(len(keys), scenario.battery.initial_charge)
+
+    def _observe_start(self) -> Observations:
+        observations: Observations = self._world.features[0][self.states]
+        observations[:, CHARGE] = 2 * self.charges / self.tables.scenario.battery.capacity - 1
+        return observations
+
+    def _advance(self, actions: Floats, results: Results) -> None:
+        # Numba recognises the types of plain tuples several times as fast as those of named ones.
+        _advance(self._world[:], self.step, self._batch[:], actions, results[:])
 
 
-@scalar_kernel
-def _advance(
-    models: Records,
-    knots: Floats,
-    penalty: Floats,
-    quotes: Records,
-    cumulative: Floats,
-    sale_prices: Floats,
-    features: Observations,
-    step: int,
-    keys: Integers,
-    states: Integers,
-    charges: Floats,
-    idle_charges: Floats,
-    actions: Floats,
-    observations: Observations,
-    outcomes: Floats,
-) -> None:
-    model, transition = models[0], cumulative[step % len(cumulative)]
+@batch_kernel(rows="actions")
+def _advance(fields: Any, step: int, batch: Any, actions: Floats, results: Any) -> None:
+    world = _World(*fields)
+    model, knots, quotes = world.models[0], world.knots, world.quotes[step]
+    transition = world.cumulative_transitions[step % len(world.cumulative_transitions)]
+    keys, states, charges, idle_charges = batch
+    observations, outcomes, rewards = results
     for row in range(len(keys)):
-        state = draw_state(transition[states[row]], keys[row], step + 1)
-        quote = quotes[step, states[row]]
+        quote, state = quotes[states[row]], draw_state(transition[states[row]], keys[row], step + 1)
         outcome = settle(
             model,
             knots,
-            penalty,
+            world.penalty,
             quote,
             charges[row],
             idle_charges[row],
             decode(model, knots, quote, charges[row], actions[row]),
             draw_step_error(model, knots, quote, keys[row], step),
-            step == len(quotes) - 1,
-            sale_prices[state],
+            step == len(world.quotes) - 1,
+            world.sale_prices[state],
         )
+        write_outcome(outcome, outcomes[row])
+        earned = outcomes[row, world.reward_entry] - world.par[step, states[row]]
+        rewards[row] = earned * world.reward_factor
         states[row], charges[row] = state, outcome.charge
         idle_charges[row] = next_charge(model, idle_charges[row], 0.0)
-        write_outcome(outcome, outcomes[row])
-        for entry in range(features.shape[2]):
-            observations[row, entry] = features[step + 1, state, entry]
+        for entry in range(observations.shape[1]):
+            observations[row, entry] = world.features[step + 1, state, entry]
         observations[row, CHARGE] = 2 * outcome.charge / model.capacity - 1

@@ -27,11 +27,9 @@ _VIEWS = {
 
 
 class Renderer:
-    def __init__(self, scenario: Scenario, mode: str) -> None:
+    def __init__(self, mode: str) -> None:
         require_choice("render_mode", mode, RENDER_MODES)
-        self._scenario, self._mode = scenario, mode
-        self._units = units_for(scenario.battery.capacity)
-        self._view = _VIEWS[scenario.exogenous.section]
+        self._mode = mode
         self._prices: list[float] = []
         self._charges: list[float] = []
         self._trades: list[dict[str, float]] = []
@@ -40,7 +38,9 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_figure": None}
 
-    def begin(self, price: float, charge: float) -> None:
+    def begin(self, scenario: Scenario, price: float, charge: float) -> None:
+        self._scenario, self._view = scenario, _VIEWS[scenario.exogenous.section]
+        self._units = units_for(scenario.battery.capacity)
         self._prices, self._charges, self._trades = [price], [charge], []
         self._show_if_watched()
 
@@ -101,6 +101,8 @@ class Renderer:
         if self._figure is None:
             self._figure = FigureCanvasAgg(Figure(figsize=(8, 6), dpi=80)).figure
         self._figure.clear()
+        if not self._prices:
+            return
         prices, charge, trades = self._figure.subplots(3, sharex=True)
         hours = self._scenario.hours[: len(self._prices)]
         starts, width = hours[:-1], self._scenario.step_hours

@@ -1,5 +1,6 @@
 """The environment behind `gym.make_vec("BatteryStorage-v0")`."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,11 +10,15 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from bess_env.envs.conversion import ActionMode, Actions, action_space, checked_actions
-from bess_env.envs.episodes import Episodes, KeyStreams, Reward, reward_par, reward_rule
+from bess_env.envs.episodes import (
+    Episodes,
+    KeyStreams,
+    Reward,
+    ScenarioEpisodes,
+)
 from bess_env.envs.observations import (
     OBSERVATION_NAMES,
     Observations,
-    observation_names,
     observation_space,
 )
 from bess_env.errors import InputError, require_count
@@ -26,8 +31,8 @@ MAX_ENVS = 1_000_000
 Flags = NDArray[np.bool_]
 
 
-class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
-    """Many copies of `BatteryStorageEnv` in one compiled step.
+class EpisodesVectorEnv(VectorEnv[Observations, Actions, Any]):
+    """Gymnasium's vector interface to a batch of episodes.
 
     Copy i of `reset(seed=s)` plays the episodes of a single environment seeded with s + i. The
     step after an episode's last ignores its actions and starts the next episodes, with reward 0.
@@ -37,33 +42,29 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
         "render_modes": [],
     }
-    observation_names: tuple[str, ...] = OBSERVATION_NAMES
 
     def __init__(
         self,
-        num_envs: int = 1,
-        scenario: ScenarioSource = "default",
-        action_mode: ActionMode = "virtual_price",
-        reward: Reward = "savings",
-        render_mode: None = None,
+        episodes: Episodes,
+        num_envs: int,
+        action_mode: ActionMode,
+        render_mode: None,
+        max_episode_steps: int | None,
     ) -> None:
         require_count("num_envs", num_envs, 1, MAX_ENVS)
         if render_mode is not None:
             raise InputError('render_mode: needs make_vec(..., vectorization_mode="sync").')
-        self.num_envs = num_envs
-        self.scenario = load_scenario(scenario)
-        self.action_mode = action_mode
-        self.single_action_space = box = action_space(action_mode)
-        self.observation_names = observation_names(self.scenario)
+        if max_episode_steps in (None, -1):  # As in gym.make, -1 is no limit.
+            max_episode_steps = episodes.horizon + 1
+        require_count("max_episode_steps", max_episode_steps, 1, sys.maxsize)
+        self.episodes, self.num_envs, self.action_mode = episodes, num_envs, action_mode
+        self.observation_names = episodes.observation_names
         self.single_observation_space = observation_space(self.observation_names)
-        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.single_action_space = box = action_space(action_mode)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
-        tables = tabulate(self.scenario)
-        self.reward_scale = float(tables.model["reward_scale"][0])
-        self._action_shape = (num_envs, *box.shape)
-        self._reward_entry, self._reward_factor = reward_rule(tables, reward)
-        self._par = reward_par(tables, reward)
-        self.episodes = Episodes(tables)
+        self.action_space = batch_space(box, num_envs)
+        self._action_shape, self._time_limit = (num_envs, *box.shape), max_episode_steps
+        self._info_keys = (*episodes.info_names, *(f"_{name}" for name in episodes.info_names))
         self._streams: KeyStreams | None = None
 
     def reset(
@@ -83,15 +84,15 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
     def step(self, actions: Actions) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
         episodes, count = self.episodes, self.num_envs
         checked = checked_actions(actions, self._action_shape)
-        if episodes.ended:
+        if episodes.ended or episodes.step == self._time_limit:
             observations, info = self.reset()
             rewards = np.zeros(count)
         else:
-            par = self._par[episodes.step][episodes.states]
             observations, outcomes = episodes.advance(checked)
-            info = self._info(outcomes)
-            rewards = (outcomes[self._reward_entry] - par) * self._reward_factor
-        return observations, rewards, np.full(count, episodes.ended), np.zeros(count, bool), info
+            info, rewards = self._info(outcomes), episodes.rewards
+        flags = np.zeros((2, count), bool)
+        flags[0], flags[1] = episodes.ended, episodes.step == self._time_limit
+        return observations, rewards, flags[0], flags[1], info
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if isinstance(seed, int | np.integer):
@@ -106,6 +107,26 @@ class BatteryStorageVectorEnv(VectorEnv[Observations, Actions, Any]):
 
     def _info(self, outcomes: Floats) -> dict[str, Any]:
         """Gymnasium marks, under `_name`, which copies have an entry."""
-        info: dict[str, Any] = dict(zip(self.episodes.info_names, outcomes, strict=True))
-        masks = np.ones((len(info), self.num_envs), bool)
-        return info | {f"_{name}": mask for name, mask in zip(info, masks, strict=True)}
+        masks = np.ones(outcomes.shape, bool)
+        return dict(zip(self._info_keys, (*outcomes, *masks), strict=True))
+
+
+class BatteryStorageVectorEnv(EpisodesVectorEnv):
+    """Many copies of `BatteryStorageEnv` in one compiled step."""
+
+    observation_names: tuple[str, ...] = OBSERVATION_NAMES
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioSource = "default",
+        action_mode: ActionMode = "virtual_price",
+        reward: Reward = "savings",
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        self.scenario = load_scenario(scenario)
+        tables = tabulate(self.scenario)
+        self.reward_scale = float(tables.model["reward_scale"][0])
+        episodes = ScenarioEpisodes(tables, reward)
+        super().__init__(episodes, num_envs, action_mode, render_mode, max_episode_steps)

@@ -5,7 +5,7 @@ Nothing here has a state, so neither the actions nor the batching can change a m
 
 import numpy as np
 
-from bess_env.compiled import kernel, scalar_kernel
+from bess_env.compiled import batch_kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
 
@@ -34,10 +34,7 @@ def draw_state(cumulative: Floats, key: int, step: int) -> int:
     return state
 
 
-@kernel
-def draw_first_states(initial: Floats, keys: Integers) -> Integers:
-    cumulative = np.cumsum(initial)
-    states = np.empty(len(keys), np.int64)
+@batch_kernel(rows="keys")
+def draw_first_states(cumulative: Floats, keys: Integers, states: Integers) -> None:
     for index in range(len(keys)):
         states[index] = draw_state(cumulative, keys[index], 0)
-    return states

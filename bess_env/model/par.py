@@ -6,7 +6,7 @@ changes and whose mean over an episode is zero, they are much easier to learn fr
 
 import numpy as np
 
-from bess_env.compiled import scalar_kernel
+from bess_env.compiled import batch_kernel
 from bess_env.model.records import Floats, Records
 from bess_env.model.settlement import settle
 from bess_env.model.step import feasible_discharge, point_at_discharge, rule_of_thumb
@@ -34,7 +34,7 @@ def par_savings(tables: Tables) -> Floats:
     return np.asarray(par - np.sum(chances[:-1] * par) / scenario.horizon)
 
 
-@scalar_kernel
+@batch_kernel(rows="quotes")
 def _follow_rule(
     models: Records,
     knots: Floats,

@@ -58,7 +58,9 @@ _IN_EVERY_QUOTE = (
 )
 
 # A market or a site at one step in one state. Kernels call it `quote`.
-MARKET_QUOTE = _float_record("forward", "surplus", "shortfall", "demand", *_IN_EVERY_QUOTE)
+MARKET_QUOTE = _float_record(
+    "forward", "surplus", "shortfall", "demand", "idle_margin", *_IN_EVERY_QUOTE
+)
 
 # The two ends, b = 0, five discharges at which the flow meets a kink or a limit, and one at which
 # the best curtailment jumps.

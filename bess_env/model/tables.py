@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bess_env.compiled import scalar_kernel
+from bess_env.compiled import batch_kernel, scalar_kernel
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.kind import Kind
 from bess_env.model.market.quotes import MARKET
@@ -153,7 +153,7 @@ def average_ahead(
     return marks[:-1], next_marks
 
 
-@scalar_kernel
+@batch_kernel(rows="quotes")
 def complete_quotes(models: Records, knots: Floats, quotes: Records) -> float:
     """Fill in each quote's idle price and cost. Returns the largest margin on any curve."""
     widest = 0.0

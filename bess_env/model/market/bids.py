@@ -16,10 +16,10 @@ from bess_env.model.storage import battery_range, energy_drawn, stored_price
 @scalar_kernel
 def decision_at(model: Record, knots: Floats, quote: Record, discharge: float) -> Decision:
     """The curve's point for a discharge. At b = 0 its price is the middle of the idle band."""
-    margin, price = point_at_discharge(model, knots, quote, discharge)
     if discharge == 0:
         low, high = idle_band(model, quote)
-        return margin, 0.0, (low + high) / 2
+        return quote.idle_margin, 0.0, (low + high) / 2
+    margin, price = point_at_discharge(model, knots, quote, discharge)
     return margin, discharge, stored_price(model, price, discharge > 0)
 
 
@@ -48,13 +48,13 @@ def decode_bid(
     model: Record, knots: Floats, quote: Record, charge: float, action: float
 ) -> Decision:
     least, most = battery_range(model, charge)
-    if abs(action) >= 1:
+    if abs(action) > FULL_POWER_ACTION + 1e-9:  # Past a limit for sure: no need to solve the bid.
         return decision_at(model, knots, quote, least if action > 0 else most)
     lowest, highest = _bid_range(model, quote, least, most)
     bid = lowest + (action + 1) / 2 * (highest - lowest)
     low, high = idle_band(model, quote)
     if low <= bid <= max(low, high):
-        return point_at_discharge(model, knots, quote, 0.0)[0], 0.0, bid
+        return quote.idle_margin, 0.0, bid
     if bid < low:
         meter_bid = bid / model.discharge_efficiency + model.wear_cost
         slope = model.bid_slope / model.discharge_efficiency

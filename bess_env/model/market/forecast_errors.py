@@ -15,6 +15,9 @@ from bess_env.scenarios import ForecastError
 NORMAL, LAPLACE, POLYLINE = 0.0, 1.0, 2.0
 _ROOT_TWO = math.sqrt(2)
 _NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
+# Within this many deviations of a root, times 1 + x, a series of degree 4 misses it by under 3e-14.
+_NEAR_ROOT = 2.5e-3
+_SINE_SERIES = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1)])
 # The normal tail and density at 64 points a standard deviation. Taylor's series around the
 # nearest is good to 3e-15, and several times quicker than erfc and exp.
 _NORMAL_TABLE = np.array(
@@ -98,6 +101,17 @@ def imbalance_volumes(model: Record, knots: Floats, position: float) -> tuple[fl
 
 
 @scalar_kernel
+def _last_move(x: float, newton: float, share: float) -> tuple[float, float]:
+    """The way from x to a nearby root, by inverting the normal's Taylor series, and the fall in
+    the tail over the density. `share` is the density's part of the slope."""
+    c2, c3, c4 = -x / 2, (x * x - 1) * (1 / 6), x * (3 - x * x) * (1 / 24)
+    a2, a3, a4 = share * c2, share * c3, share * c4
+    rest = (2 * a2 * a2 - a3) + newton * (5 * a2 * (a3 - a2 * a2) - a4)
+    move = newton + newton * newton * (newton * rest - a2)
+    return move, move + move * move * (c2 + move * (c3 + move * c4))
+
+
+@scalar_kernel
 def cross_distribution(
     model: Record, knots: Floats, weight_u: float, weight_f: float, target: float
 ) -> tuple[float, float]:
@@ -129,6 +143,10 @@ def cross_distribution(
         rate = slope + weight_f * density
         decay = x if normal else _ROOT_TWO
         miss = excess - weight_f * (0.5 - tail) - slope * x
+        if normal and abs(miss) * (1 + x) < _NEAR_ROOT * rate:
+            move, fall = _last_move(x, miss / rate, weight_f * density / rate)
+            x, tail = x + move, tail - density * fall
+            break
         halley = max(rate * rate - 0.5 * miss * decay * weight_f * density, 0.5 * rate * rate)
         move = miss * rate / halley if halley > 0 else 0.0
         x += move
@@ -141,11 +159,21 @@ def cross_distribution(
 
 
 @scalar_kernel
+def _cos_of_turns(turns: float) -> float:
+    """cos(2π turns) on [0, 1], to 4e-16. The library's has branches, and takes thrice as long."""
+    angle = 2 * math.pi * (abs(turns - 0.5) - 0.25)
+    square, total = angle * angle, 0.0
+    for index in range(len(_SINE_SERIES)):
+        total = total * square + _SINE_SERIES[index]
+    return angle * total
+
+
+@scalar_kernel
 def draw_error(model: Record, knots: Floats, first: float, second: float) -> float:
     """One error from two uniform numbers in (0, 1)."""
     std: float = model.error_std
     if model.error_kind == NORMAL:
-        return std * math.sqrt(-2 * math.log(first)) * math.cos(2 * math.pi * second)
+        return std * math.sqrt(-2 * math.log(first)) * _cos_of_turns(second)
     if model.error_kind == LAPLACE:
         return std / _ROOT_TWO * math.log(first / second)
     return cross_distribution(model, knots, 0.0, 1.0, first)[0]

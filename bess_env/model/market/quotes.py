@@ -28,6 +28,7 @@ def _draft(market: Market, step_hours: float, probabilities: Floats) -> Draft:
 @scalar_kernel
 def complete_quote(model: Record, knots: Floats, quote: Record) -> float:
     margin, quote.idle_price = point_at_discharge(model, knots, quote, 0.0)
+    quote.idle_margin = margin
     quote.idle_cost = expected_trading_cost(model, knots, quote, margin, 0.0)
     return max(
         abs(point_at_discharge(model, knots, quote, -model.charge_limit)[0]),

@@ -84,7 +84,7 @@ def test_each_bundled_scenario_is_described_and_survives_pickling(name):
     scenario = load_scenario(name)
     copy = pickle.loads(pickle.dumps(scenario))
     assert copy == scenario and hash(copy) == hash(scenario)
-    assert not copy.market.forward_price.flags.writeable
+    assert not any(table.flags.writeable for table in copy.exogenous.tables().values())
     assert " = " not in bundled_scenarios()[name]
 
 
