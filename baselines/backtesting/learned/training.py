@@ -24,9 +24,9 @@ FINER = 3  # cells of the backward pass in each of those
 NETS = 10
 ROUNDS = (0, 0.25, 0.5, 1)  # shares of the updates at which a backward pass comes
 
-# Spikes are few, so nets overfit soon. These hold for two years, and shorter histories get fewer
-# updates, more decay and more noise.
-USUAL_DAYS = 730
+# Spikes are few, so nets overfit soon. These hold for two years of five minutes. Fewer days get
+# fewer updates, more decay and more noise, and longer steps get more decay.
+USUAL_DAYS, USUAL_MINUTES = 730, 5
 UPDATES = 1500
 WEIGHT_DECAY = 0.4
 NOISE = 0.4  # added to features, in their standard deviations
@@ -59,7 +59,7 @@ def train_policy(
         nets=NETS,
         cells=CELLS,
         updates=updates,
-        weight_decay=WEIGHT_DECAY / share**0.5,
+        weight_decay=WEIGHT_DECAY / share**0.5 * (conditions.step_minutes / USUAL_MINUTES) ** 0.25,
         noise=noise,
         seed=int(seed),
     )
