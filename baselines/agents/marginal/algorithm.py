@@ -138,20 +138,18 @@ def learn_table(
     for step in reversed(range(horizon)):
         if step == horizon - 1:
             seen = np.unique(paths[:, -1])
-            found = known.final_prices(seen)[:, None]
+            targets = known.final_prices(seen)[:, None]
         else:
             seen = np.flatnonzero(cost_steps[step + 1] >= 0)
             costs = known.step_costs(cost_steps[step + 1, seen], seen)
-            found = price_targets(prices[step + 1, seen], costs, holding, grid)
-        targets = np.empty((states, grid.cells))
-        targets[:], targets[seen] = found.mean(axis=0), found
+            targets = price_targets(prices[step + 1, seen], costs, holding, grid)
 
-        mean = targets[paths[:1000, step + 1]].mean(axis=0)  # For a state that was never left.
+        mean = targets.mean(axis=0)  # For a state that was never left.
         for groups, counts, weights in pools:
             group = groups[step]
             if weights[group] < POOL_WEIGHTS[0]:
-                own = counts[group * states : (group + 1) * states]
-                total = own.sum(axis=1)[:, None] + weights[group]
+                own = counts[group * states : (group + 1) * states].toarray()[:, seen]
+                total = own.sum(axis=1, keepdims=True) + weights[group]
                 mean = (own @ targets + weights[group] * mean) / total
         prices[step] = mean
         advance(horizon - step, horizon)
