@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import torch
@@ -58,11 +59,11 @@ class WorthNets:
             for n, m in shapes
         ]
         self._biases = [torch.zeros(nets, 1, m, requires_grad=True) for _, m in shapes]
-        self._optimiser = torch.optim.AdamW(
-            [{"params": self._weights}, {"params": self._biases, "weight_decay": 0.0}],
-            weight_decay=weight_decay,
-            fused=True,
-        )
+        groups: list[dict[str, Any]] = [
+            {"params": self._weights, "weight_decay": weight_decay},
+            {"params": self._biases, "weight_decay": 0.0},
+        ]
+        self._optimiser = torch.optim.AdamW(groups, fused=True)
 
     def fit(self, targets: Floats, updates: range) -> Iterator[int]:
         """Make these of the updates, yielding the count so far. `targets` is (rows, cells)."""
@@ -89,7 +90,7 @@ class WorthNets:
             errors = (bounded.sinh() - targets[rows]).clamp(-limit, limit)
             charging, discharging = (
                 1 / (1 + ((outputs - even) / FOCUS) ** 2)
-                for even in self._break_evens[rows].split(1, dim=-1)
+                for even in self._break_evens[rows].chunk(2, dim=-1)
             )
             gradient = errors * (charging + discharging) * self._stakes[rows] / errors[0].numel()
         self._optimiser.zero_grad()

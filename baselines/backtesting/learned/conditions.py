@@ -13,6 +13,7 @@ from bess_env.history.calendar import show
 WARM_UP_DAYS = 6
 FEW_DAYS = 14
 STALE_DAYS = 366
+LEAST_COVER = 0.25  # of the training steps, for a forecast that begins late to be read
 
 _NAMES = {
     "day_ahead_price": "day-ahead prices (--day-ahead-column)",
@@ -49,7 +50,7 @@ class Conditions(BaseModel):
                 "volumes before that. Use --timing step or published, or leave out --train and "
                 "--learned."
             )
-        past = history.table.iloc[: ledger.first]
+        covered = history.table.iloc[: ledger.first].notna().mean()
         settings = {
             **ledger.battery.model_dump(mode="json", exclude={"initial_charge"}),
             **history.connection,
@@ -60,7 +61,7 @@ class Conditions(BaseModel):
         }
         return cls(
             step_minutes=round(60 * history.step_hours),
-            inputs=tuple(name for name in INPUTS if name in past and past[name].notna().any()),
+            inputs=tuple(name for name in INPUTS if covered.get(name, 0) >= LEAST_COVER),
             sees_ahead=timing.name == "published",
             first_step=history.times[0].to_pydatetime(),
             last_step=history.times[ledger.first - 1].to_pydatetime(),

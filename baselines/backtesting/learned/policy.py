@@ -42,12 +42,13 @@ class LearnedPolicy:
         parts = np.split(table, range(_ROWS_AT_ONCE, len(table), _ROWS_AT_ONCE))
         outputs = np.concatenate([self._outputs(part) for part in parts])
         falling = np.sort(outputs.clip(-LARGEST_OUTPUT, LARGEST_OUTPUT))[:, ::-1]
-        return features.level[steps, None] + features.spread[steps, None] * np.sinh(falling)
+        level, spread = features.level[steps, None], features.spread[steps, None]
+        return np.asarray(level + spread * np.sinh(falling))
 
     def _outputs(self, values: Singles) -> Singles:
         for weights, biases in self.layers[:-1]:
             half = (values @ weights + biases) / 2
-            values = half + half * np.tanh(half)  # SiLU, in a form that cannot overflow
+            values = np.asarray(half + half * np.tanh(half))  # SiLU, and it cannot overflow
         weights, biases = self.layers[-1]
         return np.asarray((values @ weights + biases).mean(axis=0))
 

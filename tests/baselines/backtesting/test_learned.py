@@ -158,6 +158,16 @@ def test_constant_prices_give_finite_worths_and_no_loss(price):
     assert savings(ledger, worths) > -1e-9
 
 
+@pytest.mark.parametrize(("missing_days", "read"), [(3, True), (6, False)])
+def test_a_forecast_that_begins_late_is_read_only_if_there_is_enough_of_it(missing_days, read):
+    history = history_of(["price_forecast"])
+    history.table.loc[history.times[: 24 * missing_days], "price_forecast"] = np.nan
+    ledger = ledger_of(history)
+    worths, notes = learned_slopes(train_policy(ledger), ledger)
+    assert np.isfinite(worths).all()
+    assert ("trained without a price forecast" in " ".join(notes)) != read
+
+
 def test_a_saved_policy_gives_the_same_worths(saved, tmp_path):
     saved.save(tmp_path / "policy")
     again, ledger = load_policy(tmp_path / "policy"), ledger_of(history_of(MARKET))
