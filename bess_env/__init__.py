@@ -1,4 +1,4 @@
-"""Battery storage as a Gymnasium environment. Importing it registers `BatteryStorage-v0`."""
+"""Battery storage as a Gymnasium environment. Importing it registers the environments."""
 
 from typing import TYPE_CHECKING
 
@@ -86,6 +86,11 @@ gymnasium.register(
     "BatteryStorage-v0",
     entry_point="bess_env.envs.single:BatteryStorageEnv",
     vector_entry_point="bess_env.envs.vector:BatteryStorageVectorEnv",
+)
+gymnasium.register(
+    "BatterySuite-v0",
+    entry_point="bess_env.suite.envs:BatterySuiteEnv",
+    vector_entry_point="bess_env.suite.envs:BatterySuiteVectorEnv",
 )
 gymnasium.register("BatteryReplay-v0", entry_point="bess_env.envs.replay:BatteryReplayEnv")
 gymnasium.register("ScarceResource-v0", entry_point="bess_env.resources.env:ResourceEnv")

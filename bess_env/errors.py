@@ -23,7 +23,11 @@ def require_choice(field: str, value: object, known: Iterable[str]) -> None:
 
 
 def require_count(field: str, value: object, least: int, most: int) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         raise InputError(
             f"{field}: must be a whole number from {least:,} to {most:,}, not {value!r}."
         )

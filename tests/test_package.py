@@ -18,6 +18,7 @@ PUBLIC = {
         ResourceProblem Scenario Site bundled_scenarios estimate_life fit_scenario join_history
         load_life_curve load_scenario read_series save_scenario
     """,
+    "bess_env.suite": "FAMILIES OBSERVATION_NAMES describe parameters task",
     "baselines": """
         Backtest Evaluation LifeSweep ResourceSolution Score Solution ToleranceWarning
         backtest evaluate load_solution perfect_foresight reference_policy solve

@@ -140,7 +140,7 @@ def _per_row(name: str, values: ArrayLike, rows: int) -> Floats:
 
 
 def actions_for(
-    tables: Tables,
+    tables: Tables | Records,
     size: int,
     quotes: Records,
     charges: Floats,
@@ -150,10 +150,13 @@ def actions_for(
     prices: Floats | None = None,
 ) -> Actions:
     """Actions (rows, size) for discharges. Margins (or curtailments) and prices default to the
-    curve's own."""
+    curve's own. In place of tables, sites may come with a model for each row."""
+    models, knots = (
+        (tables.model, tables.knots) if isinstance(tables, Tables) else (tables, np.empty((0, 3)))
+    )
     actions, unset = np.empty((len(quotes), size)), np.full(len(quotes), np.nan)
     margins, prices = (unset if given is None else given for given in (margins, prices))
-    _encode_all(tables.model, tables.knots, quotes, charges, discharges, margins, prices, actions)
+    _encode_all(models, knots, quotes, charges, discharges, margins, prices, actions)
     return actions.astype(np.float32)
 
 
@@ -168,8 +171,8 @@ def _encode_all(
     prices: Floats,
     actions: Floats,
 ) -> None:
-    model = models[0]
     for row in range(len(quotes)):
+        model = models[row % len(models)]
         feasible = feasible_discharge(model, quotes[row], charges[row], discharges[row])
         margin, discharge, price = decision_at(model, knots, quotes[row], feasible)
         if actions.shape[1] == 1:

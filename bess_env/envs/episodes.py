@@ -98,13 +98,16 @@ class Results(NamedTuple):
 class Episodes(ABC):
     """A batch of episodes. All have the same horizon, so all are at the same step."""
 
-    tables: Tables
-
     def __init__(self, horizon: int, kind: Kind, observation_names: tuple[str, ...]) -> None:
         self.horizon, self.step = horizon, -1
         self.info_names, self.observation_names = info_names(kind), observation_names
         self.rewards = np.empty(0)
         self._batch = Batch(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+    @property
+    @abstractmethod
+    def tables(self) -> Tables:
+        """Those of the scenario that is being played."""
 
     @property
     def states(self) -> Integers:
@@ -191,7 +194,7 @@ class ScenarioEpisodes(Episodes):
 
     def __init__(self, tables: Tables, reward: Reward = "cost") -> None:
         super().__init__(tables.scenario.horizon, tables.kind, observation_names(tables.scenario))
-        self.tables = tables
+        self._tables = tables
         rule = reward_rule(tables, reward)
         self._world = _World(
             tables.model,
@@ -204,6 +207,10 @@ class ScenarioEpisodes(Episodes):
             par_savings(tables) if reward == "savings" else np.zeros(tables.quotes.shape),
             *rule,
         )
+
+    @property
+    def tables(self) -> Tables:
+        return self._tables
 
     def _draw_start(self, keys: Integers) -> tuple[Integers, Floats]:
         scenario = self.tables.scenario

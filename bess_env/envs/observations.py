@@ -109,22 +109,26 @@ def feature_table(tables: Tables) -> Observations:
     return quote_features(tables, steps_left, scenario.hours[:, None], states, quotes)
 
 
-def situations(tables: Tables, observation: ArrayLike) -> tuple[Integers, Integers, Floats]:
-    """The step, state and charge that one observation, or each of a batch, describes."""
+def checked_observations(observation: ArrayLike, size: int) -> Floats:
+    """One observation or a batch, as rows."""
     try:
         rows = np.asarray(observation, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(
             "observation: must be an array of numbers. reset() returns (observation, info)."
         ) from None
-    size = len(observation_names(tables.scenario))
     if rows.ndim not in (1, 2) or rows.shape[-1] != size:
         raise InputError(
             f"observation: must have shape ({size},) or (n, {size}), not {rows.shape}."
         )
     if not (np.abs(rows) <= 1).all():
         raise InputError("observation: entries must be in [-1, 1]; pass it without normalising.")
-    shares = (rows.reshape(-1, size) + 1) / 2
+    return rows.reshape(-1, size)
+
+
+def situations(tables: Tables, observation: ArrayLike) -> tuple[Integers, Integers, Floats]:
+    """The step, state and charge that one observation, or each of a batch, describes."""
+    shares = (checked_observations(observation, len(observation_names(tables.scenario))) + 1) / 2
     horizon, count = tables.quotes.shape
     steps = np.rint((1 - shares[:, TIME_LEFT]) * horizon).astype(np.int64)
     states = (shares[:, STATE] * count).astype(np.int64)

@@ -1,0 +1,233 @@
+"""The families of tasks. Each varies a few parameters of the one generator in `generator`.
+
+A pair is a range to draw from evenly. Energies and powers are shares of the capacity an hour,
+prices are shares of `price_level`, and chances are per step.
+"""
+
+import inspect
+from typing import NamedTuple
+
+import numpy as np
+
+from bess_env.errors import require_choice
+
+Range = float | tuple[float, float]
+
+
+class Parameters(NamedTuple):
+    """Every parameter of the generator, with the value of a family that does not name it."""
+
+    capacity: Range = (0.006, 0.014)  # MWh
+    price_level: Range = (200, 350)  # money per MWh
+    start: Range = (0.1, 0.6)  # the first charge
+    charge_rate: Range = (0.3, 0.5)
+    discharge_rate: Range = (0.3, 0.5)
+    efficiency: Range = (0.92, 0.97)  # one way
+    wear: Range = 0
+    leak: Range = 0
+    step_hours: Range = 1
+    tariff_swing: Range = 0  # nights are this much cheaper, and evenings this much dearer
+    export_share: Range = 0  # exports earn this share of the import price,
+    feed_in: Range = 0  # and this much
+    final_price: Range = 0.6
+    load: Range = 0
+    solar: Range = 0  # at a clear noon
+    wind: Range = 0
+    # The noise has five levels, which scale the wind and, by these steps, the price and the load.
+    price_noise: Range = 0
+    load_noise: Range = 0
+    persistence: Range = 0  # the chance that the level stays; otherwise it is drawn afresh
+    # An event comes and goes at random, and has any of the effects below.
+    event_rate: Range = 0
+    event_end: Range = 0
+    price_jump: Range = 0
+    dimming: Range = 0  # the share of solar and wind that is lost
+    lost_load: Range = 0  # if given, the grid is down, and load that is not met costs this more
+    delay: Range = 0  # if given, an event needs a warning this many whole steps before
+
+
+class Family:
+    ranges: Parameters
+    # About what a battery is worth, in capacities times `price_level`. It scales the reward.
+    worth: float
+
+
+_WHOLESALE = Parameters(capacity=(5, 50), price_level=(50, 110), export_share=1, final_price=1)
+
+
+class Tariff(Family):
+    """How much should be bought at the night rate, for a load that is not yet known?"""
+
+    worth = 0.7
+    ranges = Parameters(
+        tariff_swing=(0.15, 0.35),
+        feed_in=(0.0, 0.15),
+        load=(0.03, 0.06),
+        load_noise=(1.2, 2.0),
+        persistence=(0.2, 0.6),
+        wear=(0.0, 0.05),
+    )
+
+
+class Volatile(Family):
+    """Which swings of a restless price are worth the wear?"""
+
+    worth = 2.0
+    ranges = _WHOLESALE._replace(
+        tariff_swing=(0.0, 0.2),
+        price_noise=(0.35, 0.7),
+        persistence=(0.0, 0.5),
+        wear=(0.2, 0.5),
+        charge_rate=(0.2, 0.5),
+        discharge_rate=(0.2, 0.5),
+    )
+
+
+class Spikes(Family):
+    """How much should be held back for a rare spike, when refilling takes hours?"""
+
+    worth = 5.0
+    ranges = _WHOLESALE._replace(
+        tariff_swing=(0.1, 0.3),
+        price_noise=(0.1, 0.25),
+        persistence=(0.5, 0.8),
+        event_rate=(0.015, 0.04),
+        event_end=(0.6, 0.9),
+        price_jump=(5, 12),
+        charge_rate=(0.1, 0.2),
+        discharge_rate=(0.6, 1.0),
+        wear=(0.0, 0.05),
+    )
+
+
+class Clouds(Family):
+    """How much room should the night leave for a sun that may not shine?"""
+
+    worth = 1.0
+    ranges = Parameters(
+        tariff_swing=(0.3, 0.5),
+        feed_in=(0.05, 0.2),
+        load=(0.04, 0.07),
+        load_noise=(0.8, 1.4),
+        persistence=(0.0, 0.4),
+        solar=(0.2, 0.4),
+        event_rate=(0.05, 0.15),
+        event_end=(0.05, 0.15),
+        dimming=(0.8, 0.95),
+    )
+
+
+class Wind(Family):
+    """When is a gust worth storing, and a lull worth covering from the grid?"""
+
+    worth = 1.0
+    ranges = Parameters(
+        capacity=(0.1, 1.0),
+        price_level=(120, 250),
+        tariff_swing=(0.35, 0.6),
+        feed_in=(0.1, 0.3),
+        load=(0.12, 0.2),
+        wind=(0.1, 0.18),
+        persistence=(0.0, 0.4),
+    )
+
+
+class Outages(Family):
+    """How large a reserve is an outage worth, against the savings of each day?"""
+
+    worth = 3.0
+    ranges = Parameters(
+        tariff_swing=(0.3, 0.5),
+        feed_in=(0.05, 0.2),
+        load=(0.06, 0.11),
+        load_noise=(0.3, 0.7),
+        persistence=(0.3, 0.7),
+        event_rate=(0.01, 0.03),
+        event_end=(0.15, 0.35),
+        lost_load=(6, 16),
+        charge_rate=(0.15, 0.3),
+    )
+
+
+class Negative(Family):
+    """Will the agent make room for negative prices, and burn energy in its losses on purpose?"""
+
+    worth = 3.0
+    ranges = _WHOLESALE._replace(
+        tariff_swing=(0.1, 0.3),
+        price_noise=(0.15, 0.35),
+        persistence=(0.2, 0.6),
+        event_rate=(0.04, 0.1),
+        event_end=(0.1, 0.25),
+        price_jump=(-3.5, -2.0),
+        efficiency=(0.75, 0.88),
+        charge_rate=(0.4, 0.8),
+        discharge_rate=(0.4, 0.8),
+    )
+
+
+class Days(Family):
+    """Can it plan days ahead, to carry a windy spell through a calm one in a leaky store?"""
+
+    worth = 1.5
+    ranges = Parameters(
+        capacity=(20, 200),
+        price_level=(80, 160),
+        step_hours=4,
+        charge_rate=(0.03, 0.05),
+        discharge_rate=(0.03, 0.05),
+        efficiency=(0.8, 0.9),
+        leak=(0.0, 0.001),
+        tariff_swing=(0.1, 0.3),
+        feed_in=(0.1, 0.3),
+        load=(0.015, 0.025),
+        wind=(0.015, 0.03),
+        persistence=(0.2, 0.6),
+        event_rate=(0.05, 0.1),
+        event_end=(0.1, 0.2),
+        dimming=(0.7, 0.9),
+        price_jump=(0.8, 2.0),
+    )
+
+
+class Memory(Family):
+    """Can it remember a warning, and be full when the spike that often follows is due?"""
+
+    worth = 5.0
+    ranges = _WHOLESALE._replace(
+        price_noise=(0.15, 0.3),
+        persistence=(0.0, 0.4),
+        event_rate=(0.04, 0.08),
+        event_end=1,
+        price_jump=(2, 4),
+        delay=(3, 7),
+        charge_rate=(0.5, 1.0),
+        discharge_rate=1,
+        leak=(0.08, 0.15),
+        wear=(0.0, 0.1),
+    )
+
+
+# The order is part of each task's identity.
+_FAMILIES = {
+    family.__name__.lower(): family
+    for family in (Tariff, Volatile, Spikes, Clouds, Wind, Outages, Negative, Days, Memory)
+}
+FAMILIES = tuple(_FAMILIES)
+
+# (families, parameters)
+LOWS, HIGHS = (
+    np.array([[end(value) for value in family.ranges] for family in _FAMILIES.values()], float)
+    for end in (np.min, np.max)
+)
+WORTHS = np.array([family.worth for family in _FAMILIES.values()])
+
+
+def family_number(family: str) -> int:
+    require_choice("family", family, FAMILIES)
+    return FAMILIES.index(family)
+
+
+def describe(family: str) -> str:
+    """The question that a family asks of an agent."""
+    return inspect.getdoc(_FAMILIES[FAMILIES[family_number(family)]]) or ""

@@ -1,0 +1,74 @@
+"""A task as an ordinary scenario."""
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from bess_env.compiled import scalar_kernel
+from bess_env.errors import require_choice, require_count
+from bess_env.model.records import SITE_QUOTE, Floats, Records
+from bess_env.scenarios import Battery, Scenario, Site
+from bess_env.suite import generator
+from bess_env.suite.families import Parameters, family_number
+
+Split = Literal["train", "test"]
+SPLITS: tuple[Split, ...] = get_args(Split)
+
+
+def split_number(split: Split) -> int:
+    require_choice("split", split, SPLITS)
+    return SPLITS.index(split)
+
+
+def parameters(family: str, index: int, split: Split = "train") -> dict[str, float]:
+    """The numbers from which a task is generated. The suite's observation shows them all."""
+    require_count("index", index, 0, generator.MAX_INDEX)
+    values = np.empty(len(Parameters._fields))
+    generator.draw_parameters(family_number(family), int(index), split_number(split), values)
+    return dict(zip(Parameters._fields, values.tolist(), strict=True))
+
+
+def task(family: str, index: int, split: Split = "train") -> Scenario:
+    """Task number `index`, from 0 to 10**15, of a family. It is the same on every machine, and
+    no task is in both the "train" and the "test" split."""
+    tasks = np.array([tuple(parameters(family, index, split).values())], generator.TASK)
+    given = tasks.view(np.recarray)[0]
+    states = generator.LEVELS * generator.phase_count(tasks[0])
+    quotes = np.zeros((generator.HORIZON, states), SITE_QUOTE)
+    chances = np.empty((1 + states, states))
+    _write_out(tasks, quotes, chances)
+
+    site: dict[str, Any] = {name: quotes[name] for name in Site.quantities}
+    if given.lost_load:  # Limits of 0 or none are the same in MW and in MWh a step.
+        site["excess_price"] = given.lost_load * given.price_level
+    else:
+        del site["import_limit"], site["export_limit"]
+    return Scenario(
+        horizon=generator.HORIZON,
+        step_hours=given.step_hours,
+        battery=Battery(
+            capacity=given.capacity,
+            initial_charge=given.start * given.capacity,
+            charge_power=given.charge_rate * given.capacity,
+            discharge_power=given.discharge_rate * given.capacity,
+            charge_efficiency=given.efficiency,
+            discharge_efficiency=given.efficiency,
+            wear_cost=given.wear * given.price_level,
+            self_discharge=given.leak,
+        ),
+        site=Site(
+            initial=chances[0],
+            transition=chances[1:],
+            final_price=given.price_level * given.final_price,
+            **site,
+        ),
+    )
+
+
+@scalar_kernel
+def _write_out(tasks: Records, quotes: Records, chances: Floats) -> None:
+    generator.state_chances(tasks[0], -1, chances[0])
+    for state in range(quotes.shape[1]):
+        generator.state_chances(tasks[0], state, chances[state + 1])
+        for step in range(len(quotes)):
+            generator.fill_quote(tasks[0], step, state, quotes[step, state])
