@@ -35,7 +35,7 @@ def test_a_drawn_task_plays_as_its_scenario_does(family, mode):
             assert observation in env.observation_space and flags == [ended, cut]
             # The marks differ, and rounding decides which price goes with an empty battery.
             unlike = dict.fromkeys(
-                ["savings"] + ["virtual_price"] * (abs(info["discharge"]) < 1e-9)
+                ["savings"] + ["virtual_price"] * (abs(info["discharge"]) < 1e-9), 0
             )
             assert info | unlike == approx(theirs | unlike, rel=1e-9, abs=1e-9)
             assert reward == -info["cost"]
