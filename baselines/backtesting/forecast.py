@@ -23,8 +23,8 @@ RIDGE = 0.003
 PRIOR_DAYS = 0.5  # weight of the plain guess that stands in until there is history
 GUIDE_PRIOR_DAYS = 2.0
 PRIOR_PERSISTENCE = 0.95  # an hour
-OUTLIER = 0.3  # errors beyond this many usual errors count as their size, not their square
-NEIGHBOURS = 0.5  # weight of the next hour's and the next lead's observations
+OUTLIER = 0.2  # errors beyond this many usual errors count as their size, not their square
+NEIGHBOURS = 0.7  # weight of the next hour's and the next lead's observations
 STRANGERS = 0.01  # and of all others
 DAILY_STRANGERS = 0.15
 WARM_UP_DAYS = 2  # forecasts of these first days rest on next to nothing, and teach nothing
@@ -179,7 +179,7 @@ class Forecaster:
         return forecasts
 
 
-GUIDE_STRANGERS = 0.1
+GUIDE_STRANGERS = 0.5
 
 
 def _sharing(count: int, strangers: float, *, around: bool) -> Floats:

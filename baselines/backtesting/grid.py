@@ -35,6 +35,12 @@ class Grid:
         """The costs of an end at which a stored MWh is worth `price`, (..., cells + 1)."""
         return np.multiply.outer(-np.asarray(price), self.charges - self.charges[0])
 
+    def from_worths(self, worths: Floats) -> Floats:
+        """The costs at which a MWh in each cell has these worths, (..., cells + 1)."""
+        costs = np.zeros((*worths.shape[:-1], len(self.charges)))
+        np.cumsum(-self.width * worths.astype(np.float64), axis=-1, out=costs[..., 1:])
+        return costs
+
     def costs(
         self, quotes: Records, final: Floats, keep: int | None = None, mixing: float = 0.0
     ) -> Floats:

@@ -10,7 +10,8 @@ from baselines.backtesting.forecast import WARM_UP_DAYS, Forecaster
 from bess_env.model.records import Floats, Integers
 
 PATHS = 16
-ERROR_SHARE = 1.0  # of each earlier day's error that a path takes
+FRESH = 0.5
+JOIN_HOURS = 24.0
 RESCALING = 0.5  # power of the ratio of today's usual error to that day's
 CENTRING = 2.0  # errors are centred, but for their part beyond this many usual errors
 SURPRISE_MINUTES = 20.0  # half-life of a departure from the forecast within an hour
@@ -25,9 +26,15 @@ class Outlook:
     """`values` and each guide are by step. With `daily`, forecasts are made at midnight only."""
 
     def __init__(
-        self, values: Floats, clock: Clock, *, daily: bool, guides: Sequence[Floats] = ()
+        self,
+        values: Floats,
+        clock: Clock,
+        *,
+        daily: bool,
+        is_price: bool = True,
+        guides: Sequence[Floats] = (),
     ) -> None:
-        self._values, self._clock = values, clock
+        self._values, self._clock, self._is_price = values, clock, is_price
         day, block = clock.day, clock.block
         self._stride = day if daily else block
         self._series = series = clock.arrange(values)
@@ -68,7 +75,7 @@ class Outlook:
         origin = max((reached + 1) // self._stride - 1, 0)
         first = (origin + 1) * self._stride
         ahead = np.maximum(clock.slots[start + seen : stop] - first, 0)
-        coming = self._coming_day(origin, min(ahead.max() + 1, clock.day), guided)
+        coming = self._coming_day(origin, guided)
         if ahead.max() >= clock.day:
             coming = np.concatenate(
                 [coming, self._later_days(first, coming, ahead.max() // clock.day)]
@@ -83,14 +90,14 @@ class Outlook:
             paths[seen:] += surprise * 0.5 ** (minutes[:, None] / SURPRISE_MINUTES)
         return paths
 
-    def _coming_day(self, origin: int, count: int, guided: Sequence[int]) -> Floats:
+    def _coming_day(self, origin: int, guided: Sequence[int]) -> Floats:
         clock, per_day = self._clock, self._clock.day // self._stride
         days = max(origin // per_day - WARM_UP_DAYS, 0)
         ages = np.append(0, np.arange(PATHS) % max(days, 1) + (days > 0))
-        origins, leads = origin - ages * per_day, np.arange(count)[:, None]
+        origins, leads = origin - ages * per_day, np.arange(clock.day)[:, None]
         slots = (origins + 1) * self._stride + leads
         forecasts = np.empty(slots.shape)
-        reach = count
+        reach = clock.day
         for stage, (hourly, detail) in enumerate(zip(self._forecasts, self._details, strict=True)):
             if stage:
                 reach = min(reach, max(clock.reached[guided[stage - 1]] + 1 - slots[0, 0], 0))
@@ -101,10 +108,16 @@ class Outlook:
         if days:
             usual = self._usual_error[origins]
             errors = self._series[slots[:, 1:]] - forecasts[:, 1:]
-            errors *= ERROR_SHARE * (usual[0] / usual[1:]) ** RESCALING
-            limit = CENTRING * usual[0]
-            paths[:, 1:] += errors - errors.clip(-limit, limit).mean(axis=1, keepdims=True)
+            errors *= (usual[0] / usual[1:]) ** RESCALING
+            errors -= errors.clip(-CENTRING * usual[0], CENTRING * usual[0]).mean(axis=1)[:, None]
+            paths[:, 1:] += errors * (self._fresh_share(errors, usual[0]) if self._is_price else 1)
         return paths
+
+    def _fresh_share(self, errors: Floats, usual: float) -> float:
+        """How much of an hour's error is new. The rest moves prices alike, and offers no trade."""
+        tamed, hour = errors.clip(-CENTRING * usual, CENTRING * usual), self._clock.block
+        kept = np.vdot(tamed[hour:], tamed[:-hour]) / (np.vdot(tamed, tamed) + 1e-300)
+        return float((1 - max(kept, 0.0) ** 2) ** FRESH)
 
     def _later_days(self, first: int, coming: Floats, count: int) -> Floats:
         """Each day's mean follows an autoregression. Its shocks and shapes are earlier days'."""
@@ -130,12 +143,19 @@ class Outlook:
             coming.mean(axis=0) - centre,
         )
         drawn = shocks[sources] - shocks[sources].mean(axis=1, keepdims=True)
-        for later in range(count):
-            levels[lags + later] = weights @ levels[later : lags + later]
-            levels[lags + later, 1:] += drawn[later]
+        for ahead in range(count):
+            levels[lags + ahead] = weights @ levels[ahead : lags + ahead]
+            levels[lags + ahead, 1:] += drawn[ahead]
         shapes = (past[sources] - means[sources, None]).transpose(0, 2, 1)
-        shapes = np.concatenate([shapes.mean(axis=2, keepdims=True), shapes], axis=2)
-        return np.asarray(centre + levels[lags:, None] + shapes).reshape(-1, 1 + PATHS)
+        usual = shapes.mean(axis=2, keepdims=True)
+        # One who plans a whole day at once cannot count on the luck of its hours.
+        shapes = usual if self._stride == day else np.concatenate([usual, shapes], axis=2)
+        later: Floats = centre + levels[lags:, None] + shapes
+        # Each path goes on from where the coming day leaves it.
+        hour = self._clock.block
+        jump = (coming[-hour:] - later[0, -hour:]).mean(axis=0)
+        later[0] += jump * 0.5 ** (np.arange(1, day + 1)[:, None] * 24 / day / JOIN_HOURS)
+        return later.reshape(-1, 1 + PATHS)
 
 
 PATH_GAP = 1

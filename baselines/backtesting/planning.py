@@ -64,6 +64,7 @@ class Planner:
                 values.to_numpy()[: int(values.notna().cummin().sum())],
                 clock,
                 daily=daily and name != "load",
+                is_price=name != "load",
                 guides=[
                     record[guide].to_numpy() for guide in self._guides if name == "forward_price"
                 ],
@@ -129,7 +130,7 @@ class Planner:
     def _costs(self, quotes: Records, final: Floats, keep: int) -> Floats:
         """For each path. Those of `dp` mix, so that none is planned with much hindsight."""
         final = np.broadcast_to(final, (quotes.shape[1], len(self.grid.charges)))
-        mixing = 1 - 0.5 ** (self._ledger.history.step_hours / MIXING_HOURS)
+        mixing = 1 - 0.5 ** (MIXINGS / self._ahead)
         drawn = self.grid.costs(quotes[:, :PATHS], final[:PATHS], keep, mixing)
         return np.concatenate([drawn, self.grid.costs(quotes[:, PATHS:], final[PATHS:], keep)], 1)
 
@@ -160,7 +161,7 @@ class Planner:
 
 
 FINAL = 1.0
-MIXING_HOURS = 2.0
+MIXINGS = 12
 
 
 def cycle_hours(ledger: Ledger) -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from baselines.backtesting.learned import LearnedPolicy
 from baselines.backtesting.ledger import Ledger
 from bess_env.files import PathLike, atomic_path, check_writable, write_text
 from bess_env.life import LifeCurve, estimate_life
@@ -33,6 +34,7 @@ class Backtest:
         notes: What was assumed, filled or dropped.
         timing: What decisions knew: "step", "published" or "auction".
         currency: That of all money here, if the prices named it.
+        learned: The policy that traded as "learned". Its `save(path)` keeps it for later use.
     """
 
     summary: pd.DataFrame
@@ -41,6 +43,7 @@ class Backtest:
     notes: tuple[str, ...]
     timing: str = "step"
     currency: str | None = None
+    learned: LearnedPolicy | None = None
 
     @property
     def savings(self) -> float:
@@ -102,6 +105,7 @@ def summarise(
     schedules: dict[str, pd.DataFrame],
     life_curve: LifeCurve,
     notes: tuple[str, ...],
+    learned: LearnedPolicy | None,
 ) -> Backtest:
     history, battery, idle = ledger.history, ledger.battery, schedules["idle"]
     traded = history.table.iloc[ledger.first :]
@@ -135,4 +139,5 @@ def summarise(
         notes,
         ledger.timing.name,
         history.currency,
+        learned,
     )

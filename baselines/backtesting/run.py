@@ -7,6 +7,8 @@ import pandas as pd
 
 from baselines.backtesting import rules
 from baselines.backtesting.foresight import foresight_discharges
+from baselines.backtesting.grid import Grid
+from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy, train_policy
 from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.notes import assumptions, notes_on_savings
 from baselines.backtesting.planning import planned_discharges
@@ -18,6 +20,7 @@ from baselines.solver.recursion import Progress
 from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.envs.replay import BatteryReplayEnv
 from bess_env.errors import InputError
+from bess_env.files import PathLike
 from bess_env.history.calendar import Moment, parse_moment, show
 from bess_env.history.fitting import battery_and_elasticity
 from bess_env.history.joining import History, HistorySource, as_history
@@ -36,6 +39,9 @@ def backtest(
     timing: TimingName = "step",
     publish_hour: float | None = None,
     final_price: float | None = None,
+    train: bool = False,
+    seed: int = 0,
+    learned: LearnedPolicy | PathLike | None = None,
     elasticity: float | None = None,
     agents: Mapping[str, Policy] | None = None,
     agent_scenario: ScenarioSource | None = None,
@@ -55,6 +61,10 @@ def backtest(
         publish_hour: Moves that 13:00 or 12:00, on the market's clock.
         final_price: In money per MWh, for what is left. By default the last price, which at a
             site is the last export price.
+        train: Fit a policy to the history before `start`, and trade it as "learned". It needs the
+            `rl` extra, and is kept as the result's `learned`.
+        seed: Fixes that training.
+        learned: A policy that was trained before, or its file, to trade in the same way.
         elasticity: In money per MWh², in place of the scenario's.
         agents: More policies by name, each with `predict` or a function of one observation.
         agent_scenario: The scenario that the agents were made for; by default `battery`.
@@ -63,6 +73,11 @@ def backtest(
     """
     history, curve = as_history(history), load_life_curve(life_curve)
     known = Timing(timing, publish_hour)
+    if train and learned is not None:
+        raise InputError("Give --train for a new policy or --learned for a saved one, not both.")
+    policy = (
+        learned if learned is None or isinstance(learned, LearnedPolicy) else load_policy(learned)
+    )
     if agents and timing == "auction":
         raise InputError(
             "An agent reads each step's price, which an auction does not show before the volumes "
@@ -88,7 +103,15 @@ def backtest(
             notes.append("Check: the agents were made for another battery, and run on this one.")
         for name, agent in agents.items():
             played[f"agent_{name}"] = _replay(ledger, agent, scenario.replace(battery=battery))
-    discharges = planned_discharges(ledger, progress)
+    if train:
+        policy = train_policy(ledger, seed=seed, progress=progress)
+    taught = {}
+    if policy is not None:
+        worths, remarks = learned_slopes(policy, ledger)
+        grid, quotes = Grid(ledger.tables, worths.shape[1]), ledger.quotes[ledger.first :]
+        taught["learned"] = grid.follow(quotes, grid.from_worths(worths), battery.initial_charge)[0]
+        notes += remarks
+    discharges = planned_discharges(ledger, progress) | taught
     if history.is_site:
         discharges["self_consumption"] = rules.self_consumption_discharges(ledger)
     discharges["threshold"] = rules.threshold_discharges(ledger)
@@ -99,7 +122,8 @@ def backtest(
         **{name: ledger.settle(wished) for name, wished in discharges.items()},
         **played,
     }
-    return summarise(ledger, schedules, curve, (*notes, *notes_on_savings(ledger, schedules)))
+    notes += notes_on_savings(ledger, schedules)
+    return summarise(ledger, schedules, curve, tuple(notes), policy)
 
 
 def _first_step(history: History, start: Moment | None) -> int:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from baselines.cli.market_flags import MarketFlags, with_market_flags
-from baselines.cli.options import Json, LifeCurveFile, Overwrite
+from baselines.cli.options import Json, LifeCurveFile, Overwrite, Seed
 from baselines.cli.output import money, print_json, print_table, progress_bar
 from bess_env.errors import InputError
 
@@ -27,6 +27,7 @@ PublishHour = Annotated[
     float | None,
     typer.Option(help="When tomorrow's prices are published (13), or the auction closes (12)."),
 ]
+LearnedFile = Annotated[Path | None, typer.Option(help="A policy saved by --save-learned.")]
 
 
 @with_market_flags
@@ -43,6 +44,13 @@ def backtest(
         float | None,
         typer.Option(help="For what is left, in the prices' unit. Default: the last price."),
     ] = None,
+    train: Annotated[
+        bool,
+        typer.Option("--train", help="Fit a policy to the days before --start, and trade it too."),
+    ] = False,
+    seed: Seed = 0,
+    save_learned: Annotated[Path | None, typer.Option(help="A file for that policy.")] = None,
+    learned: LearnedFile = None,
     agent: Annotated[
         list[str] | None,
         typer.Option(
@@ -63,10 +71,15 @@ def backtest(
     import baselines
     from baselines.backtesting.result import check_folder
     from baselines.policies.lookup import blaming
+    from bess_env.files import check_writable
 
     battery, elasticity = flags.battery_and_elasticity()
     if out:
         check_folder(out, overwrite=overwrite)
+    if save_learned:
+        if not train:
+            raise InputError("--save-learned saves the policy that --train fits: give both.")
+        check_writable(save_learned, overwrite=overwrite)
     history = flags.history(learn_from)
     trained_on = agent_scenario or flags.battery
     with progress_bar() as progress, blaming(agent or []):
@@ -77,18 +90,25 @@ def backtest(
             timing=cast("TimingName", timing),
             publish_hour=publish_hour,
             final_price=flags.per_mwh(final_price),
+            train=train,
+            seed=seed,
+            learned=learned,
             elasticity=elasticity,
             agents=_find_agents(agent or [], trained_on),
             agent_scenario=trained_on,
             life_curve=life_curve,
             progress=progress,
         )
+    if save_learned and result.learned:
+        result.learned.save(save_learned, overwrite=overwrite)
     if out:
         result.save(out, overwrite=overwrite)
     if as_json:
         print_json(result.to_dict())
         return
     _print(result)
+    if save_learned:
+        print(f"\nWrote {save_learned}. Trade it again with --learned {save_learned}.")
     print(f"\nWrote {out}." if out else "\nAdd --out FOLDER for the schedule and a figure.")
 
 
