@@ -85,11 +85,12 @@ def joined(parts: list[tuple[Table, "pd.Series[float]"]], options: Options) -> "
     groups = pd.Series(values).groupby(utc)
     conflicts = groups.max() > groups.min()
     if options.duplicates is None and conflicts.any():
-        one, two = (parts[n][0] for n in source[utc == conflicts.idxmax()][[0, -1]])
+        clash = utc == conflicts.idxmax()
+        one, two = (parts[n][0] for n in source[clash][[0, -1]])
         is_widespread = 2 * conflicts.sum() > min(len(series) for _, series in parts)
         raise InputError(
             f"the tables at {one.place(0)} and at {two.place(0)} give different values for "
-            f"{pd.Timestamp(conflicts.idxmax(), unit='s')} UTC. "
+            f"{to_index(utc[clash])[0]} UTC. "
             + overlap_cure(one.origins[0], two.origins[0], is_widespread=is_widespread)
         )
     zones = {pd.DatetimeIndex(series.index).tz or UTC for _, series in parts}

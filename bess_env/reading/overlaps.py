@@ -11,7 +11,7 @@ from bess_env.errors import InputError
 from bess_env.reading.cells.counts import PERIOD_LENGTHS, counted_periods
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.stamps import DAY, HOUR
-from bess_env.reading.cells.words import says
+from bess_env.reading.cells.words import names_series
 from bess_env.reading.options import (
     DUPLICATES,
     INTERVAL_MINUTES,
@@ -24,6 +24,7 @@ from bess_env.reading.options import (
     where_example,
 )
 from bess_env.reading.sources.sheet import Origin
+from bess_env.reading.tables.table import Objects
 from bess_env.reading.times.clock import Floats, Ints, Mask, both_passes, to_wall
 from bess_env.reading.times.records import Records
 
@@ -115,10 +116,13 @@ def _time_cure(records: Records, header: str, labels: list[str]) -> str | None:
     """Labels that count the day's or the hour's parts: one of them would give a thinned series."""
     counted = counted_periods(labels)
     is_daily = not records.counts and not records.seconds.any()
-    if says(header, "name"):
-        return None
     if is_daily and counted in PERIOD_LENGTHS:
-        return f"The column {quoted(header)} counts a day's periods. Name it with {TIME_COLUMN}."
+        return (
+            f"If the column {quoted(header)} counts a day's periods, name it with {TIME_COLUMN}. "
+            "If it names series, choose one by its label."
+        )
+    if names_series(header):
+        return None
     forms = {re.sub(r"\d+", "0", label) for label in labels}
     is_day = is_daily and len(forms) <= 2 and (counted > 5 or len(labels) >= 12)
     is_hour = set(labels) in ({"0", "30"}, {"0", "15", "30", "45"}, set("1234"))
@@ -178,7 +182,7 @@ def overlap_cure(one: Origin, other: Origin, *, is_widespread: bool) -> str:
     return f"The sheets {names} cover the same time. Choose one with {SHEET}."
 
 
-def _keys(*columns: "np.typing.NDArray[np.object_]") -> Ints:
+def _keys(*columns: Objects) -> Ints:
     """A number for each distinct combination of cells."""
     keys = np.zeros(len(columns[0]), dtype=np.int64)
     for cells in columns:

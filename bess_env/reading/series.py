@@ -1,7 +1,9 @@
 """`read_series`, which runs the stages of reading in order."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import tzinfo
+from pathlib import Path
 
 import pandas as pd
 
@@ -58,7 +60,8 @@ def read_series(
         Floats named by the column's full header, sorted and indexed by each interval's start with
         a time zone. Missing values and missing intervals are NaN. Where the file changes its step
         length, each stretch keeps its own. ``attrs["notes"]`` lists what was assumed or passed
-        over, and ``attrs["unit"]`` holds a unit that the file gives outside the header.
+        over, ``attrs["headers"]`` has all the table's headers, and ``attrs["unit"]`` is there if
+        the file gives a unit outside the header.
 
     Raises:
         InputError: The file cannot be read, or could be read in more than one way.
@@ -83,14 +86,24 @@ def read_series(
     )
 
     files = find_files(path)
-    try:
+    together = f"{files[0]} and {len(files) - 1} more" if len(files) > 1 else str(files[0])
+    with _naming(together, files):
         tables = find_tables(files, column, sheet, encoding)
-        parts = [(table, _read_table(table, options)) for table in tables]
+        parts = []
+        for table in tables:
+            with _naming(table.origins[0].file if len(tables) > 1 else "", files):
+                parts.append((table, _read_table(table, options)))
         return parts[0][1] if len(parts) == 1 else joined(parts, options)
+
+
+@contextmanager
+def _naming(name: str, files: list[Path]) -> Iterator[None]:
+    """Put `name` before an error that does not already begin with one of several files."""
+    try:
+        yield
     except InputError as error:
-        named = f"{files[0]} and {len(files) - 1} more" if len(files) > 1 else files[0]
         is_named = len(files) > 1 and str(error).startswith(tuple(map(str, files)))
-        raise InputError(error if is_named else f"{named}: {error}") from None
+        raise InputError(f"{name}: {error}" if name and not is_named else str(error)) from None
 
 
 def _read_table(table: Table, options: Options) -> "pd.Series[float]":
@@ -108,6 +121,7 @@ def _read_table(table: Table, options: Options) -> "pd.Series[float]":
         require_one_series(records, values, value)
     records, values = one_resolution(records, values, value, minutes)
     series = assemble(records, date_intervals(records, values, options), values, value, options)
+    series.attrs["headers"] = tuple(table.headers)
     if unit := unit_beside(records.table, value):
         series.attrs["unit"] = unit
     return series

@@ -83,3 +83,32 @@ def test_only_known_versions_pass(version):
 
 def test_json_is_strict():
     assert json.loads(to_json({"a": [float("nan"), float("inf"), 0.1]})) == {"a": [None, None, 0.1]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[battery]\ncapacity\u00a0=\u00a02\n\u00a0\u00a0power = [1,\u202f2]\u200b\n",
+        "```toml\n[battery]\ncapacity = 2\npower = [1, 2]\n```\n",
+        "Try this:\r\n\r\n~~~\r\n[battery]\r\ncapacity = 2\r\npower = [1, 2]\r\n~~~\r\nGood luck.",
+        "[battery]\ncapacity = 2\npower = [1, 2]\n```",
+    ],
+    ids=["spaces", "fence", "chat", "half a fence"],
+)
+def test_pasted_toml_loads(text, tmp_path):
+    (tmp_path / "pasted.toml").write_bytes(text.encode())
+    assert read_toml(tmp_path / "pasted.toml") == {"battery": {"capacity": 2, "power": [1, 2]}}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a = 1\n```\nb = 2\n```\n", "line 2.*Markdown fence"),
+        ("```\na = 1\nb = \u201cx\u201d\n```\n", "line 3.*curly"),
+        ("a = \u22121", "minus sign"),
+    ],
+)
+def test_pasted_toml_that_cannot_load_names_the_cause(text, words, tmp_path):
+    (tmp_path / "pasted.toml").write_bytes(text.encode())
+    with pytest.raises(InputError, match=words):
+        read_toml(tmp_path / "pasted.toml")

@@ -40,6 +40,12 @@ def is_time_label(text: str) -> bool:
     return parse_count(text) is not None or is_clock(text)
 
 
+def count_times(cells: Iterable[str]) -> int:
+    """How many different times of day the cells give, by number or by the clock."""
+    labels = set(cells)
+    return max(counted_periods(labels), sum(map(is_clock, labels)))
+
+
 def counted_periods(cells: Iterable[str]) -> int:
     """How many periods the cells count, from 0 or 1 on; 0 if they are other numbers."""
     numbers = {count.number for count in map(parse_count, set(cells)) if count}

@@ -14,7 +14,7 @@ DateMaker = Callable[[Sequence[str]], str]
 
 
 def may_be_numeric_date(text: str) -> bool:
-    return any(pattern.fullmatch(text) for pattern in (_YEAR, _UNIX, _SERIAL))
+    return any(pattern.fullmatch(text.strip()) for pattern in (_YEAR, _UNIX, _SERIAL))
 
 
 def numeric_date(headers: list[str], row: Sequence[str]) -> tuple[list[int], DateMaker] | None:

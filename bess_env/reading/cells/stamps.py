@@ -73,7 +73,7 @@ def is_stamp(text: str) -> bool:
 
 def is_clock(text: str) -> bool:
     """Whether it is a time of day and no number, as 12.30 and 1230 may be."""
-    return bool(_LOOKS_LIKE_A_CLOCK.search(text) and parse_clock(text))
+    return bool(_LOOKS_LIKE_A_CLOCK.search(text) and parse_clock(text)) and not is_stamp(text)
 
 
 def dates_in(text: str) -> list[tuple[str, str]]:

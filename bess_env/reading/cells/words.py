@@ -42,6 +42,11 @@ def is_summary(label: str) -> bool:
     return _SUMMARY.match(label) is not None
 
 
+def names_series(header: str) -> bool:
+    """Whether numbers under this header stand for nodes, meters and the like."""
+    return says(header, "name") and not says(header, "hour", "period")
+
+
 def folded(text: str) -> str:
     """For comparing labels whatever their case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

@@ -20,7 +20,8 @@ def parquet_sheet(content: bytes, origin: Origin) -> Sheet:
             cells=about.num_rows * about.num_columns,
         )
         # As dictionaries, repeated texts take no more room than they do in the file.
-        table = pq.ParquetFile(io.BytesIO(content), read_dictionary=about.schema.names).read()
+        paths = [about.schema.column(n).path for n in range(about.num_columns)]
+        table = pq.ParquetFile(io.BytesIO(content), read_dictionary=paths).read()
         kept = [
             (field, column)
             for field, column in zip(table.schema, table.columns, strict=True)

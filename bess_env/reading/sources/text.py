@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any
 
 from bess_env.errors import InputError
+from bess_env.reading.cells.counts import count_times
 from bess_env.reading.cells.numeric_dates import may_be_numeric_date
 from bess_env.reading.cells.stamps import is_stamp
 from bess_env.reading.options import ENCODING
@@ -89,23 +90,28 @@ def _probe(text: str, separator: str) -> list[list[str]]:
 
 
 def _find_separator(text: str) -> str | None:
-    """The separator that most often leaves a date alone in its cell."""
+    """The separator that most often leaves a date alone in its cell, or else a time of day."""
     probes = {mark: _probe(text, mark) for mark in _SEPARATORS if mark in text[:500_000]}
-    for is_date in (is_stamp, may_be_numeric_date):
-        dated = {
-            separator: sum(any(row[1:]) and any(map(is_date, row)) for row in rows)
-            for separator, rows in probes.items()
+    # A few dates may all stand in a title, which does not speak for the rows below it.
+    for count, least in ((_stamps, 3), (_times_of_day, 4), (_stamps, 1), (_numeric_dates, 1)):
+        counts = {
+            mark: count([row for row in rows if any(row[1:])]) for mark, rows in probes.items()
         }
-        best = max(dated, key=dated.__getitem__, default="")
-        # A title such as "Tuesday, 14.05.2024" does not speak for rows that lack its comma.
-        if best and dated[best] and (dated[best] > 2 or _splits_most(probes[best], probes)):
-            return best
+        if max(counts.values(), default=0) >= least:
+            return max(counts, key=counts.__getitem__)
     return None
 
 
-def _splits_most(rows: list[list[str]], probes: dict[str, list[list[str]]]) -> bool:
-    most = max(sum(len(row) > 1 for row in other) for other in probes.values())
-    return 2 * sum(len(row) > 1 for row in rows) >= most
+def _stamps(rows: list[list[str]]) -> int:
+    return sum(any(map(is_stamp, row)) for row in rows)
+
+
+def _times_of_day(rows: list[list[str]]) -> int:
+    return count_times(row[0].strip() for row in rows)
+
+
+def _numeric_dates(rows: list[list[str]]) -> int:
+    return sum(any(map(may_be_numeric_date, row)) for row in rows)
 
 
 def _likely_separator(head: str) -> str:

@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from bess_env.reading.cells.counts import counted_periods, is_time_label, parse_count
+from bess_env.reading.cells.counts import count_times, counted_periods, is_time_label, parse_count
 from bess_env.reading.cells.numbers import is_number
-from bess_env.reading.cells.stamps import is_clock, is_stamp, parse_clock
+from bess_env.reading.cells.stamps import is_stamp, parse_clock
 from bess_env.reading.cells.words import folded
 from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet, check_size
 from bess_env.reading.tables.headers import HEADER_ROWS, filled, table_below
@@ -42,8 +42,7 @@ def times_down(rows: list[Row]) -> tuple[int, int] | None:
     """The first row and the column of times of day, in rows that have no date."""
     for column in range(3):
         timed = [n for n, row in enumerate(rows) if _is_timed(row, column)]
-        labels = {rows[n][column] for n in timed}
-        if max(counted_periods(labels), sum(map(is_clock, labels))) < 4:
+        if count_times(rows[n][column] for n in timed) < 4:
             continue
         start = next((n for n, after in pairwise(timed) if after - n < 5), 0)
         dated = any(any(map(is_stamp, rows[n])) for n in timed if n >= start)
@@ -90,8 +89,9 @@ def _stacked(table: Table, columns: list[int], labels: dict[str, list[str]]) -> 
 
 def with_days_stacked(sheet: Sheet, start: int, time_column: int, top: list[Row]) -> Table | None:
     """For a column a day, perhaps with several series under each date."""
-    for n in reversed(range(max(0, start - 3), start)):
-        row, below = sheet.rows[n], sheet.rows[start - 1] if n < start - 1 else ()
+    for n in reversed(range(max(0, start - HEADER_ROWS), start)):
+        row, below = sheet.rows[n : n + 2]
+        below = () if n + 1 == start or any(map(is_number, below)) else below
         below += ("",) * (len(row) - len(below))
         dated = [i for i in range(time_column + 1, len(row)) if _is_day(row[i])]
         series = {"" if _WEEKDAY.fullmatch(below[i]) else below[i] for i in dated}

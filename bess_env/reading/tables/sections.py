@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from bess_env.reading.cells.counts import parse_count
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.stamps import is_stamp
 from bess_env.reading.cells.words import says
@@ -51,7 +52,7 @@ def _is_header(row: Row, earlier: list[Row]) -> bool:
     if labels := times_across(row):  # values may count up by chance, but not as the header does
         known = next(filter(None, map(times_across, earlier)), labels)
         return list(known.values())[:2] == list(labels.values())[:2]
-    figures = sum(cell[:1].isdigit() or cell[:1] == "-" for cell in row)
+    figures = sum(cell[:1].isdigit() or cell[:1] == "-" or bool(parse_count(cell)) for cell in row)
     return (
         figures <= (filled(row) > 5)  # a wide header may carry its version
         and filled(row) > 1

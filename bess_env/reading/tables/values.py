@@ -40,7 +40,7 @@ def parse_values(
     values = parse_numbers(
         table.cells(column),
         decimal=decimal,
-        neighbours=table.grid[:2000, others].flat,
+        neighbours=(cell for row in table.grid[:2000, others] for cell in row),
         separator=table.separator,
         place=lambda row: f"{table.place(row)}, column {header}",
     )

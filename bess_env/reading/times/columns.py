@@ -20,7 +20,7 @@ from bess_env.reading.cells.stamps import (
     parse_clock,
     parse_stamp,
 )
-from bess_env.reading.cells.words import says, words
+from bess_env.reading.cells.words import names_series, says, words
 from bess_env.reading.cells.zones import header_zone, is_zone_name, offset_seconds
 from bess_env.reading.options import COLUMN, TIME_COLUMN, listing, quoted
 from bess_env.reading.tables.table import Table, carry_forward
@@ -99,7 +99,7 @@ def _counting_column(table: Table, date: int, taken: set[int | None]) -> int | N
         i
         for i in free
         if counts[i] in PERIOD_LENGTHS
-        and not says(table.headers[i], "name")
+        and not names_series(table.headers[i])
         and not _NAMES_A_VALUE.search(table.headers[i])
     ]
     # Beside as many names, the numbers count series and not periods.

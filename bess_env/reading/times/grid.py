@@ -112,7 +112,7 @@ def held_means(
 
     def integrals(rates: Floats) -> Floats:
         totals = np.append(0, np.cumsum(rates * lasts))
-        return np.diff(totals[reading] + rates[reading] * into)
+        return np.asarray(np.diff(totals[reading] + rates[reading] * into), dtype=np.float64)
 
     covered = integrals(np.ones_like(values))
     return grid, integrals(np.nan_to_num(values)) / np.where(2 * covered >= step, covered, np.nan)

@@ -52,7 +52,7 @@ def _period_lengths(counted: Ints, days: Ints) -> Ints:
     lengths = sure.ffill().bfill()
     for fallback in (sure.bfill(), shown.min()):
         lengths = lengths.where(periods * lengths <= DAY + HOUR, fallback)
-    return lengths.loc[days].to_numpy(dtype=np.int64)
+    return np.asarray(lengths.reindex(days), dtype=np.int64)
 
 
 def place_periods(

@@ -93,7 +93,7 @@ def parse_records(table: Table, columns: TimeColumns, value: int) -> Records:
 
     kept = np.array([stamp is not None for stamp in stamps])
     last = np.flatnonzero(kept).max(initial=-1)
-    for row in np.flatnonzero(~kept):
+    for row in np.flatnonzero(~kept).tolist():
         if last < 0 or not _is_note(list(table.grid[row]), columns, value, is_footer=row > last):
             raise InputError(
                 f"{Records(table, columns, [], []).describe(row)} is not a date and time that can "
@@ -121,7 +121,7 @@ def _is_note(cells: list[str], columns: TimeColumns, value: int, *, is_footer: b
         return not times[-1][:1].isdigit()
     if not is_footer or is_time_label(times[-1]):
         return False
-    if is_missing(times[0]):
+    if all(map(is_missing, times)):
         return any(is_summary(cell) for cell in cells if not is_missing(cell)) or not any(times)
     # A summary has a name where the time should be, as "Block 9-20". A spoilt date has a year.
     return not re.search(r"^\W*\d|\d{4}|\d\d \d\d?:", times[-1] or times[0])
