@@ -21,12 +21,13 @@ REFIT_DAYS = 7
 MEMORY_DAYS = 365  # half-life of an observation in the regressions
 RIDGE = 0.003
 PRIOR_DAYS = 0.5  # weight of the plain guess that stands in until there is history
-GUIDE_PRIOR_DAYS = 2.0
+GUIDE_PRIOR_DAYS = 2.0  # and of the guide as it stands
 PRIOR_PERSISTENCE = 0.95  # an hour
 OUTLIER = 0.2  # errors beyond this many usual errors count as their size, not their square
-NEIGHBOURS = 0.7  # weight of the next hour's and the next lead's observations
-STRANGERS = 0.01  # and of all others
-DAILY_STRANGERS = 0.15
+# A regression also learns from the next hour's, and less from all others. With one forecast a day,
+# the same goes for leads.
+NEIGHBOURS, STRANGERS, DAILY_STRANGERS, GUIDE_STRANGERS = 0.7, 0.01, 0.15, 0.5
+LIKE_HOURS = 2.0  # half-life of the hours by which two days are compared
 WARM_UP_DAYS = 2  # forecasts of these first days rest on next to nothing, and teach nothing
 
 _DAY_KIND = np.array([0, 0, 0, 0, 0, 1, 2])  # working day, Saturday, Sunday
@@ -42,16 +43,16 @@ class _View:
 
 
 VIEWS = (_View(5, 0.2), _View(30, 0.0), _View(30, 1.0), _View(15, 0.3, likeness=3.0))
-LIKE_HOURS = 2.0
 
 Design = Callable[[slice], tuple[Floats, Floats]]
 """For some of the origins: a plain guess (origins, leads), and features (origins, leads, ...)."""
 
 
 class Forecaster:
-    """`series` has `day` values a day, and forecasts are made at every `stride`-th of them."""
+    """`series` has `day` values a day, and forecasts are made at each, or `daily` at its last."""
 
-    def __init__(self, series: Floats, day: int, first_weekday: int, stride: int) -> None:
+    def __init__(self, series: Floats, day: int, first_weekday: int, *, daily: bool) -> None:
+        stride = day if daily else 1
         self._series, self._day, self._stride = series, day, stride
         self._origins = np.arange(stride - 1, len(series), stride)
         self._leads = np.arange(1, day + 1)
@@ -177,9 +178,6 @@ class Forecaster:
             lessons = np.dstack([features, unexplained, target - fitted])
             waiting = np.concatenate([waiting, lessons / self.usual_error[rows, None, None]])
         return forecasts
-
-
-GUIDE_STRANGERS = 0.5
 
 
 def _sharing(count: int, strangers: float, *, around: bool) -> Floats:

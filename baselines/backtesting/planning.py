@@ -1,25 +1,23 @@
-"""Plans on what is known: `dp` on the mean cost of many paths, `mpc` on the forecast alone."""
+"""Plans on what is known: `dp` on many paths that mix, `mpc` on the forecast alone."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from baselines.backtesting.clock import Clock
+from baselines.backtesting.expectations import Expectations
 from baselines.backtesting.grid import CELLS, Grid
 from baselines.backtesting.ledger import Ledger
-from baselines.backtesting.outlook import PATHS, Outlook
-from baselines.backtesting.quoting import prices_in, quotes_along
+from baselines.backtesting.quoting import prices_in
 from baselines.solver.recursion import Progress
 from bess_env.model.records import Floats, Integers, Records
 
 MIN_HOURS = 24  # the least that a plan looks past the last known price or load
 CYCLES_AHEAD = 2  # and it looks far enough to fill and empty the battery this many times
 MAX_HOURS = 336
+PATHS, PATHS_IF_LONG, LONG_STEPS = 32, 16, 48
+MIXINGS = 10  # half-lives of keeping to one path, over the time that a plan looks ahead
 DAILY_CELLS = 600  # one plan a day can afford a finer grid
-GUIDES = ("price_forecast", "day_ahead_price")
 
 
 class Plan(NamedTuple):
@@ -33,135 +31,70 @@ class Planner:
     """Steps are numbered as in the history, and go on past its end."""
 
     def __init__(self, ledger: Ledger) -> None:
-        history, timing = ledger.history, ledger.timing
-        self._ledger, self._is_site = ledger, history.is_site
-        record = pd.concat([history.table, history.ahead]) if len(history.ahead) else history.table
-        step = pd.Timedelta(hours=history.step_hours)
-        count = len(record) + pd.Timedelta(hours=MAX_HOURS + 120) // step
-        self.times = pd.date_range(history.times[0], periods=count, freq=step)
-        self._clock = clock = Clock(self.times, history.step_hours)
-        self._known = {name: timing.known_until(self.times, name) for name in record}
+        history, self._ledger = ledger.history, ledger
         hours = min(max(CYCLES_AHEAD * cycle_hours(ledger), MIN_HOURS), MAX_HOURS)
         self._ahead = round(hours / history.step_hours)
-
-        daily = timing.name != "step"
-        self.grid = Grid(ledger.tables, DAILY_CELLS if daily and not self._is_site else CELLS)
-        guides = [name for name in GUIDES if name in record]
-        # Each guide's regression builds on the one before, so the earlier known goes first.
-        self._guides = sorted(guides, key=lambda name: -self._known[name].sum())
-        self._own_forecast = (
-            record["price_forecast"].to_numpy() if "price_forecast" in record else None
-        )
-        self.policies = ("dp", "mpc", *(["forecast"] if "price_forecast" in record else []))
-        series = {"forward_price": record["forward_price"]}
-        if self._is_site:
-            series |= {
-                "export_price": record["export_price"],
-                "load": record["load"] - record["solar"],
-            }
-        self._outlooks = {
-            name: Outlook(
-                values.to_numpy()[: int(values.notna().cummin().sum())],
-                clock,
-                daily=daily and name != "load",
-                is_price=name != "load",
-                guides=[
-                    record[guide].to_numpy() for guide in self._guides if name == "forward_price"
-                ],
-            )
-            for name, values in series.items()
-        }
-        guided = [self._known[name] for name in self._guides]
-        origins = [each.origin(self._known[name].clip(0)) for name, each in self._outlooks.items()]
-        # A plan is made whenever more is known. Its far part waits for a new forecast.
-        self._plan_starts = _changes([*(self._known[name] for name in series), *guided])
-        self._forecast_starts = _changes([*origins, *guided])
+        self._paths = PATHS if self._ahead <= LONG_STEPS else PATHS_IF_LONG
+        self.expected = Expectations(ledger, self._paths, hours)
+        self.policies = ("dp", "mpc", *(["forecast"] if "price_forecast" in history.table else []))
+        daily = ledger.timing.name != "step" and not history.is_site
+        self.grid = Grid(ledger.tables, DAILY_CELLS if daily else CELLS)
         self._far: tuple[int, Floats] | None = None
-
-    def plans(self, steps: range) -> Iterator[Plan]:
-        """The plans in force during these steps, each cut to the steps for which it is."""
-        inside = self._plan_starts[
-            (self._plan_starts > steps.start) & (self._plan_starts < steps.stop)
-        ]
-        for start, stop in pairwise([steps.start, *inside.tolist(), steps.stop]):
-            yield self.plan(start, stop)
 
     def plan(self, now: int, stop: int) -> Plan:
         """The plan that is in force at `now`, up to before `stop`."""
-        ledger, grid = self._ledger, self.grid
-        made, replaced = _span(self._plan_starts, now)
-        forecast_made, forecast_replaced = _span(self._forecast_starts, now)
-        end = self.horizon(forecast_made)
-        if (replaced, made) == (forecast_replaced, forecast_made):
-            quotes = self._quotes(made, made, end)
-            final = self._final(quotes)
-        else:
-            near = min(forecast_replaced + self._clock.block, end)
-            if self._far is None or self._far[0] != forecast_made:
-                far = self._quotes(forecast_made, near, end)
-                self._far = forecast_made, self._costs(far, self._final(far), 1)[0]
-            quotes, final = self._quotes(made, made, near), self._far[1]
-            if stop > near:
-                quotes = np.concatenate([quotes, self._quotes(forecast_made, near, end)])
-                final = self._final(quotes[near - made :])
-
+        ledger, paths = self._ledger, self._paths
+        made, replaced = span(self.expected.news, now)
+        quotes, final = self._quotes_and_end(made, replaced, stop)
         # Until the paths part, or while volumes are fixed, all of them share one schedule.
-        shared = max(self._last_certain(made) + 1, replaced) - made
-        policies = [PATHS, *range(PATHS, quotes.shape[1])]
+        shared = self._parting(made) - made
         by_path = self._costs(quotes[shared:], final, max(stop - made - shared, 0) + 1)
-        costs = by_path[:, policies]
-        costs[:, 0] = by_path[:, :PATHS].mean(axis=1)
-        quotes = quotes[: max(stop - made, shared), policies]
+        columns = [paths, *range(paths, quotes.shape[1])]
+        costs, quotes = by_path[:, columns], quotes[: max(stop - made, shared), columns]
+        costs[:, 0] = by_path[:, :paths].mean(axis=1)
         if shared > 1:
-            costs = np.concatenate([grid.costs(quotes[1:shared], costs[0])[:-1], costs])
+            costs = np.concatenate([self.grid.costs(quotes[1:shared], costs[0])[:-1], costs])
         if ledger.timing.name != "auction":
             recorded = ledger.quotes[made:replaced, None]
             quotes[: len(recorded)] = recorded
         return Plan(quotes[now - made : stop - made], costs[now - made : stop - made])
 
-    def horizon(self, step: int) -> int:
-        """The step before which a plan that is made at `step` ends."""
-        fixed = _span(self._plan_starts, step)[1] - 1
-        return max(self._last_certain(step), fixed) + 1 + self._ahead
+    def _quotes_and_end(self, made: int, replaced: int, stop: int) -> tuple[Records, Floats]:
+        """A plan is made whenever more is known, but its far part waits for a new forecast."""
+        expected = self.expected
+        forecast_made, forecast_replaced = span(expected.forecasts, made)
+        end = self._parting(forecast_made) + self._ahead
+        if (made, replaced) == (forecast_made, forecast_replaced):
+            quotes = expected.quotes(made, made, end)
+            return quotes, self._end(quotes)
+        near = forecast_replaced + expected.clock.block
+        quotes = expected.quotes(made, made, near)
+        if stop > near:
+            far = expected.quotes(forecast_made, near, end)
+            return np.concatenate([quotes, far]), self._end(far)
+        if self._far is None or self._far[0] != forecast_made:
+            far = expected.quotes(forecast_made, near, end)
+            self._far = forecast_made, self._costs(far, self._end(far), 1)[0]
+        return quotes, self._far[1]
 
-    def _last_certain(self, step: int) -> int:
-        return step if self._is_site else int(self._known["forward_price"][step])
+    def _parting(self, step: int) -> int:
+        """The first step that a plan made at `step` neither knows nor fixes."""
+        replaced = span(self.expected.news, step)[1]
+        if self._ledger.history.is_site:
+            return replaced
+        return max(int(self.expected.known["forward_price"][step]) + 1, replaced)
 
     def _costs(self, quotes: Records, final: Floats, keep: int) -> Floats:
         """For each path. Those of `dp` mix, so that none is planned with much hindsight."""
-        final = np.broadcast_to(final, (quotes.shape[1], len(self.grid.charges)))
-        mixing = 1 - 0.5 ** (MIXINGS / self._ahead)
-        drawn = self.grid.costs(quotes[:, :PATHS], final[:PATHS], keep, mixing)
-        return np.concatenate([drawn, self.grid.costs(quotes[:, PATHS:], final[PATHS:], keep)], 1)
+        paths, mixing = self._paths, 1 - 0.5 ** (MIXINGS / self._ahead)
+        drawn = self.grid.costs(quotes[:, :paths], final[:paths], keep, mixing)
+        return np.concatenate([drawn, self.grid.costs(quotes[:, paths:], final[paths:], keep)], 1)
 
-    def _final(self, quotes: Records) -> Floats:
+    def _end(self, quotes: Records) -> Floats:
         """What is left at a plan's end is worth about the mean of the forecast prices."""
-        wear = self._ledger.battery.wear_cost
-        return self.grid.worth(FINAL * float(np.mean(prices_in(quotes[:, PATHS]))) - wear / 2)
-
-    def _quotes(self, now: int, start: int, stop: int) -> Records:
-        """(steps, paths), as seen at `now`. The user's own forecast is the last path."""
-        paths = {}
-        for name, outlook in self._outlooks.items():
-            guided = [int(self._known[guide][now]) for guide in self._guides]
-            paths[name] = np.roll(
-                outlook.paths(int(self._known[name][now]), start, stop, guided), -1, 1
-            )
-        if self._own_forecast is not None:
-            paths = {name: np.column_stack([each, each[:, -1]]) for name, each in paths.items()}
-            first = max(int(self._known["forward_price"][now]) + 1, start)
-            given = self._own_forecast[first : min(self._known["price_forecast"][now] + 1, stop)]
-            own = paths["forward_price"][first - start :, -1][: len(given)]
-            np.copyto(own, given, where=~np.isnan(given))
-        # All else, such as demand and imbalance spreads, is expected to be as on the last day seen.
-        steps, day = np.arange(start, stop), self._clock.day
-        seen = min(now, int(self._known["forward_price"][now]), len(self._ledger.quotes) - 1)
-        like = self._ledger.quotes[steps + np.minimum((seen - steps) // day, 0) * day]
-        return quotes_along(self._ledger.tables, like, paths)
-
-
-FINAL = 1.0
-MIXINGS = 12
+        buying, selling = prices_in(quotes[:, self._paths])
+        worth = (buying.mean() + selling.mean() - self._ledger.battery.wear_cost) / 2
+        return self.grid.worth(np.full(quotes.shape[1], worth))
 
 
 def cycle_hours(ledger: Ledger) -> float:
@@ -174,25 +107,22 @@ def cycle_hours(ledger: Ledger) -> float:
 
 
 def planned_discharges(ledger: Ledger, progress: Progress | None = None) -> dict[str, Floats]:
-    planner, steps = Planner(ledger), ledger.steps
-    discharges = np.empty((len(planner.policies), len(steps)))
-    charges, done = [ledger.battery.initial_charge] * len(discharges), 0
-    for quotes, futures in planner.plans(steps):
+    """Follow each plan until the next."""
+    planner, first, end = Planner(ledger), ledger.steps.start, ledger.steps.stop
+    news = planner.expected.news
+    discharges = np.empty((len(planner.policies), end - first))
+    charges = [ledger.battery.initial_charge] * len(discharges)
+    for start, stop in pairwise([first, *news[(news > first) & (news < end)].tolist(), end]):
+        quotes, futures = planner.plan(start, stop)
         for row, charge in enumerate(charges):
             moves, charges[row] = planner.grid.follow(quotes[:, row], futures[:, row], charge)
-            discharges[row, done : done + len(moves)] = moves
-        done += len(quotes)
+            discharges[row, start - first : stop - first] = moves
         if progress:
-            progress("Planning", done, len(steps))
+            progress("Planning", stop - first, end - first)
     return dict(zip(planner.policies, discharges, strict=True))
 
 
-def _changes(columns: list[Integers]) -> Integers:
-    """The steps at which any column changes, with 0 first and the number of steps last."""
-    changed = (np.diff(columns, axis=1) != 0).any(axis=0)
-    return np.concatenate([[0], np.flatnonzero(changed) + 1, [len(columns[0])]])
-
-
-def _span(starts: Integers, step: int) -> tuple[int, int]:
+def span(starts: Integers, step: int) -> tuple[int, int]:
+    """The last of `starts` up to this step, and the next."""
     after = int(starts.searchsorted(step, side="right"))
     return int(starts[after - 1]), int(starts[after])
