@@ -190,7 +190,7 @@ class MarketFlags:
             "export_limit": self._size("export_limit", "MW"),
             "import_limit": self._size("import_limit", "MW"),
         }
-        series = {}
+        series: dict[str, Any] = {}
         for name, (column, *files) in _SERIES.items():
             own = files[0] if files else "prices"
             if getattr(self, own) or getattr(self, column) is not None:

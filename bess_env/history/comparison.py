@@ -38,7 +38,7 @@ class Comparison:
 
     @property
     def _paths(self) -> dict[str, Floats]:
-        return {"recorded": self.recorded.to_numpy()[None], "simulated": self.weeks}
+        return {"recorded": np.asarray(self.recorded, np.float64)[None], "simulated": self.weeks}
 
     def beside(self) -> pd.DataFrame:
         """The record, and simulated weeks of typical mean and spread on the same calendar."""

@@ -20,7 +20,7 @@ Indices = NDArray[np.intp]
 RAREST_STATE = 0.003  # the least share of the steps in the highest state, and in the lowest
 SHORTEST_SLOT = 0.25  # hours; shorter steps share a slot, or each would have too few values
 # The weeks of history from which days are told apart, and the days of each kind, from Monday.
-_KINDS_OF_DAY = {
+_KINDS_OF_DAY: dict[int, dict[str, tuple[int, ...]]] = {
     0: {"day": (0, 1, 2, 3, 4, 5, 6)},
     8: {"workday": (0, 1, 2, 3, 4), "weekend": (5, 6)},
     26: {"workday": (0, 1, 2, 3, 4), "saturday": (5,), "sunday": (6,)},
@@ -119,7 +119,7 @@ def _band_edges(count: int, states: int) -> Floats:
 
     rarest = max(RAREST_STATE, 1 / count, 2.0**-states)
     inner = ndtr(np.linspace(ndtri(rarest), -ndtri(rarest), states - 1))
-    return np.unique(np.round(np.concatenate([[0], inner, [1]]) * count)) / count
+    return np.asarray(np.unique(np.round(np.concatenate([[0], inner, [1]]) * count)) / count)
 
 
 def _band_means(values: Floats, edges: Floats) -> Floats:
@@ -136,4 +136,4 @@ def _keeping_shares(counts: Floats, shares: Floats) -> Floats:
     for _ in range(500):
         flows *= shares / flows.sum(axis=0)
         flows *= (shares / flows.sum(axis=1))[:, None]
-    return flows / shares[:, None]
+    return np.asarray(flows / shares[:, None])

@@ -32,7 +32,7 @@ class ShortForm:
         means = chain.table(ranked).mean(axis=0)
         means -= means @ chain.shares
         values = self._values[name] = means / (np.sqrt(means**2 @ chain.shares) or 1.0)
-        return values[chain.path]
+        return np.asarray(values[chain.path])
 
     def add_quantity(self, name: str, recorded: Floats, factor: str) -> None:
         """A profile for each kind of day, with the recorded mean in each slot and state."""

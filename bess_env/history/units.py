@@ -101,7 +101,9 @@ class PriceUnit:
                 "--price-unit (price_unit in Python): write a currency or its hundredth per kWh "
                 f"or MWh, such as EUR/MWh, USD/kWh, ct/kWh, p/kWh or 'AUD c/kWh', not {text!r}."
             )
-        return cls(*currencies or [None], *coins or [None], energies[energy.strip().lower()])
+        return cls(
+            "".join(currencies) or None, "".join(coins) or None, energies[energy.strip().lower()]
+        )
 
     @classmethod
     def named_in(cls, header: object) -> "PriceUnit":
