@@ -9,6 +9,7 @@ import pandas as pd
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
+from bess_env.reading.cells.words import logs_changes
 from bess_env.reading.cells.zones import standard_offset
 from bess_env.reading.options import SHEET, TIMEZONE, WHERE, Options, listing, quoted, where_example
 from bess_env.reading.overlaps import conflict_error, overlap_cure
@@ -19,7 +20,6 @@ from bess_env.reading.times.intervals import Intervals
 from bess_env.reading.times.records import Records
 
 _ENERGY = re.compile(r"(?<![/\w])(?<!/ )(?<!per )[kM]?Wh\b", re.IGNORECASE)
-_LOG_OF_CHANGES = re.compile(r"last.?(changed|updated)", re.IGNORECASE)
 _STEPS_HELD = 12  # for how long a reading holds, where the file does not log each change
 
 
@@ -52,7 +52,7 @@ def assemble(
     notes = [*records.table.notes, *intervals.notes]
     if is_log:
         _require_a_log(records, intervals, value_column, rows[strays])
-        longest = math.inf if _LOG_OF_CHANGES.search(records.header()) else _STEPS_HELD
+        longest = math.inf if logs_changes(records.header()) else _STEPS_HELD
         grid, kept = held_means(
             times, kept, intervals.zone, longest, lambda n: records.describe(rows[n])
         )

@@ -33,7 +33,7 @@ _VOCABULARY = {
 _PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _VOCABULARY.items()}
 _SUMMARY = re.compile(
     r"#|(grand |sub)?(total|sum|gesamt|average|avg|mean|mittel|durchschnitt|median|min|max"
-    r"|base|peak|off.?peak)",
+    r"|base|peak|off.?peak|daily|moyenne|somme|media)",
     re.IGNORECASE,
 )
 
@@ -45,6 +45,11 @@ def is_summary(label: str) -> bool:
 def names_series(header: str) -> bool:
     """Whether numbers under this header stand for nodes, meters and the like."""
     return says(header, "name") and not says(header, "hour", "period")
+
+
+def logs_changes(header: str) -> bool:
+    """Whether a stamp is the moment from which a value holds, as in Home Assistant's history."""
+    return words(header)[:2] in (["last", "changed"], ["last", "updated"], ["lastchanged"])
 
 
 def folded(text: str) -> str:

@@ -66,7 +66,9 @@ def table_below(sheet: Sheet, above: list[Row], start: int, time_column: int) ->
             f"line {lines[-1]} is cut short. Download the file again, or remove the line."
         )
     usual = Counter(map(len, rows[:PROBE_ROWS])).most_common(1)[0][0]
-    headers = _headers(above, time_column) or [""] * usual
+    headers = _headers(above, time_column)
+    if 2 * len(headers) < usual:  # so short a row is a title; decimal commas add fewer cells
+        headers = [""] * usual
     headers += [""] * (time_column + 1 - len(headers))
     width = len(headers)
     for row, line in zip(rows, lines, strict=True):

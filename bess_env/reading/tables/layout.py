@@ -30,7 +30,7 @@ def tables_in(sheet: Sheet, column: str | None) -> list[Table | NoTableError]:
 
 
 def _table(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
-    table = _reshaped(sheet, column, top)
+    table = _reshaped(reshaping.with_days_of_the_month(sheet), column, top)
     if table is None:
         return None
     first = sheet.lines.index(int(table.lines.min()))

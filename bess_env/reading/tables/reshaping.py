@@ -18,10 +18,12 @@ from bess_env.reading.cells.words import folded
 from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet, check_size
 from bess_env.reading.tables.headers import HEADER_ROWS, filled, table_below
 from bess_env.reading.tables.table import Table, carry_forward
-from bess_env.reading.tables.titles import in_year, title_date, title_dates, with_years
+from bess_env.reading.tables.titles import in_year, title_date, title_dates, title_month, with_years
 
 _HOURS = 23  # the fewest in a day
 _AFTER_A_LABEL = re.compile(r" ?[\[(].*[\])]$")  # a unit, or the number of a repeated header
+_BEFORE_A_LABEL = re.compile(r"^(?:[kM]Wh?|value|price|read(?:ing)?)[ _]?(?=\d|h)", re.IGNORECASE)
+_UNIT = re.compile(r"(?:[^\s(\[]+/)?[kM]Wh?")
 _WEEKDAY = re.compile(r"(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?", re.IGNORECASE)
 
 
@@ -29,7 +31,7 @@ def times_across(row: Row | list[str]) -> dict[int, str]:
     """Each hour's or period's column and label; empty unless they make a whole day."""
     if len(row) < _HOURS:
         return {}
-    labels = [_AFTER_A_LABEL.sub("", cell) for cell in row]
+    labels = [_BEFORE_A_LABEL.sub("", _AFTER_A_LABEL.sub("", cell)) for cell in row]
     counts = {i: label for i, label in enumerate(labels) if parse_count(label)}
     if counted_periods(counts.values()) >= _HOURS:
         return counts
@@ -58,6 +60,20 @@ def _is_timed(row: Row, column: int) -> bool:
     )
 
 
+def with_days_of_the_month(sheet: Sheet) -> Sheet:
+    """Days that are numbered across or down a grid, in full, if its title names their month."""
+    rows = sheet.rows
+    top = next((n for n, row in enumerate(rows[:HEADER_ROWS]) if times_across(row)), 0)
+    days = title_month(rows[:top])
+    if days and days.keys() == {cell for cell in rows[top] if cell.isdigit()}:
+        header = tuple(days.get(cell, cell) for cell in rows[top])
+        return replace(sheet, rows=[*rows[:top], header, *rows[top + 1 :]])
+    if days and days.keys() == {row[0] for row in rows[top + 1 :] if row[0].isdigit()}:
+        below = [(days.get(row[0], row[0]), *row[1:]) for row in rows[top + 1 :]]
+        return replace(sheet, rows=[*rows[: top + 1], *below])
+    return sheet
+
+
 def with_hours_stacked(table: Table, column: str | None) -> Table:
     """For a row a day. A `column` beside the hours, such as a daily mean, is read as it is."""
     labels = times_across(table.headers)
@@ -81,9 +97,10 @@ def _stacked(table: Table, columns: list[int], labels: dict[str, list[str]]) -> 
         not_time=tuple(others.index(i) for i in table.not_time),
     )
     long = narrow.take(np.repeat(np.arange(len(table)), len(columns)))
+    unit = next(iter(_UNIT.findall(table.headers[columns[0]])), "")
     for header, cells in labels.items():
         long = long.with_column(header, cells * len(table))
-    long = long.with_column("value", table.grid[:, columns].ravel())
+    long = long.with_column(f"value [{unit}]" if unit else "value", table.grid[:, columns].ravel())
     return replace(long, value_column=len(long.headers) - 1)
 
 

@@ -109,7 +109,9 @@ class Table:
                 f"Give more of the header in {option}."
             )
         choices = self.headers
-        if option == COLUMN and self.value_column is not None:
+        if option == WHERE and self.is_dated_by_title and self.not_time:
+            choices, option = [choices[i] for i in self.not_time], COLUMN  # its rows became columns
+        elif option == COLUMN and self.value_column is not None:
             choices = [self.headers[self.value_column]]
         elif option == COLUMN:
             choices = [name for i, name in enumerate(choices) if self.has_numbers(i)] or choices

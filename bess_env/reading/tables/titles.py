@@ -57,6 +57,20 @@ def title_date(*places: Iterable[Row]) -> str:
     )
 
 
+def title_month(rows: Iterable[Row]) -> dict[str, str]:
+    """The dates of the one month that a title names, by the number of the day."""
+    text = " ; ".join(cell for row in rows for cell in row if cell)[:500]
+    firsts = [f"1 {found}" for found in re.findall(r"[^\W\d]{3,10}\.? 20\d\d", text)]
+    firsts += [f"{y}-{m}-1" for m, y in re.findall(r"\b(\d\d?)[-./](20\d\d)\b(?![-./]\d)", text)]
+    firsts += [f"{found}-1" for found in re.findall(r"\b20\d\d-\d\d\b", text)]
+    months = {day for first in firsts for _, found in dates_in(first) for day in _days(found)}
+    if len(months) != 1:
+        return {}
+    start = months.pop() + _EPOCH
+    days = [date.fromordinal(start + n) for n in range(31)]
+    return {str(day.day): str(day) for day in days if day.month == days[0].month}
+
+
 def with_years(labels: list[str], title: list[Row]) -> list[str]:
     """Dates such as "Tue 14/05" in full: the run of days that lies nearest to the title's date."""
     text = " ; ".join(cell for row in title for cell in row if cell)

@@ -1,13 +1,16 @@
 """The column of values: which it is, its numbers and its unit."""
 
 import re
+from collections import Counter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bess_env.errors import InputError
+from bess_env.reading.cells.counts import PERIOD_LENGTHS
 from bess_env.reading.cells.numbers import is_number, parse_numbers, unit_of
-from bess_env.reading.cells.words import says
+from bess_env.reading.cells.stamps import parse_stamp
+from bess_env.reading.cells.words import names_series, says
 from bess_env.reading.options import COLUMN, listing, quoted
 from bess_env.reading.tables.table import Table
 from bess_env.reading.tables.titles import PRICE_UNIT, price_unit
@@ -19,12 +22,24 @@ def only_numeric_column(table: Table, taken: frozenset[int]) -> int:
         numeric = [i for i in numeric if not _numbers_the_rows(table, i)] or numeric
     if not numeric:
         raise InputError(f"none of the columns {listing(table.headers)} holds values to read.")
+    forms = Counter(re.sub(r"\d+", "0", table.headers[i]) for i in numeric)
+    form, count = forms.most_common(1)[0]
+    if count in PERIOD_LENGTHS and not names_series(form) and _has_only_days(table, taken):
+        raise InputError(  # to choose one would give a single value a day
+            f"the columns {listing((table.headers[i] for i in numeric), 3)} seem to be a day's "
+            "periods, but their headers cannot be read. Write them as 1, 2, 3 or as 13:00."
+        )
     if len(numeric) > 1:
         raise InputError(
             f"several columns hold numbers: {listing(table.headers[i] for i in numeric)}. "
             f"Choose one with {COLUMN}."
         )
     return numeric[0]
+
+
+def _has_only_days(table: Table, columns: frozenset[int]) -> bool:
+    stamps = [parse_stamp(cell) for column in columns for cell in table.sample(column)]
+    return all(stamp and not stamp.seconds for stamp in stamps)
 
 
 def _numbers_the_rows(table: Table, column: int) -> bool:

@@ -84,6 +84,7 @@ def find_time_columns(table: Table, named: str | None, value: int | None) -> Tim
     hours = [i for i in within_day if kinds[i] == "hour"]
     count, end = _pick(table, hours or within_day, "count")
     finer = [i for i in of_kind("minute", "period") if i != count] if hours else []
+    finer = [i for i in finer if _largest_count(table, i) > 0]
     if finer and kinds[finer[0]] == "period" and _largest_count(table, finer[0]) > 12:
         count, finer, end = finer[0], [], None  # it numbers the whole day, not the hour
     return TimeColumns(date, None, count, next(iter(finer), None), end, zone, flag, every)

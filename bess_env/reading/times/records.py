@@ -118,7 +118,8 @@ def _is_note(cells: list[str], columns: TimeColumns, value: int, *, is_footer: b
     if any(is_summary(text) for text in (cells[0], *times) if not is_missing(text)):
         return True
     if not is_number(cells[value]):
-        return not times[-1][:1].isdigit()
+        is_remark = is_footer and re.search(r"[^\W\d]{4}", times[-1]) is not None
+        return is_remark or not times[-1][:1].isdigit()
     if not is_footer or is_time_label(times[-1]):
         return False
     if all(map(is_missing, times)):

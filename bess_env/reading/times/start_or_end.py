@@ -7,7 +7,7 @@ import numpy as np
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.stamps import DAY, HOUR
-from bess_env.reading.cells.words import says, words
+from bess_env.reading.cells.words import logs_changes, says, words
 from bess_env.reading.cells.zones import is_australian
 from bess_env.reading.options import STAMPS
 from bess_env.reading.times.clock import Floats, Ints
@@ -41,7 +41,7 @@ def marks_ends(
         return False
     if stamps is not None:
         return stamps == "end"
-    if all(stamp.seconds is None for stamp in records.stamps):
+    if logs_changes(header) or all(stamp.seconds is None for stamp in records.stamps):
         return False
     if says(header, "start", "end"):
         last = records.table.headers[records.columns.main[-1]]

@@ -186,3 +186,16 @@ def test_each_message_with_an_option_is_among_the_cases(read):
 def test_no_option_is_offered_that_would_thin_the_series(read, lines):
     message = refusal(read, lines, {"column": "price"})
     assert "--" not in message and "as 13:00" in message
+
+
+def test_no_column_is_offered_of_periods_with_unknown_headers(read):
+    headers = ",".join(f"{hour}.{part}" for hour in range(1, 25) for part in range(1, 5))
+    assert "--" not in refusal(read, [f"day,{headers}", "2024-01-15" + ",7" * 96], {})
+
+
+def test_where_on_a_row_for_each_series_points_to_the_column(read, check):
+    lines = ["2024-01-15", "Node," + ",".join(f"HE {n + 1}" for n in range(24))]
+    lines += ["A," + ",".join(map(str, range(24))), "B" + ",7" * 24]
+    message = refusal(read, lines, {"where": {"Node": "A"}})
+    assert options.COLUMN in message
+    check(read(lines, suggested("column", message)), FIRST, range(24))

@@ -95,6 +95,33 @@ def test_days_across_with_series_under_each_date(read, check):
     check(read(lines, where={"series": "Price"}), FIRST, range(48))
 
 
+@pytest.mark.parametrize("title", ["Prices May 2024", "Month:,05/2024", "2024-05"])
+@pytest.mark.parametrize("days_across", [True, False])
+def test_a_month_with_numbered_days(read, check, title, days_across):
+    grid = pd.DataFrame(np.arange(744).reshape(31, 24) + 0.5, range(1, 32), range(1, 25))
+    text = (grid.T if days_across else grid).to_csv()
+    check(read(f"{title}\n{text}"), "2024-05-01T00:00Z", np.arange(744) + 0.5)
+
+
+@pytest.mark.parametrize(
+    "label, name", [("kWh_{}", "value [kWh]"), ("H{} (ct/kWh)", "value [ct/kWh]")]
+)
+def test_periods_across_keep_their_unit(read, check, label, name):
+    series = read([line("Date", *map(label.format, range(1, 25))), line("2024-05-14", *range(24))])
+    check(series, FIRST, range(24))
+    assert series.name == name
+
+
+def test_records_between_a_short_first_and_last_line(read, check):
+    rows = (line("SSB", 20240514, n + 1, n + 0.5, "F", "N") for n in range(48))
+    check(read(["HDR,SYSTEM PRICES", *rows, "FTR,48"]), FIRST, np.arange(48) + 0.5, "30min")
+
+
+def test_a_period_column_that_is_not_in_use(read, check):
+    rows = (line("2024-05-14", n + 1, 0, n) for n in range(24))
+    check(read(["Data,Ora,Periodo,PUN", *rows]), FIRST, range(24))
+
+
 def test_days_across_need_a_year(read):
     with pytest.raises(InputError, match="no year"):
         read(["Hour,14/05,15/05", *(line(n, 1, 2) for n in range(24))])
@@ -190,6 +217,7 @@ def test_times_across_that_close_at_midnight_with_the_newest_day_first(read, che
         ["2024-05-14,Průměr,11.5"],
         [",Block 9-20,13.5", ",Moyenne,11.5"],
         [",,276"],
+        [",24 rows exported"],
     ],
 )
 def test_summaries_below_the_table(read, check, footer):

@@ -105,6 +105,11 @@ def test_a_sensor_that_is_unavailable_for_a_while(read, check):
     check(read(lines), FIRST, [*range(11), nan, 12, 13])
 
 
+def test_the_moment_of_a_change_is_never_an_end(read, check):
+    index = pd.date_range("2024-05-14 00:15", periods=96, freq="15min", tz="UTC")
+    check(read(lines_of(index, "last_changed,state")), index[0], range(96), "15min")
+
+
 def uneven_log(header):
     moments = np.cumsum(np.random.default_rng(0).integers(5, 200, 300))
     return moments, lines_of(pd.Timestamp(FIRST) + seconds(moments), header)
