@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from baselines.resources.solution import ResourceSolution
     from baselines.scoring.evaluation import Evaluation
     from baselines.scoring.foresight import perfect_foresight
+    from baselines.scoring.record_regret import RecordRegret, VectorRecordRegret
     from baselines.scoring.score import Score
     from baselines.solver.recursion import ToleranceWarning
 else:
@@ -31,6 +32,7 @@ else:
             "resources.solution": ["ResourceSolution"],
             "scoring.evaluation": ["Evaluation"],
             "scoring.foresight": ["perfect_foresight"],
+            "scoring.record_regret": ["RecordRegret", "VectorRecordRegret"],
             "scoring.score": ["Score"],
             "battery.full_grid": ["solve_on_grid"],
             "solver.recursion": ["ToleranceWarning"],
@@ -42,10 +44,12 @@ __all__ = [
     "Backtest",
     "Evaluation",
     "LifeSweep",
+    "RecordRegret",
     "ResourceSolution",
     "Score",
     "Solution",
     "ToleranceWarning",
+    "VectorRecordRegret",
     "backtest",
     "evaluate",
     "load_solution",

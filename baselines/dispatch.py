@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 from bess_env.errors import InputError
 from bess_env.resources.problem import ResourceProblem
@@ -55,11 +55,12 @@ def solve(
 @overload
 def evaluate(
     policy: Policy,
-    scenario: ScenarioSource = ...,
+    scenario: ScenarioSource | None = ...,
     action_mode: ActionMode | None = ...,
     episodes: int = ...,
     seed: int = ...,
     *,
+    env: Any = ...,
     solution: Solution | None = ...,
     life_curve: LifeCurveSource = ...,
 ) -> Evaluation: ...
@@ -75,17 +76,22 @@ def evaluate(
 ) -> Score: ...
 def evaluate(
     policy: Policy,
-    scenario: ScenarioSource | ResourceProblem = "default",
+    scenario: ScenarioSource | ResourceProblem | None = None,
     action_mode: ActionMode | None = None,
     episodes: int = 1000,
     seed: int = 0,
     *,
+    env: Any = None,
     solution: Solution | ResourceSolution | None = None,
     life_curve: LifeCurveSource = None,
 ) -> Score:
     """Score anything with `predict(observation)`, or a function of one observation.
 
-    The action mode defaults to that of the policy's `action_space`, or else to "virtual_price".
+    `env` is the environment that the policy was trained on, with all its wrappers: a Gymnasium
+    one, single or vector, or a `VecEnv`. It gives the scenario and the action mode, and is left
+    as it was. Without it, the scenario defaults to the policy's own, or else to "default", and the
+    action mode to that of the policy's `action_space`, or else to "virtual_price".
+
     The episodes come from a stream that no environment seed reaches, so no agent has trained on
     them. The scenario is solved unless its `solution` is given. A battery's life is counted with
     `life_curve`, or else with the illustrative one.
@@ -95,6 +101,8 @@ def evaluate(
     if isinstance(scenario, ResourceProblem):
         from baselines.resources.evaluation import evaluate_resource
 
+        if env is not None:
+            raise InputError("env: only a battery's environment can be scored; leave it out.")
         if life_curve is not None:
             raise InputError("life_curve: only a battery's scenario has a life; leave it out.")
         if not isinstance(solution, Solution):
@@ -103,6 +111,13 @@ def evaluate(
         from baselines.scoring.evaluation import evaluate as evaluate_battery
 
         return evaluate_battery(
-            policy, scenario, action_mode, episodes, seed, solution=solution, life_curve=life_curve
+            policy,
+            scenario,
+            action_mode,
+            episodes,
+            seed,
+            env=env,
+            solution=solution,
+            life_curve=life_curve,
         )
     raise InputError("solution: it solves another problem. Pass that problem, or solve this one.")

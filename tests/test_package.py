@@ -20,8 +20,8 @@ PUBLIC = {
     """,
     "bess_env.suite": "FAMILIES OBSERVATION_NAMES describe parameters task",
     "baselines": """
-        Backtest Evaluation LifeSweep ResourceSolution Score Solution ToleranceWarning
-        backtest evaluate load_solution perfect_foresight reference_policy solve
+        Backtest Evaluation LifeSweep RecordRegret ResourceSolution Score Solution ToleranceWarning
+        VectorRecordRegret backtest evaluate load_solution perfect_foresight reference_policy solve
         solve_on_grid sweep_life
     """,
     "baselines.agents": """

@@ -1,52 +1,103 @@
-"""An agent on disk: Stable-Baselines3's own archive, with one more entry that describes it."""
+"""An agent on disk: Stable-Baselines3's own archive, with more entries that describe it."""
 
+import copy
 import json
+import pickle
 import warnings
 import zipfile
 import zlib
+from functools import partial
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import stable_baselines3 as sb3
+from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import VecNormalize
 
 from baselines.agents.marginal.agent import MarginalAgent, load_marginal
 from baselines.scoring.evaluation import action_mode_of
+from baselines.scoring.origin import NO_STATISTICS, ORIGIN, Origin, origin_of, was_normalised
 from bess_env.envs.conversion import action_space
-from bess_env.envs.observations import observation_space
+from bess_env.envs.observations import OBSERVATION_NAMES, SITE_OBSERVATION_NAMES, observation_space
 from bess_env.errors import InputError
 from bess_env.files import PathLike, atomic_path, check_format, naming
+from bess_env.scenarios import Scenario
 
-FORMAT = 1
+FORMAT = 2
 _DESCRIPTION = "bess-env.json"
+_SCENARIO = "scenario.json"
+_STATISTICS = "vec_normalize.pkl"
+
+_LIBRARIES = {
+    **dict.fromkeys(("A2C", "DDPG", "DQN", "PPO", "SAC", "TD3"), "stable_baselines3"),
+    **dict.fromkeys(("ARS", "CrossQ", "QRDQN", "RecurrentPPO", "TQC", "TRPO"), "sb3_contrib"),
+}
+# What tells a plain archive's algorithm: the first of these that its settings hold.
+_MARKS = {
+    "_last_lstm_states": "RecurrentPPO",
+    "top_quantiles_to_drop_per_net": "TQC",
+    "cg_max_steps": "TRPO",
+    "n_quantiles": "QRDQN",
+    "clip_range": "PPO",
+    "target_entropy": "SAC",
+    "policy_delay": "TD3",
+    "vf_coef": "A2C",
+    "exploration_fraction": "DQN",
+}
+# A schedule is pickled code, which another version of Python may not load. So it is tabulated.
+_SCHEDULES = ("learning_rate", "clip_range", "clip_range_vf")
+_REMAINING = np.linspace(0, 1, 101)
+_OBSERVED = [observation_space(names) for names in (OBSERVATION_NAMES, SITE_OBSERVATION_NAMES)]
 
 
 def save_agent(
     model: BaseAlgorithm | MarginalAgent, path: PathLike, *, overwrite: bool = False
 ) -> None:
-    """Write an archive. Stable-Baselines3's own `load` reads that of one of its models too."""
+    """Write an archive with the agent's scenario, and the statistics of its `VecNormalize`.
+
+    Stable-Baselines3's own `load` reads that of one of its models too.
+    """
     if isinstance(model, MarginalAgent):
         return model.save(path, overwrite=overwrite)
-    description = {"format": FORMAT, "algorithm": type(model).__name__}
-    if _fits(model) and not _was_normalised(model):
+    plain, schedules = _without_schedules(model)
+    description: dict[str, Any] = {"format": FORMAT, "algorithm": type(model).__name__}
+    origin, entries = origin_of(model), dict[str, str | bytes]()
+    description |= {"wrappers": origin.wrappers, "schedules": schedules}
+    if (statistics := model.get_vec_normalize_env()) is not None:
+        entries[_STATISTICS] = pickle.dumps(statistics)
+    if _fits(model) and (statistics is not None or not was_normalised(model)):
         description["action_mode"] = action_mode_of(model)
-    if (env := model.get_env()) is not None and env.has_attr("scenario"):
-        description["scenario"] = env.get_attr("scenario", 0)[0].fingerprint()
+        description["observations"] = int(np.prod(model.observation_space.shape or ()))
+    prints = " ".join(scenario.fingerprint() for scenario in origin.scenarios)
+    if prints := prints or origin.fingerprint or "":
+        description["scenario"] = prints
+    if len(origin.scenarios) == 1:
+        entries[_SCENARIO] = json.dumps(origin.scenarios[0].to_document())
     with atomic_path(path, overwrite=overwrite) as scratch:
         with scratch.open("wb") as file:
-            # A schedule is pickled code, which another version of Python may not load.
-            model.save(file, exclude=["lr_schedule", "learning_rate", "clip_range"])
-        with zipfile.ZipFile(scratch, "a") as archive:
-            archive.writestr(_DESCRIPTION, json.dumps(description))
+            plain.save(file, exclude=["lr_schedule", "exploration_schedule", ORIGIN])
+        with zipfile.ZipFile(scratch, "a", zipfile.ZIP_DEFLATED) as archive:
+            for name, contents in {_DESCRIPTION: json.dumps(description), **entries}.items():
+                archive.writestr(name, contents)
+
+
+def _without_schedules(model: BaseAlgorithm) -> tuple[BaseAlgorithm, dict[str, list[float]]]:
+    """A copy with each schedule's first value in its place, and the tables of those that vary."""
+    plain, tables = copy.copy(model), {}
+    for name in _SCHEDULES:
+        if callable(schedule := getattr(model, name, None)):
+            values = [float(schedule(remaining)) for remaining in _REMAINING.tolist()]
+            setattr(plain, name, values[-1])
+            if len(set(values)) > 1:
+                tables[name] = values
+    return plain, tables
 
 
 def _fits(model: BaseAlgorithm) -> bool:
-    spaces = (observation_space(), action_space(action_mode_of(model)))
-    return (model.observation_space, model.action_space) == spaces
-
-
-def _was_normalised(model: BaseAlgorithm) -> bool:
-    return isinstance(last := model._last_obs, np.ndarray) and bool(np.abs(last).max() > 1)
+    actions = action_space(action_mode_of(model))
+    return model.observation_space in _OBSERVED and model.action_space == actions
 
 
 def describe_agent(path: PathLike) -> dict[str, Any]:
@@ -57,49 +108,85 @@ def describe_agent(path: PathLike) -> dict[str, Any]:
                 if archive.testzip() is not None:
                     raise zipfile.BadZipFile
                 if _DESCRIPTION not in archive.namelist():
-                    return {"algorithm": _guess_algorithm(json.loads(archive.read("data")))}
-                description: dict[str, Any] = json.loads(archive.read(_DESCRIPTION))
+                    data = json.loads(archive.read("data"))
+                    found = (name for mark, name in _MARKS.items() if mark in data)
+                    return {"algorithm": next(found, "another algorithm")}
+                description: dict[str, Any] = dict(json.loads(archive.read(_DESCRIPTION)))
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}.") from None
-        except (zipfile.BadZipFile, KeyError, ValueError, zlib.error):
+        except (zipfile.BadZipFile, KeyError, TypeError, ValueError, zlib.error):
             raise InputError("is not a saved agent, or is truncated or damaged.") from None
         check_format(description.get("format"), FORMAT)
         return description
 
 
-def _guess_algorithm(data: dict[str, Any]) -> str:
-    marks = {"clip_range": "PPO", "target_entropy": "SAC", "policy_delay": "TD3", "vf_coef": "A2C"}
-    return next((name for mark, name in marks.items() if mark in data), "another algorithm")
+def load_agent(
+    path: PathLike, *, vec_normalize: PathLike | None = None, wrapped: bool = False
+) -> BaseAlgorithm | MarginalAgent:
+    """Load an agent. One of Stable-Baselines3 runs pickled code: load only those that you trust.
 
-
-def load_agent(path: PathLike) -> BaseAlgorithm | MarginalAgent:
-    """Load an agent. One of Stable-Baselines3 runs pickled code: load only those that you trust."""
+    `vec_normalize` is a file of `VecNormalize.save`, for an archive that lacks the statistics.
+    `wrapped` says that a plain archive was trained under wrappers, and will be scored with `env=`.
+    """
     description = describe_agent(path)
-    if description["algorithm"] == "marginal":
+    if description.get("algorithm") == "marginal":
+        if vec_normalize is not None:
+            raise InputError("vec_normalize: a marginal agent takes observations as they are.")
         return load_marginal(path)
-    algorithm, rebuilt = description["algorithm"], dict[str, Any]()
-    with naming(path):
-        if algorithm not in ("PPO", "SAC", "TD3", "DDPG", "A2C"):
-            raise InputError(f"holds {algorithm}; load it yourself and pass it to evaluate().")
-        if mode := description.get("action_mode"):
-            # These are pickled arrays, which another version of NumPy may not load.
-            rebuilt = dict.fromkeys(("_last_obs", "_last_original_obs", "_last_episode_starts"))
-            rebuilt.update(observation_space=observation_space(), action_space=action_space(mode))
+    with naming(path), zipfile.ZipFile(path) as archive:
+        entries = {n: archive.read(n) for n in (_SCENARIO, _STATISTICS) if n in archive.namelist()}
         try:
-            kind: type[BaseAlgorithm] = getattr(sb3, algorithm)
-            model = kind.load(str(path), device="cpu", custom_objects=rebuilt)
+            model = _load_model(path, description)
+            scenarios = [Scenario(**json.loads(entries[_SCENARIO]))] if _SCENARIO in entries else []
+        except InputError:
+            raise
         except Exception as error:  # Unpickling can raise anything.
             raise InputError(f"Stable-Baselines3 cannot load it: {error}") from None
-        if not _fits(model):
+        wrappers = tuple(description.get("wrappers", ()))
+        setattr(model, ORIGIN, Origin(tuple(scenarios), wrappers, description.get("scenario")))
+        if not (wrapped or wrappers or _fits(model) or "scenario" in description):
             raise InputError(
                 f"its spaces do not fit BatteryStorage-v0. It observes {model.observation_space} "
-                f"and acts in {model.action_space}; the environment gives {observation_space()} "
-                "and takes one or two numbers in [-1, 1]."
+                f"and acts in {model.action_space}. If it was trained under wrappers, load it with "
+                "wrapped=True and pass them to evaluate as env= (or use --env)."
             )
-        if _was_normalised(model):
-            warnings.warn(
-                f"{path} was trained on normalised observations, and the file does not hold the "
-                "normaliser. Score the model in Python with its VecNormalize attached.",
-                stacklevel=2,
-            )
-        return model
+        if _STATISTICS in entries:
+            _attach_statistics(model, entries[_STATISTICS])
+    if vec_normalize is not None:
+        with naming(vec_normalize):
+            try:
+                _attach_statistics(model, Path(vec_normalize).read_bytes())
+            except OSError as error:
+                raise InputError(f"cannot be read: {error.strerror}.") from None
+    if was_normalised(model) and not (wrapped or wrappers or model.get_vec_normalize_env()):
+        warnings.warn(f"{path}: {NO_STATISTICS}", stacklevel=2)
+    return model
+
+
+def _load_model(path: PathLike, description: dict[str, Any]) -> BaseAlgorithm:
+    algorithm = description.get("algorithm")
+    if algorithm not in _LIBRARIES:
+        raise InputError(f"holds {algorithm}; load it yourself and pass it to evaluate().")
+    rebuilt: dict[str, Any] = {
+        name: partial(np.interp, xp=_REMAINING, fp=values)
+        for name, values in description.get("schedules", {}).items()
+    }
+    if mode := description.get("action_mode"):
+        # These are pickled arrays, which another version of NumPy may not load.
+        rebuilt |= dict.fromkeys(("_last_obs", "_last_original_obs", "_last_episode_starts"))
+        size = description.get("observations", len(OBSERVATION_NAMES))
+        rebuilt.update(observation_space=Box(-1.0, 1.0, (size,)), action_space=action_space(mode))
+    kind: type[BaseAlgorithm] = getattr(import_module(_LIBRARIES[algorithm]), algorithm)
+    return kind.load(str(path), device="cpu", custom_objects=rebuilt)
+
+
+def _attach_statistics(model: BaseAlgorithm, pickled: bytes) -> None:
+    try:
+        statistics = pickle.loads(pickled)
+    except Exception:  # Unpickling can raise anything.
+        statistics = None
+    if not isinstance(statistics, VecNormalize):
+        raise InputError("holds no VecNormalize, or is truncated or damaged.")
+    # It has no environment until `set_venv`, and needs these to be saved again.
+    statistics.class_attributes, statistics.returns = {}, np.zeros(0)
+    model._vec_normalize_env = statistics

@@ -1,43 +1,59 @@
 """Logging the true score while an agent trains."""
 
+from typing import Any
+
+import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from baselines.battery.solution import cached_solution
-from baselines.scoring.evaluation import action_mode_of, evaluate_on
+from baselines.battery.solution import Solution, cached_solution
+from baselines.scoring.evaluation import Evaluation, action_mode_of, evaluate_in, evaluate_on
+from baselines.scoring.origin import bundled_name, describe_env
 from baselines.scoring.rollout import episode_keys
+from baselines.scoring.wrapped import arena_for
 from bess_env.errors import InputError, require_count
 from bess_env.scenarios import ScenarioSource, load_scenario
 
+_FIGURES = ("score", "skill", "gap")
+
 
 class ScoreCallback(BaseCallback):
-    """Logs `optimum/score` and `optimum/gap` every `every` steps and when training ends.
+    """Logs `optimum/score`, `optimum/skill` and `optimum/gap` every `every` steps and at the end.
 
-    `history` holds them as dicts with `steps`, `score`, `skill` and `gap`. The episodes are neither
-    those of training nor those of `evaluate`, so a checkpoint may be chosen by them. The
-    scenario defaults to that of the training environment.
+    The agent plays through the wrappers of the training environment, or of `env`, on its scenario
+    or on the one given. `history` holds dicts with `steps`, `score`, `skill` and `gap`. With
+    several scenarios these are means, and `scenarios` holds each one's own. The episodes are
+    neither those of training nor those of `evaluate`, so a checkpoint may be chosen by them.
     """
 
     def __init__(
-        self, scenario: ScenarioSource | None = None, every: int = 10_000, episodes: int = 200
+        self,
+        scenario: ScenarioSource | None = None,
+        every: int = 10_000,
+        episodes: int = 200,
+        *,
+        env: Any = None,
     ) -> None:
         super().__init__()
         require_count("every", every, 1, 10**12)
-        self.history: list[dict[str, float | None]] = []
+        self.history: list[dict[str, Any]] = []
         self._keys = episode_keys("monitoring", 0, episodes)
         self._scenario = None if scenario is None else load_scenario(scenario)
-        self._every = every
-        self._due = self._interval(0)
+        self._every, self._given_env = every, env
 
     def _init_callback(self) -> None:
-        scenario, env = self._scenario, self.training_env
-        if scenario is None:
-            if not env.has_attr("scenario"):
-                raise InputError("scenario: the training environment has none; pass one.")
-            scenario = env.get_attr("scenario", 0)[0]
-        self._solution = cached_solution(scenario)
-
-    def _interval(self, steps: int) -> int:
-        return self._every
+        env = self.training_env if self._given_env is None else self._given_env
+        own = describe_env(env).scenarios
+        scenarios = own if self._scenario is None else (self._scenario,)
+        if not scenarios:
+            raise InputError(
+                "scenario: the training environment has no single one; pass one, or env=."
+            )
+        self._env = env if own or self._given_env is not None else None
+        self._solutions = [cached_solution(scenario) for scenario in scenarios]
+        prints = [scenario.fingerprint() for scenario in scenarios] if len(scenarios) > 1 else []
+        self._names = [bundled_name(each) or each[:8] for each in prints]
+        steps = self.model.num_timesteps
+        self._due, self._measured = steps + self._every, -1
 
     def _on_step(self) -> bool:
         if self.num_timesteps >= self._due:
@@ -45,34 +61,36 @@ class ScoreCallback(BaseCallback):
         return True
 
     def _on_training_end(self) -> None:
-        if self.history and self.history[-1]["steps"] == self.num_timesteps:
+        if self._measured == self.num_timesteps:
             self.history.pop()  # The last update came after it.
         self._measure()
         self.logger.dump(self.num_timesteps)
 
     def _measure(self) -> None:
-        model, steps = self.model, self.num_timesteps
-        result = evaluate_on(model, self._solution, action_mode_of(model), self._keys)
-        self.history.append(
-            {"steps": steps, "score": result.score, "skill": result.skill, "gap": result.gap}
-        )
-        self.logger.record("optimum/gap", result.gap)
-        if result.score is not None:
-            self.logger.record("optimum/score", result.score)
-        if result.skill is not None:
-            self.logger.record("optimum/skill", result.skill)
-        self._due = steps + self._interval(steps)
+        results = [self._evaluate(solution) for solution in self._solutions]
+        each = [{name: getattr(result, name) for name in _FIGURES} for result in results]
+        point: dict[str, Any] = {name: _mean([own[name] for own in each]) for name in _FIGURES}
+        self._log(point, "")
+        if self._names:
+            point["scenarios"] = dict(zip(self._names, each, strict=True))
+            for name, own in point["scenarios"].items():
+                self._log(own, f"/{name}")
+        self._measured = steps = self.num_timesteps
+        self.history.append({"steps": steps, **point})
+        self._due = steps + self._every
+
+    def _evaluate(self, solution: Solution) -> Evaluation:
+        if self._env is None:
+            return evaluate_on(self.model, solution, action_mode_of(self.model), self._keys)
+        arena = arena_for(self.model, self._env, solution.scenario, move=True)
+        return evaluate_in(arena, self.model, solution, self._keys)
+
+    def _log(self, figures: dict[str, float | None], suffix: str) -> None:
+        for name, value in figures.items():
+            if value is not None:
+                self.logger.record(f"optimum/{name}{suffix}", value)
 
 
-class CurveCallback(ScoreCallback):
-    """Measures at growing intervals, which suits a curve on a log scale, and only after an
-    update, so that each point is of an agent that has learnt from exactly that many steps."""
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_start(self) -> None:
-        super()._on_step()
-
-    def _interval(self, steps: int) -> int:
-        return max(self._every, steps // 5)
+def _mean(values: list[float | None]) -> float | None:
+    given = [value for value in values if value is not None]
+    return float(np.mean(given)) if given else None

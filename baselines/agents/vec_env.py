@@ -1,6 +1,7 @@
 """The batched environment under Stable-Baselines3's rules."""
 
-from typing import Any
+import time
+from typing import Any, Self
 
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
@@ -8,7 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from bess_env.envs.conversion import ActionMode, Actions
 from bess_env.envs.episodes import Reward
 from bess_env.envs.observations import Observations
-from bess_env.envs.vector import BatteryStorageVectorEnv
+from bess_env.envs.vector import BatteryStorageVectorEnv, EpisodesVectorEnv
 from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource
 
@@ -17,7 +18,8 @@ class BatteryVecEnv(VecEnv):
     """A `VecEnv` on the native vector environment.
 
     Unlike Gymnasium's, the last step of an episode already returns the next episode's first
-    observation, and its own last one is in `info["terminal_observation"]`.
+    observation, and its own last one is in `info["terminal_observation"]`. As under a `Monitor`,
+    `info["episode"]` then holds its return, which Stable-Baselines3 logs.
     """
 
     def __init__(
@@ -27,8 +29,18 @@ class BatteryVecEnv(VecEnv):
         action_mode: ActionMode = "virtual_price",
         reward: Reward = "savings",
     ) -> None:
-        self._batch = batch = BatteryStorageVectorEnv(num_envs, scenario, action_mode, reward)
-        super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
+        self._wrap(BatteryStorageVectorEnv(num_envs, scenario, action_mode, reward))
+
+    @classmethod
+    def around(cls, batch: EpisodesVectorEnv) -> Self:
+        """The same for any of our native vector environments, such as the suite's."""
+        env = cls.__new__(cls)
+        env._wrap(batch)
+        return env
+
+    def _wrap(self, batch: EpisodesVectorEnv) -> None:
+        self.batch, self._made = batch, time.time()
+        super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
 
     def reset(self) -> Observations:
         if any(options != self._options[0] for options in self._options):
@@ -40,29 +52,36 @@ class BatteryVecEnv(VecEnv):
         return observations
 
     def _start(self, **how: Any) -> Observations:
-        observations, info = self._batch.reset(**how)
-        self.reset_infos = [{"charge": charge} for charge in info["charge"].tolist()]
+        observations, info = self.batch.reset(**how)
+        self.reset_infos, self._returns = self._rows(info), np.zeros(self.num_envs)
         return observations
+
+    def _rows(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        names = self.batch.episodes.info_names
+        rows = zip(*(info[name].tolist() for name in names), strict=True)
+        return [dict(zip(names, row, strict=True)) for row in rows]
 
     def step_async(self, actions: Actions) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, _, info = self._batch.step(self._actions)
-        names = self._batch.episodes.info_names
-        rows = zip(*(info[name].tolist() for name in names), strict=True)
-        infos = [dict(zip(names, row, strict=True)) for row in rows]
+        observations, rewards, ended, _, info = self.batch.step(self._actions)
+        infos = self._rows(info)
+        self._returns += rewards
         if ended[0]:
-            for each, last in zip(infos, observations, strict=True):
+            length, seconds = self.batch.episodes.horizon, round(time.time() - self._made, 6)
+            for each, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
+                each["episode"] = {"r": total, "l": length, "t": seconds}
                 each.update({"terminal_observation": last, "TimeLimit.truncated": False})
             observations = self._start()
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
-        self._batch.close()
+        self.batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._batch, attr_name) for _ in self._get_indices(indices)]
+        name = f"single_{attr_name}" if attr_name in _SPACES else attr_name
+        return [getattr(self.batch, name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise NotImplementedError(_NO_COPIES)
@@ -76,4 +95,5 @@ class BatteryVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
+_SPACES = ("observation_space", "action_space")
 _NO_COPIES = "BatteryVecEnv holds no separate environments; use make_vec_env for those."

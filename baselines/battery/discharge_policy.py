@@ -16,6 +16,11 @@ class DischargePolicy(ABC):
         self.action_space = action_space(action_mode)
         self._tables = tables
 
+    @property
+    def tables(self) -> Tables:
+        """The scenario that it was made for, as kernels read it."""
+        return self._tables
+
     def predict(
         self,
         observation: ArrayLike,

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli.options import Json, LifeCurveFile, ScenarioArgument, Seed
+from baselines.cli.options import Json, LifeCurveFile, Seed
 from baselines.cli.output import money, print_json, print_table, progress_bar
 
 
@@ -14,10 +14,14 @@ def evaluate(
         str,
         typer.Argument(
             help="A saved agent (loading it runs pickled code), module:name of your own policy, "
-            "or idle, random, timetable, threshold, mpc or optimal."
+            "or idle, random, timetable, threshold, self_consumption, nightly_charge, mpc or "
+            "optimal."
         ),
     ],
-    scenario: ScenarioArgument = "default",
+    scenario: Annotated[
+        str | None,
+        typer.Argument(help="A bundled name or a file. Default: the agent's own, or else default."),
+    ] = None,
     action_mode: Annotated[
         str | None, typer.Option(help="virtual_price or full. Default: the agent's own.")
     ] = None,
@@ -26,27 +30,50 @@ def evaluate(
     solution: Annotated[
         Path | None, typer.Option(help="A saved solution of the scenario, to skip solving.")
     ] = None,
+    env: Annotated[
+        str | None,
+        typer.Option(
+            help="module:name of the wrapped environment, or of a function that makes it."
+        ),
+    ] = None,
+    vec_normalize: Annotated[
+        Path | None, typer.Option(help="Saved VecNormalize statistics, if the agent lacks them.")
+    ] = None,
     life_curve: LifeCurveFile = None,
     as_json: Json = False,
 ) -> None:
     """Score a policy against the optimum: 0 is idle, 1 is optimal."""
     import baselines
-    from baselines.policies.lookup import blaming, find_policy
+    from baselines.policies.lookup import blaming, find_policy, import_env
+    from baselines.scoring.evaluation import action_mode_of
+    from baselines.scoring.origin import describe_env, origin_of, own_scenario
     from bess_env import load_scenario
     from bess_env.life import describe_years, load_life_curve
+    from bess_env.model.tables import kind_of
 
-    problem, curve = load_scenario(scenario), load_life_curve(life_curve)
+    curve = load_life_curve(life_curve)
+    solved = baselines.load_solution(solution) if solution else None
+    problem = load_scenario(scenario) if scenario else solved.scenario if solved else None
     mode: Any = action_mode
-    actor = find_policy(policy, problem, mode or "virtual_price", seed)
+    actor = find_policy(
+        policy,
+        problem,
+        mode or "virtual_price",
+        seed,
+        vec_normalize=vec_normalize,
+        wrapped=bool(env),
+    )
+    wrapped = None
+    if env:
+        given = problem or next(iter(origin_of(actor).scenarios), load_scenario())
+        wrapped = import_env(env, given, mode or action_mode_of(actor), Path.cwd())
+        problem = problem or next(iter(describe_env(wrapped).scenarios), given)
+    problem = problem or own_scenario(actor, None)
     with progress_bar() as progress:
-        solved = (
-            baselines.load_solution(solution)
-            if solution
-            else baselines.solve(problem, progress=progress)
-        )
-    with blaming([policy]):
+        solved = solved or baselines.solve(problem, progress=progress)
+    with blaming([policy, env or ""]):
         result = baselines.evaluate(
-            actor, problem, mode, episodes, seed, solution=solved, life_curve=curve
+            actor, problem, mode, episodes, seed, env=wrapped, solution=solved, life_curve=curve
         )
     if as_json:
         print_json(result.to_dict())
@@ -55,8 +82,12 @@ def evaluate(
         ("score (0 is idle)", *_share(result.score, result.score_error)),
         ("skill (0 is the timetable)", *_share(result.skill, result.skill_error)),
         ("gap to the optimum", money(result.gap), money(result.gap_error)),
-        ("  from a wrong b", money(result.discharge_regret), ""),
-        ("  from a wrong f", money(round(result.margin_regret, 9) + 0.0), ""),
+        ("  from a wrong discharge", money(result.discharge_regret), ""),
+        (
+            f"  from a wrong {kind_of(problem).side}",
+            money(round(result.margin_regret, 9) + 0.0),
+            "",
+        ),
         ("mean cost", money(result.cost), money(result.cost_error)),
         ("optimal cost", money(result.optimal_cost), ""),
         ("timetable's cost", money(result.timetable_cost or 0.0), ""),

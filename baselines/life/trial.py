@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.battery.solution import Solution
-from baselines.scoring.evaluation import step_regrets
+from baselines.scoring.regret import step_regrets
 from baselines.scoring.rollout import play
 from baselines.scoring.score import summarise
 from bess_env.life import LifeCurve, estimate_life
@@ -52,7 +52,10 @@ def judge(
     charges = np.full((len(keys), scenario.horizon + 1), battery.initial_charge)
     for step in play(solution.policy("virtual_price"), solution.tables, "virtual_price", keys):
         penalty = step.info["deep_discharge_cost"]
-        regrets += step_regrets(unpenalised, step)[0] - penalty
+        regrets += (
+            step_regrets(unpenalised, step.number, step.states, step.charges, step.info)[0]
+            - penalty
+        )
         costs += step.info["cost"] - penalty
         prices[:, step.number] = solution.tables.prices[step.number, step.states]
         discharges[:, step.number] = step.info["discharge"]

@@ -1,5 +1,6 @@
 """Finding the policy that a user names: a reference policy, a saved agent or their own code."""
 
+import inspect
 import re
 import sys
 import traceback
@@ -8,45 +9,84 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from baselines.policies.ladder import POLICY_NAMES, reference_policy
-from baselines.scoring.acting import Actor, Policy
+from baselines.scoring.calling import Caller, Policy
+from baselines.scoring.copying import is_layer
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError, suggest
-from bess_env.scenarios import Scenario
+from bess_env.scenarios import Scenario, load_scenario
 
 IMPORTABLE = re.compile(r"[\w.]{2,}:\w+")
 
 
-def find_policy(text: str, scenario: Scenario, action_mode: ActionMode, seed: int) -> Policy:
+def find_policy(
+    text: str,
+    scenario: Scenario | None,
+    action_mode: ActionMode,
+    seed: int,
+    *,
+    vec_normalize: Path | None = None,
+    wrapped: bool = False,
+) -> Policy:
+    """Without a scenario, a saved agent keeps its own, and the others are made for the default."""
+    named = text in POLICY_NAMES or IMPORTABLE.fullmatch(text)
+    if named and vec_normalize is not None:
+        raise InputError(f"--vec-normalize: goes with a saved agent, not with {text}.")
     for name in POLICY_NAMES:
         if text == name:
-            return reference_policy(name, scenario, action_mode, seed=seed)
-    if IMPORTABLE.fullmatch(text):
-        return import_policy(text, scenario, action_mode, Path.cwd())
+            return reference_policy(name, scenario or "default", action_mode, seed=seed)
+    if named:
+        return import_policy(text, scenario or load_scenario(), action_mode, Path.cwd())
     for path in (Path(text), Path(f"{text}.zip")):
         if path.is_file():
-            return load_agent_for(path, scenario)
+            return load_agent_for(path, scenario, vec_normalize=vec_normalize, wrapped=wrapped)
     raise InputError(
         f"{text!r} is no file, module:name or reference policy. {suggest(text, POLICY_NAMES)}"
     )
 
 
-def load_agent_for(path: Path, scenario: Scenario) -> Policy:
+def load_agent_for(
+    path: Path,
+    scenario: Scenario | None,
+    *,
+    vec_normalize: Path | None = None,
+    wrapped: bool = False,
+) -> Policy:
     from baselines.agents.agent_files import describe_agent, load_agent
 
-    if describe_agent(path).get("scenario") not in (None, scenario.fingerprint()):
+    trained_on = describe_agent(path).get("scenario")
+    if scenario and trained_on and scenario.fingerprint() not in trained_on:
         warnings.warn(f"{path} was trained on another scenario.", stacklevel=2)
-    return load_agent(path)
+    return load_agent(path, vec_normalize=vec_normalize, wrapped=wrapped)
 
 
 def import_policy(text: str, scenario: Scenario, action_mode: ActionMode, folder: Path) -> Policy:
     """`module:name` is a policy, or a class that is made with `(scenario, action_mode)`."""
+    with _importing(text, folder) as found:
+        return found(scenario, action_mode) if isinstance(found, type) else found
+
+
+def import_env(text: str, scenario: Scenario, action_mode: ActionMode, folder: Path) -> Any:
+    """`module:name` is an environment, or makes one from `(scenario, action_mode)` or nothing."""
+    if not IMPORTABLE.fullmatch(text):
+        raise InputError(f"env: must be module:name, not {text!r}.")
+    with _importing(text, folder) as found:
+        if callable(found) and not is_layer(found):
+            takes = len(inspect.signature(found).parameters)
+            found = found(*(scenario, action_mode)[:takes])
+    if not is_layer(found):
+        raise InputError(f"env: {text} must be an environment or make one, not {found!r}.")
+    return found
+
+
+@contextmanager
+def _importing(text: str, folder: Path) -> Iterator[Any]:
     module, name = text.split(":")
     sys.path.insert(0, str(folder))
     try:
-        found = getattr(import_module(module), name)
-        return found(scenario, action_mode) if isinstance(found, type) else found
+        yield getattr(import_module(module), name)
     except Exception as error:  # The user's module can raise anything.
         raise InputError(f"Cannot load {text}: {type(error).__name__}: {error}") from error
     finally:
@@ -65,6 +105,6 @@ def blaming(texts: list[str]) -> Iterator[None]:
             module = frame.f_globals.get("__name__")
             if module in modules:
                 raise InputError(f"{frame.f_code.co_filename}, line {line}: {cause}") from error
-            if module == Actor.__module__ and not isinstance(error, InputError):
+            if module == Caller.__module__ and not isinstance(error, InputError):
                 raise InputError(f"The policy failed: {cause}") from error
         raise

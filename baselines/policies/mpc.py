@@ -1,6 +1,7 @@
 """Certainty-equivalent model predictive control: plan as if the mean future were certain."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 
@@ -13,14 +14,13 @@ from bess_env.envs.conversion import ActionMode
 from bess_env.model.records import Floats, Integers
 from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import Scenario
-from bess_env.scenarios.market import QUANTITIES
 
 LOOKAHEAD_HOURS = 48
 
 
 class MpcPolicy(DischargePolicy):
-    """At each step, solves the next 48 hours at the chain's conditional mean prices and demand,
-    and takes the plan's first decision. It knows the forecast error's distribution."""
+    """At each step, solves the next 48 hours at the chain's conditional means, and takes
+    the plan's first decision. It knows the forecast error's distribution."""
 
     def __init__(self, tables: Tables, action_mode: ActionMode) -> None:
         super().__init__(tables, action_mode)
@@ -40,16 +40,40 @@ class MpcPolicy(DischargePolicy):
 
 def mean_future(scenario: Scenario, step: int) -> Scenario:
     """A scenario whose states never change: state z follows the mean path from (step, z)."""
-    market, states = scenario.market, scenario.market.states
+    given, states = scenario.exogenous, scenario.exogenous.states
     steps = min(math.ceil(LOOKAHEAD_HOURS / scenario.step_hours), scenario.horizon - step)
-    means: dict[str, list[Floats]] = {name: [] for name in QUANTITIES}
-    reach = np.eye(states)
-    for ahead in range(step, step + steps):
-        for name, rows in means.items():
-            rows.append(reach @ getattr(market, name)[ahead])
-        reach = reach @ scenario.transitions[ahead]
-    means["forward_price"].append(reach @ market.forward_price[step + steps])
-    certain = market.replace(
-        initial=np.full(states, 1 / states), transition=np.eye(states), **means
+    reach = np.array(
+        [*accumulate(scenario.transitions[step : step + steps], np.matmul, initial=np.eye(states))]
     )
-    return scenario.replace(horizon=steps, market=certain)
+    tables = {
+        name: table[step : step + steps + (name in given.final_quantities)]
+        for name, table in given.tables().items()
+    }
+    means = {name: np.einsum("tij,tj->ti", reach[: len(t)], t) for name, t in tables.items()}
+    if scenario.site:
+        _price_in_limits(means, tables, reach[:-1], scenario.step_hours, scenario.site.excess_price)
+    return scenario.with_exogenous(
+        horizon=steps, initial=np.full(states, 1 / states), transition=np.eye(states), **means
+    )
+
+
+def _price_in_limits(
+    means: dict[str, Floats],
+    tables: dict[str, Floats],
+    reach: Floats,
+    hours: float,
+    excess_price: float | None,
+) -> None:
+    """A limit's mean would hide an outage. So the plan keeps the widest limit, and the share of the
+    mean flow that narrower ones are expected to cut off goes into the price."""
+    net_load = (means["load"] - means["solar"]) / hours
+    for name, flow in (("import_limit", net_load), ("export_limit", -net_load)):
+        if name in tables:
+            limits = tables[name][:, None, :]
+            means[name] = np.where(reach > 0, limits, 0).max(axis=2)
+            wanted = np.maximum(np.minimum(flow, means[name]), 1e-100)[..., None]
+            cut = (reach * np.maximum(1 - limits / wanted, 0)).sum(axis=2) * (means[name] > 0)
+            if name == "import_limit":
+                means["import_price"] += cut * (excess_price or 0.0)
+            else:
+                means["export_price"] *= 1 - cut

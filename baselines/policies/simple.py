@@ -8,10 +8,11 @@ from baselines.scoring.timetable import best_timetable
 from bess_env.envs.conversion import ActionMode, Actions, action_space
 from bess_env.model.records import Floats, Integers
 from bess_env.model.tables import Tables
+from bess_env.scenarios import Scenario
 
 
 class IdlePolicy(DischargePolicy):
-    """Never uses the battery, and buys the best margin."""
+    """Never uses the battery, and takes the best margin or curtailment."""
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
         return np.zeros(len(states)), np.nan
@@ -31,7 +32,10 @@ class TimetablePolicy(DischargePolicy):
 class RandomPolicy:
     """Draws actions evenly from the action space."""
 
-    def __init__(self, action_mode: ActionMode, seed: int) -> None:
+    batched = True
+
+    def __init__(self, scenario: Scenario, action_mode: ActionMode, seed: int) -> None:
+        self.scenario = scenario
         self.action_space = action_space(action_mode)
         self._generator = np.random.default_rng(seed)
 

@@ -1,18 +1,24 @@
-"""Charge when the price is low and discharge when it is high, with tuned thresholds."""
+"""Charge when the price is low and discharge when it is high, with tuned thresholds.
 
+A market has one price a step. At a site, the price of the next MWh changes as the battery moves:
+from the export price to the import price, and on to the excess price. So there the rule goes on
+until that price, after losses and wear, meets its threshold.
+"""
+
+from functools import cache, lru_cache
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.battery.discharge_policy import DischargePolicy
-from baselines.scoring.rollout import episode_keys, play
-from bess_env.envs.conversion import ActionMode
-from bess_env.model.records import Floats, Integers
+from baselines.policies.hand_rules import Rule, coordinate_search, savings_of_rules
+from bess_env.compiled import scalar_kernel
+from bess_env.model.records import Floats, Records
+from bess_env.model.step import discharge_at_price
 from bess_env.model.tables import Tables
 
-_TUNING_STEPS = 10_000
-_CANDIDATES = 13
-_ROUNDS = 3
+_RATES = np.geomspace(0.03, 1, 13)
+_PRICES = 26
 
 
 class Thresholds(NamedTuple):
@@ -22,39 +28,70 @@ class Thresholds(NamedTuple):
     sell_rate: float
 
 
-class ThresholdPolicy(DischargePolicy):
-    def __init__(self, tables: Tables, action_mode: ActionMode, thresholds: Thresholds) -> None:
-        super().__init__(tables, action_mode)
-        self.thresholds = thresholds
+class _AtMarket:
+    def __init__(self, tables: Tables) -> None:
+        self._prices = tables.prices[:-1]
+        order = np.argsort(self._prices.ravel())
+        shares = tables.probabilities[:-1].ravel()[order].cumsum() / tables.scenario.horizon
+        self.grid = np.interp(np.linspace(0, 1, _PRICES), shares, self._prices.ravel()[order])
+        self.starts = [Thresholds(self.grid[8], self.grid[-8], _RATES[8], _RATES[8])]
 
-    def discharges_at(self, prices: Floats) -> Floats:
-        rule, model = self.thresholds, self._tables.model[0]
-        buying = np.where(prices < rule.buy_below, -rule.buy_rate * model["charge_limit"], 0.0)
-        return np.where(prices > rule.sell_above, rule.sell_rate * model["discharge_limit"], buying)
-
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
-        return self.discharges_at(self._tables.quotes["forward"][step, states]), np.nan
+    def reach(self, price: float, selling: bool) -> Floats:
+        """How far the battery would go at a threshold, in MWh either way."""
+        return np.where(self._prices > price if selling else self._prices < price, np.inf, 0.0)
 
 
-def tune_thresholds(tables: Tables, seed: int) -> Thresholds:
-    """A coordinate search for the most savings, on episodes that scoring never plays."""
-    keys = episode_keys("tuning", seed, max(_TUNING_STEPS // tables.scenario.horizon, 4))
+class _AtSite:
+    def __init__(self, tables: Tables) -> None:
+        self._tables, quotes = tables, tables.quotes[tables.probabilities[:-1] > 0]
+        columns = np.arange(quotes["prices"].shape[1])
+        treads = (columns > 0) & (columns < quotes["corners"][:, None])
+        prices = np.unique(np.append(quotes["prices"][treads], 0.0))
+        between = np.concatenate([prices[:1] - 1, (prices[:-1] + prices[1:]) / 2, prices[-1:] + 1])
+        # A tariff has few prices. Of many, the widest gaps part one kind from another.
+        even = np.linspace(0, len(between) - 1, _PRICES).round().astype(int)
+        self.grid = between[np.union1d(even, 1 + np.argsort(np.diff(prices))[-_PRICES // 3 :])]
+        pairs = combinations_with_replacement(self.grid[:: 1 + len(self.grid) // 16], 2)
+        self.starts = [Thresholds(buy, sell, 1.0, 1.0) for buy, sell in pairs]
 
-    def savings(thresholds: Thresholds) -> float:
-        policy = ThresholdPolicy(tables, "full", thresholds)
-        return float(sum(step.info["savings"].sum() for step in play(policy, tables, "full", keys)))
+    def reach(self, price: float, selling: bool) -> Floats:
+        tables, battery = self._tables, self._tables.scenario.battery
+        charge, sizes = (
+            battery.capacity if selling else battery.min_charge,
+            np.empty(tables.quotes.size),
+        )
+        _sizes_at_price(tables.model, tables.knots, tables.quotes.ravel(), charge, price, sizes)
+        return sizes.reshape(tables.quotes.shape)
 
-    prices = tables.quotes["forward"].ravel()
-    order = np.argsort(prices)
-    shares = tables.probabilities[:-1].ravel()[order].cumsum() / tables.scenario.horizon
-    price_grid = np.interp(np.linspace(0, 1, 2 * _CANDIDATES), shares, prices[order])
-    rate_grid = np.geomspace(0.03, 1, _CANDIDATES)
-    best = Thresholds(price_grid[8], price_grid[-8], rate_grid[8], rate_grid[8])
-    for _ in range(_ROUNDS):
-        before = best
-        for name in Thresholds._fields:
-            grid = rate_grid if name.endswith("rate") else price_grid
-            best = max([best, *(best._replace(**{name: value}) for value in grid)], key=savings)
-        if best == before:
-            break
-    return best
+
+_PRICING: dict[str, type[_AtMarket | _AtSite]] = {"market": _AtMarket, "site": _AtSite}
+
+
+def tuned_thresholds(tables: Tables, seed: int) -> Rule:
+    """A coordinate search for the most savings, over both prices and both rates."""
+    pricing, model = _PRICING[tables.scenario.exogenous.section](tables), tables.model[0]
+    savings_of = savings_of_rules(tables, seed)
+    reach = lru_cache(maxsize=2 * _PRICES)(pricing.reach)
+
+    def rule(given: Thresholds) -> Rule:
+        buying = np.minimum(reach(given.buy_below, False), given.buy_rate * model["charge_limit"])
+        selling = np.minimum(
+            reach(given.sell_above, True), given.sell_rate * model["discharge_limit"]
+        )
+        wished = np.where(selling > 0, selling, -buying)
+        return Rule(wished, wished)
+
+    @cache
+    def savings(given: Thresholds) -> float:
+        return savings_of(rule(given))
+
+    grids = dict(zip(Thresholds._fields, [pricing.grid, pricing.grid, _RATES, _RATES], strict=True))
+    return rule(coordinate_search(max(pricing.starts, key=savings), grids, savings))
+
+
+@scalar_kernel
+def _sizes_at_price(
+    models: Records, knots: Floats, quotes: Records, charge: float, price: float, sizes: Floats
+) -> None:
+    for row in range(len(quotes)):
+        sizes[row] = abs(discharge_at_price(models[0], knots, quotes[row], charge, price))

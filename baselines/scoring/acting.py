@@ -1,81 +1,36 @@
-"""Getting a batch of actions out of whatever a user calls a policy."""
+"""Getting actions out of a policy, for a caller that runs its own loop."""
 
-import inspect
-import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
-from bess_env.envs.conversion import checked_actions
-from bess_env.errors import InputError
+from baselines.scoring.calling import Act, manners
+from baselines.scoring.calling import Policy as Policy
+from baselines.scoring.origin import normaliser_of, warn_of_wrappers
+from baselines.scoring.player import SAMPLE_EPISODES, Player, check_spaces
 from bess_env.model.records import Floats
-
-Policy = Any
-"""An object with `predict(observation)`, or a function of one observation."""
 
 
 class Actor:
-    """Asks `predict` for the whole batch where it can answer one, and otherwise row by row."""
+    """Plays one batch of episodes in boxes of [-1, 1]. Each call is their next step."""
 
     def __init__(self, policy: Policy, observation_size: int, action_size: int) -> None:
-        self._call: Any = getattr(policy, "predict", policy)
-        if not callable(self._call):
-            raise InputError(f"policy: needs a predict method or must be a function: {policy!r}.")
-        for name, size in (("observation", observation_size), ("action", action_size)):
-            shape = getattr(getattr(policy, f"{name}_space", None), "shape", (size,))
-            if shape != (size,):
-                raise InputError(
-                    f"The policy's {name} space has shape {shape}, but the environment's has "
-                    f"{(size,)}. It was made for another action mode or environment."
-                )
-        self._size = action_size
-        self._prepare = _preparation(policy)
-        self._batched: bool | None = None if hasattr(policy, "predict") else False
-        try:
-            self._accepted = set(inspect.signature(self._call).parameters)
-        except ValueError:
-            self._accepted = set()
-        self._options = {"deterministic": True} if "deterministic" in self._accepted else {}
-        self._memory: Any = None
+        manners(policy)
+        observations, actions = (Box(-1, 1, (size,)) for size in (observation_size, action_size))
+        check_spaces(policy, observations, actions, "")
+        warn_of_wrappers(policy)
+        self._policy, self._space = policy, actions
+        self._player: Player | None = None
+        self._acts: list[Act] = []
 
     def __call__(self, observations: Any) -> Floats:
-        shape = (len(observations), self._size)
-        observations = self._prepare(observations)
-        if self._batched is None:
-            try:
-                actions = checked_actions(self._ask_batch(observations), shape)
-            except Exception:  # A real fault shows again below, on a single observation.
-                self._batched = False
-            else:
-                self._batched = True
-                return actions
-        if self._batched:
-            return checked_actions(self._ask_batch(observations), shape)
-        rows = [_split(self._call(row, **self._options))[0] for row in observations]
-        return np.array([checked_actions(np.atleast_1d(row), shape[1:]) for row in rows])
-
-    def _ask_batch(self, observations: Any) -> Any:
-        memory = (
-            {} if self._memory is None or "state" not in self._accepted else {"state": self._memory}
-        )
-        actions, self._memory = _split(self._call(observations, **self._options, **memory))
-        return actions
-
-
-def _preparation(policy: Policy) -> Callable[[Any], Any]:
-    """What a policy expects to be done to observations before it sees them."""
-    normaliser = getattr(policy, "get_vec_normalize_env", lambda: None)()
-    if normaliser is not None:
-        return lambda observations: normaliser.normalize_obs(observations)
-    torch = sys.modules.get("torch")
-    if torch and isinstance(policy, torch.nn.Module) and not hasattr(policy, "predict"):
-        return lambda observations: torch.as_tensor(observations)
-    return lambda observations: observations
-
-
-def _split(answer: Any) -> tuple[Any, Any]:
-    """Tell Stable-Baselines3's `(action, state)` from a bare action, which may be a pair too."""
-    paired = isinstance(answer, tuple) and len(answer) == 2 and not np.isscalar(answer[1])
-    action, state = answer if paired else (answer, None)
-    return action.detach().cpu().numpy() if hasattr(action, "detach") else action, state
+        if self._player is None:
+            sample, normalise = [observations[:SAMPLE_EPISODES]], normaliser_of(self._policy)
+            self._player = player = Player(self._policy, self._space, lambda: sample, normalise)
+            self._acts = [player.start() for _ in range(1 if player.batched else len(observations))]
+        with self._player.steadiness.evaluating():
+            if len(self._acts) == 1:
+                return np.asarray(self._acts[0](observations))
+            rows = zip(self._acts, observations, strict=True)
+            return np.concatenate([act(row[None]) for act, row in rows])

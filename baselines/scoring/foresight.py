@@ -1,4 +1,4 @@
-"""Perfect foresight of the market's path: a bound that no policy can reach."""
+"""Perfect foresight of the chain's path: a bound that no policy can reach."""
 
 import numpy as np
 
@@ -10,30 +10,28 @@ from baselines.scoring.skill import score_with_skill
 from baselines.solver.recursion import rough_sweep
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
-from bess_env.scenarios.market import QUANTITIES
 
 
 def perfect_foresight(
     scenario: ScenarioSource = "default", episodes: int = 200, seed: int = 0
 ) -> Score:
-    """The score of knowing every price and demand forecast in advance, but no forecast error.
+    """The score of knowing every price, load and forecast in advance, but no forecast error.
 
     Its gap is negative: the cost with foresight less that of the optimal policy on the same path.
     """
     problem, keys = load_scenario(scenario), episode_keys("scoring", seed, episodes)
-    solution, market = cached_solution(problem), problem.market
+    solution, tables = cached_solution(problem), problem.exogenous.tables()
     steps = list(play(solution.policy("full"), solution.tables, "full", keys))
     paths = np.column_stack([steps[0].states, *(step.next_states for step in steps)])
     # The last expected cost averages over the final price, which foresight knows.
     last = steps[-1]
-    expected_sale = solution.tables.quotes["next_mark"][-1, last.states] * last.info["charge"]
+    expected_sale = -solution.continuation(last.number, last.states, last.info["charge"])
     without = sum(step.info["expected_cost"] for step in steps) + expected_sale
     without -= last.info["final_sale"]
 
     costs = np.empty(episodes)
     for index, path in enumerate(paths):
-        tables = {name: getattr(market, name) for name in QUANTITIES}
         known = {name: t[np.arange(len(t)), path[: len(t)]] for name, t in tables.items()}
-        certain = problem.replace(market=market.replace(initial=[1], transition=[[1]], **known))
+        certain = problem.with_exogenous(initial=[1], transition=[[1]], **known)
         costs[index] = rough_sweep(BatteryProblem(tabulate(certain))).cost
     return score_with_skill(costs - without, costs, solution)

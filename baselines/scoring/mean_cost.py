@@ -6,8 +6,8 @@ import numpy as np
 from baselines.solver.compression import bent_chord
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.records import Floats, Record, Records
-from bess_env.model.step import expected_trading_cost, point_at_discharge
-from bess_env.model.storage import battery_range, discharge_for, energy_drawn, stored_price
+from bess_env.model.step import discharge_limits, expected_trading_cost, point_at_discharge
+from bess_env.model.storage import discharge_for, energy_drawn, stored_price
 
 # Slopes are read this share of the range to either side of a point, which may be a kink.
 _NUDGE = 1e-10
@@ -32,7 +32,11 @@ def _mean_at(
 @scalar_kernel
 def _stored_range(model: Record, quotes: Records, chances: Floats) -> tuple[float, float]:
     """What every reachable state allows."""
-    least, most = battery_range(model, 0.0)[0], battery_range(model, model.capacity)[1]
+    least, most = -np.inf, np.inf
+    for state in range(len(quotes)):
+        if chances[state] > 0:
+            lowest, highest = discharge_limits(model, quotes[state])
+            least, most = max(least, lowest), min(most, highest)
     return -energy_drawn(model, most), -energy_drawn(model, least)
 
 

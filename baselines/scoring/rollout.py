@@ -1,22 +1,31 @@
-"""Playing a policy on a batch of episodes."""
+"""Playing a policy on given episodes."""
 
+import warnings
 from collections.abc import Iterator
-from typing import Literal, NamedTuple, get_args
+from copy import deepcopy
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from baselines.scoring.acting import Actor, Policy
-from bess_env.envs.conversion import ActionMode, action_space
-from bess_env.envs.episodes import ScenarioEpisodes, draw_keys
-from bess_env.envs.observations import Observations
+from baselines.battery.discharge_policy import DischargePolicy
+from baselines.scoring.arena import Arena, BareArena, Log
+from baselines.scoring.arena import Step as Step
+from baselines.scoring.calling import Batch, Policy, manners
+from baselines.scoring.origin import normaliser_of, warn_of_wrappers
+from baselines.scoring.player import SAMPLE_EPISODES, Player, Sample, check_spaces
+from baselines.scoring.wrapped import arena_for
+from bess_env.envs.conversion import ActionMode
+from bess_env.envs.episodes import draw_keys
 from bess_env.errors import require_count
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import Integers
 from bess_env.model.tables import Tables
 
 MAX_EPISODES = 1_000_000
 MAX_SEED = 2**32 - 1
 
 Purpose = Literal["scoring", "monitoring", "tuning"]
+
+_PASS_ENV = "Pass the environment that it was trained on as env= (or --env)."
 
 
 def episode_keys(purpose: Purpose, seed: int, count: int) -> Integers:
@@ -27,23 +36,58 @@ def episode_keys(purpose: Purpose, seed: int, count: int) -> Integers:
     return draw_keys(np.random.default_rng(stream), count)
 
 
-class Step(NamedTuple):
-    """One step of every episode: where each stood, and what came of it."""
+def bare_arena(policy: Policy, tables: Tables, action_mode: ActionMode) -> Arena:
+    """The environment without wrappers, but for the policy's own VecNormalize."""
+    manners(policy)
+    arena = BareArena(tables, action_mode, normaliser_of(policy))
+    check_spaces(policy, arena.observation_space, arena.action_space, _PASS_ENV)
+    warn_of_wrappers(policy)
+    if isinstance(policy, DischargePolicy) and policy.tables.scenario != tables.scenario:
+        warnings.warn(
+            "The policy was made for another scenario, and decides by that.", stacklevel=4
+        )
+    return arena
 
-    number: int
-    observations: Observations
-    states: Integers
-    charges: Floats
-    info: dict[str, Floats]
-    next_states: Integers
+
+def play(
+    policy: Policy, tables: Tables, action_mode: ActionMode, keys: Integers, env: Any = None
+) -> Iterator[Step]:
+    """Each step of all the episodes, played through `env` if it is given."""
+    if env is None:
+        arena = bare_arena(policy, tables, action_mode)
+    else:
+        arena = arena_for(policy, env, tables.scenario)
+    for _, steps in play_in_parts(policy, arena, keys, len(keys)):
+        yield from steps
 
 
-def play(policy: Policy, tables: Tables, action_mode: ActionMode, keys: Integers) -> Iterator[Step]:
-    episodes = ScenarioEpisodes(tables)
-    observations = episodes.start(keys)
-    act = Actor(policy, observations.shape[1], action_space(action_mode).shape[0])
-    for number in range(episodes.horizon):
-        before = observations, episodes.states.copy(), episodes.charges.copy()
-        observations, outcomes = episodes.advance(act(observations))
-        info = dict(zip(episodes.info_names, outcomes, strict=True))
-        yield Step(number, *before, info, episodes.states.copy())
+def play_in_parts(
+    policy: Policy, arena: Arena, keys: Integers, most: int
+) -> Iterator[tuple[slice, Iterator[Step]]]:
+    """Rows of `keys` with their steps. Where steps must be kept, `most` episodes at a time."""
+    player = Player(policy, arena.action_space, lambda: sample_episodes(arena), arena.normalise)
+    with player.steadiness.evaluating(), player.steadiness.seeded(int(keys[0]) % 2**32):
+        if player.batched and isinstance(arena, BareArena):
+            yield slice(0, len(keys)), arena.stream(player.start(), keys)
+            return
+        for first in range(0, len(keys), most):
+            part = keys[first : first + most]
+            log, size = Log(arena, len(part)), len(part) if player.batched else 1
+            for column in range(0, len(part), size):
+                arena.record(player.start(), part[column : column + size], log, column)
+            yield slice(first, first + len(part)), log.steps()
+
+
+def sample_episodes(arena: Arena) -> Sample:
+    """What a policy would see in a few episodes of random actions."""
+    space, seen = deepcopy(arena.action_space), []
+    space.seed(0)
+
+    def act(observations: Batch) -> Any:
+        seen.append(deepcopy(observations))
+        actions = [space.sample()] * SAMPLE_EPISODES
+        return actions if space.shape is None else np.array(actions)
+
+    keys = episode_keys("tuning", 0, SAMPLE_EPISODES)
+    arena.record(act, keys, Log(arena, SAMPLE_EPISODES), 0)
+    return seen

@@ -11,13 +11,16 @@ from bess_env.model.records import Floats
 _COINCIDE = 1e-5
 
 
+def room_above_timetable(solution: Solution) -> float | None:
+    """What the optimum saves over the timetable, or None if they coincide."""
+    cost, value = best_timetable(solution.tables).cost, solution.battery_value
+    return cost - solution.cost if value > 0 and cost > solution.upper + _COINCIDE * value else None
+
+
 def score_with_skill(regrets: Floats, costs: Floats, solution: Solution) -> Score:
     """The score and the skill from each episode's summed regret and realised cost."""
     score = summarise(regrets, costs, solution.cost, solution.idle_cost)
-    cost = best_timetable(solution.tables).cost
-    if score.score is None or cost <= solution.upper + _COINCIDE * solution.battery_value:
-        return replace(score, timetable_cost=cost)
-    room = cost - solution.cost
-    return replace(
-        score, skill=1 - score.gap / room, skill_error=score.gap_error / room, timetable_cost=cost
-    )
+    score = replace(score, timetable_cost=best_timetable(solution.tables).cost)
+    if (room := room_above_timetable(solution)) is None:
+        return score
+    return replace(score, skill=1 - score.gap / room, skill_error=score.gap_error / room)

@@ -1,9 +1,11 @@
 """The best schedule of discharges that is fixed in advance: what needs no look at the state.
 
 The charge then follows one path, so this is a problem with a single state for the same recursion.
-Its step cost is the mean over the states, each with its best margin, less that of idling.
+Its step cost is the mean over the states, each with its best margin or curtailment,
+less that of idling.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -65,12 +67,28 @@ class _TimetableProblem(BatteryProblem):
         if not len(slopes):  # The battery cannot move.
             edges, slopes = np.zeros(2), np.zeros(2)
         self.step_costs[step] = cost = ValueFunction(edges, slopes[None], np.array([first]))
-        cuts = np.array(convex_runs(slopes))
-        points = np.column_stack([edges.repeat(2)[1:-1], slopes])
-        curves = Polylines(points, cuts, cost.knot_values()[0, cuts[:-1] // 2])
-        future, pieces = before_leakage(tables, continuation), np.array([0, len(cuts) - 1])
+        curves, future = _convex_pieces(cost), before_leakage(tables, continuation)
+        pieces = np.array([0, len(curves.first_values)])
         best = minimise_along_curves(curves, pieces, future, 0.0, continuation.levels[-1])
         return Approximation(best, np.array([budget]), np.array([budget]))
+
+
+def _convex_pieces(cost: ValueFunction) -> Polylines:
+    """Each goes on to 0 at the most extreme slope, so it stays convex and never below the cost."""
+    slopes, values = cost.prices[0], cost.knot_values()[0]
+    points = np.column_stack([cost.levels.repeat(2)[1:-1], slopes])
+    pieces, first_values = [], []
+    for first, stop in pairwise(convex_runs(slopes)):
+        piece, value = points[first:stop], values[first // 2]
+        if (start := piece[0, 0]) > 0:
+            piece = np.vstack([[0.0, slopes.min()], [start, slopes.min()], piece])
+            value -= start * slopes.min()
+        if (end := piece[-1, 0]) < 0:
+            piece = np.vstack([piece, [end, slopes.max()], [0.0, slopes.max()]])
+        pieces.append(piece)
+        first_values.append(value)
+    starts = np.cumsum([0, *map(len, pieces)])
+    return Polylines(np.concatenate(pieces), starts, np.array(first_values))
 
 
 def _idle_trading(tables: Tables) -> float:
@@ -90,7 +108,7 @@ def _follow(
         cost += deep_discharge_cost(model, tables.penalty, charge)
         discharges[step] = discharge_for(model, -stored)
         charge = next_charge(model, charge, discharges[step])
-    cost -= charge * tables.probabilities[-1] @ tables.sale_prices
+    cost -= (charge - battery.min_charge) * tables.probabilities[-1] @ tables.sale_prices
     idle = Timetable(np.zeros_like(discharges), tables.idle_cost())
     return Timetable(discharges, float(cost)) if cost < idle.cost else idle
 

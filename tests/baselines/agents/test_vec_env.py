@@ -3,6 +3,7 @@ import pytest
 
 pytest.importorskip("stable_baselines3")
 
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from baselines.agents.vec_env import BatteryVecEnv
@@ -18,7 +19,7 @@ TINY = paper.REFERENCE / "lossy-tiny.toml"
 )
 def test_it_equals_single_environments_step_for_step_over_70_episodes(mode, reward, options):
     native = BatteryVecEnv(3, TINY, mode, reward)
-    singles = DummyVecEnv([lambda: paper.make(TINY, mode, reward=reward)] * 3)
+    singles = DummyVecEnv([lambda: Monitor(paper.make(TINY, mode, reward=reward))] * 3)
     actions = np.stack([paper.random_actions(native, 70 * 3 + 1, seed) for seed in range(3)], 1)
     records = []
     for env in (native, singles):
@@ -29,6 +30,8 @@ def test_it_equals_single_environments_step_for_step_over_70_episodes(mode, rewa
             *outcome, infos = env.step(row)
             # DummyVecEnv says at every step that no time limit cut the episode.
             infos = [{"TimeLimit.truncated": False, **info} for info in infos]
+            for info in filter(lambda info: "episode" in info, infos):
+                info["episode"] = round(info["episode"]["r"], 3), info["episode"]["l"]
             record.append((*outcome, infos, list(env.reset_infos)))
         records.append([*record, env.reset(), env.step(actions[0])[:3]])
     assert paper.plain(records[0]) == paper.plain(records[1])
@@ -48,3 +51,9 @@ def test_options_that_differ_between_copies_are_refused():
     env.set_options([{"charge": 1.0}, {"charge": 2.0}])
     with pytest.raises(InputError, match="the same"):
         env.reset()
+
+
+def test_each_copy_has_the_spaces_of_one_environment():
+    env, single = BatteryVecEnv(2, TINY), paper.make(TINY)
+    assert env.get_attr("action_space") == [single.action_space] * 2
+    assert env.get_attr("observation_space", 1) == [single.observation_space]
