@@ -16,11 +16,12 @@ from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import Scenario
 
 LOOKAHEAD_HOURS = 48
+LOOKAHEAD_STEPS = 48
 
 
 class MpcPolicy(DischargePolicy):
-    """At each step, solves the next 48 hours at the chain's conditional means, and takes
-    the plan's first decision. It knows the forecast error's distribution."""
+    """At each step, solves the next 48 hours, and at least 48 steps, at the chain's conditional
+    means, and takes the plan's first decision. It knows the forecast error's distribution."""
 
     def __init__(self, tables: Tables, action_mode: ActionMode) -> None:
         super().__init__(tables, action_mode)
@@ -41,7 +42,8 @@ class MpcPolicy(DischargePolicy):
 def mean_future(scenario: Scenario, step: int) -> Scenario:
     """A scenario whose states never change: state z follows the mean path from (step, z)."""
     given, states = scenario.exogenous, scenario.exogenous.states
-    steps = min(math.ceil(LOOKAHEAD_HOURS / scenario.step_hours), scenario.horizon - step)
+    steps = max(math.ceil(LOOKAHEAD_HOURS / scenario.step_hours), LOOKAHEAD_STEPS)
+    steps = min(steps, scenario.horizon - step)
     reach = np.array(
         [*accumulate(scenario.transitions[step : step + steps], np.matmul, initial=np.eye(states))]
     )

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.battery.discharge_policy import DischargePolicy
 from baselines.scoring.calling import Policy
 from baselines.scoring.copying import is_a
 from baselines.scoring.layers import Layer, chain, changes_play, cores, in_workers, is_remote, walk
 from baselines.scoring.player import Normaliser
 from bess_env.errors import InputError
-from bess_env.model.tables import Tables
 from bess_env.scenarios import Scenario, bundled_scenarios, load_scenario
 
 # A loaded agent carries its Origin under this name.
@@ -27,8 +27,8 @@ class Origin(NamedTuple):
 def origin_of(policy: Policy) -> Origin:
     if isinstance(scenario := getattr(policy, "scenario", None), Scenario):
         return Origin((scenario,))
-    if isinstance(tables := getattr(policy, "tables", None), Tables):
-        return Origin((tables.scenario,))
+    if isinstance(policy, DischargePolicy):
+        return Origin((policy.tables.scenario,))
     if is_a(policy, "BaseAlgorithm") and (env := policy.get_env()) is not None:
         with suppress(InputError):  # Its workers may be gone.
             return describe_env(env)
@@ -90,6 +90,13 @@ def was_normalised(policy: Policy) -> bool:
     """Whether a model's last observation in training was none that our environments give."""
     last = getattr(policy, "_last_obs", None)
     return isinstance(last, np.ndarray) and bool(np.abs(last).max() > 1)
+
+
+def warn_of_other_scenario(policy: Policy, scenario: Scenario) -> None:
+    if isinstance(policy, DischargePolicy) and policy.tables.scenario != scenario:
+        warnings.warn(
+            "The policy was made for another scenario, and decides by that.", stacklevel=5
+        )
 
 
 def warn_of_wrappers(policy: Policy) -> None:

@@ -1,17 +1,15 @@
 """Playing a policy on given episodes."""
 
-import warnings
 from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any, Literal, get_args
 
 import numpy as np
 
-from baselines.battery.discharge_policy import DischargePolicy
 from baselines.scoring.arena import Arena, BareArena, Log
 from baselines.scoring.arena import Step as Step
 from baselines.scoring.calling import Batch, Policy, manners
-from baselines.scoring.origin import normaliser_of, warn_of_wrappers
+from baselines.scoring.origin import normaliser_of, warn_of_other_scenario, warn_of_wrappers
 from baselines.scoring.player import SAMPLE_EPISODES, Player, Sample, check_spaces
 from baselines.scoring.wrapped import arena_for
 from bess_env.envs.conversion import ActionMode
@@ -42,10 +40,7 @@ def bare_arena(policy: Policy, tables: Tables, action_mode: ActionMode) -> Arena
     arena = BareArena(tables, action_mode, normaliser_of(policy))
     check_spaces(policy, arena.observation_space, arena.action_space, _PASS_ENV)
     warn_of_wrappers(policy)
-    if isinstance(policy, DischargePolicy) and policy.tables.scenario != tables.scenario:
-        warnings.warn(
-            "The policy was made for another scenario, and decides by that.", stacklevel=4
-        )
+    warn_of_other_scenario(policy, tables.scenario)
     return arena
 
 

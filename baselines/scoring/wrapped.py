@@ -12,6 +12,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
+from baselines.battery.discharge_policy import DischargePolicy
 from baselines.scoring.arena import Arena, BareArena, Log
 from baselines.scoring.calling import Act, Batch, Policy, combine, manners, take
 from baselines.scoring.copying import Mould, is_a
@@ -28,7 +29,13 @@ from baselines.scoring.layers import (
     members,
     walk,
 )
-from baselines.scoring.origin import NO_STATISTICS, attached_statistics, origin_of, was_normalised
+from baselines.scoring.origin import (
+    NO_STATISTICS,
+    attached_statistics,
+    origin_of,
+    warn_of_other_scenario,
+    was_normalised,
+)
 from baselines.scoring.player import Normaliser, check_spaces
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.episodes import Episodes
@@ -47,6 +54,9 @@ def arena_for(policy: Policy, env: Layer, scenario: Scenario | None, move: bool 
     normalise = _settle_statistics(policy, copy)
     changing = any(map(changes_play, walk(copy)))
     core, normalisers = cores(copy)[0], [each for each in chain(copy) if is_a(each, "VecNormalize")]
+    if isinstance(policy, DischargePolicy):  # It reads the true state, which the suite may hide.
+        changing = any(changes_play(layer) for layer in walk(copy) if link(layer))
+        warn_of_other_scenario(policy, core.scenario)
     arena: Arena
     if changing or len(normalisers) > 1:
         arena = WrappedArena(copy, normalise)

@@ -345,6 +345,24 @@ def test_a_policy_that_knows_its_scenario_is_scored_on_it():
         regrets(reference_policy("optimal", OTHER))
 
 
+def test_a_pinned_task_of_the_suite_is_scored_beneath_its_observation():
+    task = {"family": "memory", "split": "test", "index": 3}
+    single, vector = gym.make("BatterySuite-v0", **task), gym.make_vec("BatterySuite-v0", 3, **task)
+    scenario, size = single.unwrapped.scenario, single.observation_space.shape
+
+    def by_charge(observation):
+        assert observation.shape == size
+        return [-observation[0]]
+
+    expected = evaluate(lambda observation: [-observation[0]], scenario, episodes=4)
+    for env in (single, vector, BatteryVecEnv.around(vector)):
+        assert evaluate(by_charge, env=env, episodes=4).regrets == pytest.approx(expected.regrets)
+    optimal = evaluate(reference_policy("optimal", scenario), env=single, episodes=4)
+    assert optimal.score == pytest.approx(1, abs=1e-4)
+    with pytest.raises(InputError, match="index="):
+        evaluate(by_charge, env=gym.make("BatterySuite-v0"))
+
+
 class Gaussian(torch.nn.Module):
     def forward(self, observation):
         return observation[..., :1], observation[..., 1:2]
