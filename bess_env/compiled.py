@@ -27,7 +27,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _INTERPRETED_ROWS = 2500
 
-# For each module with kernels, a digest of its source and of the kernels that it imports.
+# For each module with kernels, a digest of its source and of what it imports.
 _DIGESTS: dict[str, str] = {}
 
 
@@ -168,8 +168,17 @@ def _source_digest(module_name: str) -> str:
         }
         others = "".join(_DIGESTS[name] for name in sorted(imported & _DIGESTS.keys()))
         sources = b"".join(Path(str(file)).read_bytes() for file in (module.__file__, __file__))
-        _DIGESTS[module_name] = _digest(sources + others.encode())
+        _DIGESTS[module_name] = _digest(sources + others.encode() + _constants(module))
     return _DIGESTS[module_name]
+
+
+def _constants(module: ModuleType) -> bytes:
+    """Kernels keep a copy of the numbers that they read, wherever those were defined."""
+    return b"".join(
+        value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
+        for value in vars(module).values()
+        if isinstance(value, int | float | np.ndarray)
+    )
 
 
 def _digest(contents: bytes) -> str:

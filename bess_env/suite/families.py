@@ -56,16 +56,18 @@ _WHOLESALE = Parameters(capacity=(5, 50), price_level=(50, 110), export_share=1,
 
 
 class Tariff(Family):
-    """How much should be bought at the night rate, for a load that is not yet known?"""
+    """How much should be bought ahead on a dynamic tariff, for a load that is not yet known?"""
 
     worth = 0.7
     ranges = Parameters(
-        tariff_swing=(0.15, 0.35),
-        feed_in=(0.0, 0.15),
-        load=(0.03, 0.06),
-        load_noise=(1.2, 2.0),
-        persistence=(0.2, 0.6),
+        tariff_swing=(0.1, 0.25),
+        load=(0.05, 0.09),
+        load_noise=(0.7, 1.2),
+        persistence=(0.4, 0.7),
         wear=(0.0, 0.05),
+        export_share=(0.2, 0.5),
+        price_noise=(0.08, 0.18),
+        final_price=(0.5, 0.8),
     )
 
 
@@ -74,12 +76,13 @@ class Volatile(Family):
 
     worth = 2.0
     ranges = _WHOLESALE._replace(
-        tariff_swing=(0.0, 0.2),
-        price_noise=(0.35, 0.7),
-        persistence=(0.0, 0.5),
-        wear=(0.2, 0.5),
-        charge_rate=(0.2, 0.5),
-        discharge_rate=(0.2, 0.5),
+        tariff_swing=(0.0, 0.1),
+        price_noise=(0.35, 0.6),
+        persistence=(0.0, 0.3),
+        wear=(0.5, 0.8),
+        charge_rate=(0.3, 0.7),
+        discharge_rate=(0.3, 0.7),
+        final_price=(0.5, 0.7),
     )
 
 
@@ -105,15 +108,17 @@ class Clouds(Family):
 
     worth = 1.0
     ranges = Parameters(
-        tariff_swing=(0.3, 0.5),
-        feed_in=(0.05, 0.2),
-        load=(0.04, 0.07),
-        load_noise=(0.8, 1.4),
-        persistence=(0.0, 0.4),
-        solar=(0.2, 0.4),
+        tariff_swing=(0.08, 0.16),
+        feed_in=(0.03, 0.12),
+        load=(0.1, 0.15),
+        load_noise=(0.7, 1.1),
+        persistence=(0.4, 0.7),
+        solar=(0.13, 0.22),
         event_rate=(0.05, 0.15),
         event_end=(0.05, 0.15),
         dimming=(0.8, 0.95),
+        price_noise=(0.03, 0.08),
+        final_price=(0.7, 0.8),
     )
 
 
@@ -124,11 +129,13 @@ class Wind(Family):
     ranges = Parameters(
         capacity=(0.1, 1.0),
         price_level=(120, 250),
-        tariff_swing=(0.35, 0.6),
-        feed_in=(0.1, 0.3),
-        load=(0.12, 0.2),
-        wind=(0.1, 0.18),
-        persistence=(0.0, 0.4),
+        tariff_swing=(0.45, 0.6),
+        feed_in=(0.1, 0.25),
+        load=(0.3, 0.4),
+        wind=(0.21, 0.28),
+        persistence=(0.1, 0.4),
+        wear=(0.03, 0.1),
+        final_price=(0.7, 0.9),
     )
 
 
@@ -137,15 +144,18 @@ class Outages(Family):
 
     worth = 3.0
     ranges = Parameters(
-        tariff_swing=(0.3, 0.5),
-        feed_in=(0.05, 0.2),
-        load=(0.06, 0.11),
-        load_noise=(0.3, 0.7),
-        persistence=(0.3, 0.7),
-        event_rate=(0.01, 0.03),
+        tariff_swing=(0.1, 0.25),
+        load=(0.035, 0.06),
+        load_noise=(0.35, 0.6),
+        persistence=(0.3, 0.6),
+        event_rate=(0.01, 0.025),
         event_end=(0.15, 0.35),
-        lost_load=(6, 16),
+        lost_load=(7, 12),
         charge_rate=(0.15, 0.3),
+        export_share=(0.3, 0.5),
+        price_noise=(0.22, 0.32),
+        wear=(0.05, 0.1),
+        final_price=(0.3, 0.5),
     )
 
 
@@ -155,14 +165,15 @@ class Negative(Family):
     worth = 3.0
     ranges = _WHOLESALE._replace(
         tariff_swing=(0.1, 0.3),
-        price_noise=(0.15, 0.35),
-        persistence=(0.2, 0.6),
-        event_rate=(0.04, 0.1),
-        event_end=(0.1, 0.25),
-        price_jump=(-3.5, -2.0),
+        price_noise=(0.3, 0.45),
+        persistence=(0.7, 0.85),
+        event_rate=(0.06, 0.11),
+        event_end=(0.05, 0.1),
+        price_jump=(-1.9, -1.3),
         efficiency=(0.75, 0.88),
         charge_rate=(0.4, 0.8),
         discharge_rate=(0.4, 0.8),
+        wear=(0.0, 0.08),
     )
 
 
@@ -177,16 +188,17 @@ class Days(Family):
         charge_rate=(0.03, 0.05),
         discharge_rate=(0.03, 0.05),
         efficiency=(0.8, 0.9),
-        leak=(0.0, 0.001),
-        tariff_swing=(0.1, 0.3),
-        feed_in=(0.1, 0.3),
-        load=(0.015, 0.025),
-        wind=(0.015, 0.03),
+        leak=(0.001, 0.003),
+        tariff_swing=(0.3, 0.5),
+        load=(0.022, 0.03),
+        wind=(0.025, 0.035),
         persistence=(0.2, 0.6),
         event_rate=(0.05, 0.1),
         event_end=(0.1, 0.2),
         dimming=(0.7, 0.9),
-        price_jump=(0.8, 2.0),
+        price_jump=(0.8, 1.6),
+        export_share=(0.65, 0.85),
+        price_noise=(-0.15, -0.05),
     )
 
 

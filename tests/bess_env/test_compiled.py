@@ -45,11 +45,12 @@ def test_first_steps_without_a_cache_equal_compiled_ones_to_the_bit(tmp_path, mo
 
 @pytest.fixture
 def call(tmp_path):
-    """Calls a kernel that calls one in another file. Gives its result, and whether it compiled."""
+    """Calls a kernel whose value comes through two other files. Also says whether it compiled."""
+    (tmp_path / "inner.py").write_text(KERNEL.format("from plain import VALUE", "inner", "VALUE"))
     (tmp_path / "outer.py").write_text(KERNEL.format("from inner import inner", "outer", "inner()"))
 
     def call(value, cache):
-        (tmp_path / "inner.py").write_text(KERNEL.format("", "inner", value))
+        (tmp_path / "plain.py").write_text(f"VALUE = {value}")
         done = run("import outer; print(outer.outer())", cache, tmp_path)
         return int(done.stdout), "Compiling" in done.stderr
 
