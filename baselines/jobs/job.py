@@ -5,7 +5,7 @@ import json
 import traceback
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -15,6 +15,11 @@ from bess_env.errors import InputError
 from bess_env.files import PathLike
 
 Record = TypeVar("Record")
+
+
+@cache
+def _release() -> str:
+    return version("bess-env")
 
 
 class Outcome(NamedTuple):
@@ -35,7 +40,7 @@ class Job(ABC, Generic[Record]):
 
     files: dict[str, bytes] = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
-    release: str = field(default_factory=lambda: version("bess-env"))
+    release: str = field(default_factory=_release)
 
     @abstractmethod
     def determinants(self) -> dict[str, Any]:
@@ -89,7 +94,7 @@ def read_document(path: PathLike) -> dict[str, Any]:
 def execute(job: Job[Any], folder: Path) -> Outcome:
     """`folder` is the process's own scratch folder, and its working directory."""
     try:
-        if (here := version("bess-env")) != job.release:
+        if (here := _release()) != job.release:
             raise InputError(f"The worker has bess-env {here}; install {job.release} there.")
         for path, content in job.files.items():
             (folder / path).parent.mkdir(parents=True, exist_ok=True)

@@ -33,10 +33,12 @@ _BYSTANDERS = {
     "RecordRegret",
     "RecordVideo",
     "RenderCollection",
+    "StepCounter",
     "VecCheckNan",
     "VecMonitor",
     "VecVideoRecorder",
     "VectorRecordRegret",
+    "VectorStepCounter",
 }
 _NEUTRAL = ("BatteryVecEnv", "TimeLimit", "VecNormalize")
 _LIBRARIES = ("baselines.", "gymnasium.", "minari.", "stable_baselines3.")

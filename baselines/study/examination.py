@@ -3,6 +3,7 @@
 import json
 import math
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ from baselines.battery.solution import Solution, cached_solution
 from baselines.scoring.acting import Actor, Policy
 from baselines.scoring.evaluation import action_mode_of, evaluate
 from baselines.scoring.foresight import perfect_foresight
+from baselines.scoring.origin import bundled_name, own_scenario
 from baselines.scoring.rollout import Step, episode_keys, play
 from baselines.scoring.score import Score
+from baselines.scoring.wrapped import arena_for
 from baselines.study.run_file import (
     CurvePoint,
     Diagnosis,
@@ -41,10 +44,11 @@ _WORTH_CELLS = 100
 
 def examine(
     policy: Policy,
-    scenario: ScenarioSource = "default",
+    scenario: ScenarioSource | None = None,
     action_mode: ActionMode | None = None,
     episodes: int = 1000,
     *,
+    env: Any = None,
     name: str = "agent",
     curve: list[dict[str, Any]] | None = None,
 ) -> Run:
@@ -52,25 +56,47 @@ def examine(
 
     `curve` is the `history` of a `ScoreCallback` that watched its training.
     """
-    started, problem = time.process_time(), load_scenario(scenario)
+    started, problem = time.process_time(), None if scenario is None else load_scenario(scenario)
     if not all(isinstance(point, dict) for point in curve or []):
         raise InputError("curve: must be a list of dicts with steps, score and gap.")
-    points = [CurvePoint(**point) for point in curve or []]
-    action_mode = action_mode or action_mode_of(policy)
-    result, solution = evaluate(policy, problem, action_mode, episodes), cached_solution(problem)
+    points = [
+        CurvePoint(**{key: value for key, value in point.items() if key != "scenarios"})
+        for point in curve or []
+    ]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        if env is None:
+            problem = problem or own_scenario(policy, None)
+            action_mode = action_mode or action_mode_of(policy)
+        else:
+            arena = arena_for(policy, env, problem)
+            problem, action_mode = arena.episodes.tables.scenario, action_mode or arena.action_mode
+        result = evaluate(policy, problem, action_mode, episodes, env=env)
+        solution = cached_solution(problem)
+        diagnosis = _diagnose(policy, solution, action_mode, result.regret_map, env)
+    doubts = {str(warning.message): warning.category for warning in caught}
+    for text, category in doubts.items():
+        warnings.warn(text, category, stacklevel=2)
     return _record(
         result,
         solution,
-        scenario="scenario" if isinstance(scenario, Scenario) else Path(scenario).stem,
+        scenario=_name_of(scenario, problem),
         agent=name,
         kind="policy",
         action_mode=action_mode,
         curve=points,
         steps=points[-1].steps if points else getattr(policy, "num_timesteps", None) or None,
         knows_step_cost=getattr(policy, "knows_step_cost", False),
-        diagnosis=_diagnose(policy, solution, action_mode, result.regret_map),
+        diagnosis=diagnosis,
+        warnings=list(doubts),
         cpu_seconds=time.process_time() - started,
     )
+
+
+def _name_of(source: ScenarioSource | None, scenario: Scenario) -> str:
+    if source is None:
+        return bundled_name(scenario.fingerprint()) or "scenario"
+    return "scenario" if isinstance(source, Scenario) else Path(source).stem
 
 
 def examine_foresight(scenario: Scenario, episodes: int) -> Run:
@@ -105,11 +131,11 @@ def _record(result: Score, solution: Solution, **fields: Any) -> Run:
 
 
 def _diagnose(
-    policy: Policy, solution: Solution, action_mode: ActionMode, regret_map: Floats
+    policy: Policy, solution: Solution, action_mode: ActionMode, regret_map: Floats, env: Any
 ) -> Diagnosis:
     tables, keys = solution.tables, episode_keys("scoring", 0, _SAMPLED_EPISODES)
     optimal = solution.policy("virtual_price")
-    steps = list(play(policy, tables, action_mode, keys))
+    steps = list(play(policy, tables, action_mode, keys, env))
     best_steps = list(play(optimal, tables, "virtual_price", keys[:1]))
 
     seen = np.concatenate([step.observations for step in steps])
@@ -120,7 +146,8 @@ def _diagnose(
     return Diagnosis(
         regret_map=_plain(_in_blocks(regret_map, steps_per_row)),
         steps_per_row=steps_per_row,
-        price_slices=_price_slices(policy, solution, action_mode),
+        # Wrappers cannot be shown a situation without playing up to it.
+        price_slices=_price_slices(policy, solution, action_mode) if env is None else [],
         agent_prices=_plain(prices[sample]),
         optimal_prices=_plain(_virtual_prices(optimal, solution, "virtual_price", seen[sample])),
         forward_price=_plain([tables.prices[s.number, s.states[0]] for s in shown]),

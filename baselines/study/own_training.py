@@ -1,7 +1,8 @@
 """Calling a user's own training function, and counting the environment steps that it takes."""
 
 import inspect
-from collections.abc import Callable
+import pkgutil
+import warnings
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -15,27 +16,28 @@ class Trained(NamedTuple):
 
     policy: Any
     env: Any
-    steps: int
+    steps: int | None
 
 
 def call_training(
-    function: Callable[..., Any],
+    name: str,
     env_id: str,
     env_arguments: dict[str, Any],
     seed: int,
     settings: dict[str, Any],
 ) -> Trained:
-    """Call `function(make_env, steps, seed, **others)`, with `steps` and the others of `settings`.
+    """Call `module:name` with `(make_env, steps, seed, **others)`, the last from `settings`.
 
     `make_env()` gives an environment, and `make_env(num_envs=n)` a vector of them. The function
     returns a policy, or `(policy, env)` for one that acts through wrappers.
     """
-    others, counter = dict(settings), _Counter()
+    function = pkgutil.resolve_name(name)
+    others, tally = dict(settings), _Tally()
 
     def make_env(num_envs: int | None = None, **options: Any) -> Any:
         if num_envs is None:
-            return _Counted(gym.make(env_id, **env_arguments, **options), counter)
-        return _CountedVector(gym.make_vec(env_id, num_envs, **env_arguments, **options), counter)
+            return StepCounter(gym.make(env_id, **env_arguments, **options), tally)
+        return VectorStepCounter(gym.make_vec(env_id, num_envs, **env_arguments, **options), tally)
 
     arguments = (make_env, others.pop("steps"), seed)
     try:
@@ -48,29 +50,34 @@ def call_training(
     policy, env = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
     if policy is None:
         raise InputError("train: the function must return its policy, or (policy, env).")
-    return Trained(policy, env, counter.steps)
+    if not tally.steps:
+        warnings.warn(
+            "Its steps are not counted: it took none in its own process from make_env.",
+            stacklevel=2,
+        )
+    return Trained(policy, env, tally.steps or None)
 
 
-class _Counter:
+class _Tally:
     steps = 0
 
 
-class _Counted(gym.Wrapper[Any, Any, Any, Any]):
-    def __init__(self, env: gym.Env[Any, Any], counter: _Counter) -> None:
+class StepCounter(gym.Wrapper[Any, Any, Any, Any]):
+    def __init__(self, env: gym.Env[Any, Any], tally: _Tally) -> None:
         super().__init__(env)
-        self._counter = counter
+        self._tally = tally
 
     def step(self, action: Any) -> Any:
-        self._counter.steps += 1
+        self._tally.steps += 1
         return self.env.step(action)
 
 
-class _CountedVector(gym.vector.VectorWrapper):
+class VectorStepCounter(gym.vector.VectorWrapper):
     """The call that only restarts an episode is no step."""
 
-    def __init__(self, env: gym.vector.VectorEnv[Any, Any, Any], counter: _Counter) -> None:
+    def __init__(self, env: gym.vector.VectorEnv[Any, Any, Any], tally: _Tally) -> None:
         super().__init__(env)
-        self._counter, self._restarting = counter, 0
+        self._tally, self._restarting = tally, 0
 
     def reset(self, **how: Any) -> Any:  # type: ignore[override]
         self._restarting = 0
@@ -78,6 +85,6 @@ class _CountedVector(gym.vector.VectorWrapper):
 
     def step(self, actions: Any) -> Any:
         result = self.env.step(actions)
-        self._counter.steps += self.num_envs - self._restarting
+        self._tally.steps += self.num_envs - self._restarting
         self._restarting = int(np.sum(result[2] | result[3]))
         return result

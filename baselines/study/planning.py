@@ -8,10 +8,12 @@ from baselines.extras import require_extra
 from baselines.jobs.job import digest
 from baselines.jobs.own_code import cargo, read_file
 from baselines.jobs.runner import run_jobs
+from baselines.policies.ladder import policy_names
 from baselines.study.results import Failure, Results
-from baselines.study.run_job import SAVED_AGENT, RunJob
+from baselines.study.run_job import SAVED_AGENT, SAVED_STATISTICS, RunJob
 from baselines.study.study_file import FORESIGHT, AgentEntry, Study, load_study
-from baselines.tuned import SB3_ALGORITHMS, tuned_settings
+from baselines.tuned import ALGORITHMS, SB3_ALGORITHMS, tuned_settings
+from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.errors import InputError
 from bess_env.files import PathLike, naming
 
@@ -75,7 +77,7 @@ def plan(study: Study) -> list[RunJob]:
             if each == FORESIGHT:
                 few = min(episodes, _FORESIGHT_EPISODES)
                 jobs.append(RunJob(name, each, scenario, few, "bound", each))
-            else:
+            elif each in policy_names(scenario):
                 jobs.append(
                     RunJob(name, each, scenario, episodes, "reference", each, "virtual_price")
                 )
@@ -87,37 +89,48 @@ def plan(study: Study) -> list[RunJob]:
 def _variants(
     study: Study, scenario_name: str, name: str, agent: AgentEntry
 ) -> Iterator[dict[str, Any]]:
+    carried = {"env": agent.env, **cargo(agent.own_code, agent.files, study.folder)}
     if agent.saved:
         for seed, path in enumerate(agent.saved):
-            content = read_file(study.folder / path)
-            carried = {"files": {SAVED_AGENT: content}, "digests": {SAVED_AGENT: digest(content)}}
-            yield {"kind": "saved", "source": SAVED_AGENT, "seed": seed, **carried}
+            files = {SAVED_AGENT: read_file(study.folder / path)}
+            if agent.vec_normalize:
+                files[SAVED_STATISTICS] = read_file(study.folder / agent.vec_normalize[seed])
+            digests = {file: digest(content) for file, content in files.items()}
+            own = {"files": carried["files"] | files, "digests": carried["digests"] | digests}
+            yield {"kind": "saved", "source": SAVED_AGENT, "seed": seed, **carried, **own}
     elif agent.policy is not None:
-        carried = cargo([agent.policy], agent.files, study.folder)
-        for own_mode in agent.action_modes or (None,):
-            yield {"kind": "policy", "source": agent.policy, "action_mode": own_mode, **carried}
+        for mode in agent.action_modes or (None,):
+            yield {"kind": "policy", "source": agent.policy, "action_mode": mode, **carried}
     else:
-        definition, entry = study.definition, study.definition.scenarios[scenario_name]
-        algorithm: Any = agent.algorithm or name
-        mode: Any
-        modes = agent.action_modes or entry.action_modes or definition.action_modes
-        if algorithm not in SB3_ALGORITHMS and not agent.action_modes:
-            modes = ["virtual_price"]  # Its decisions are the same in either mode.
-        steps = entry.steps.get(name, agent.steps)
-        changes = {**agent.settings, **({"steps": steps} if steps else {})}
-        for mode in modes:
-            settings = tuned_settings(
-                algorithm, mode, changes, study.scenarios[scenario_name].horizon
-            )
-            common = {"kind": "trained", "source": algorithm, "settings": settings}
-            for seed in range(entry.seeds or definition.seeds):
-                yield {**common, "action_mode": mode, "seed": seed}
+        seeds = study.definition.scenarios[scenario_name].seeds or study.definition.seeds
+        common = {"kind": "trained", "source": agent.train or agent.algorithm or name, **carried}
+        for mode, settings in _settings_by_mode(study, scenario_name, name, agent).items():
+            for seed in range(seeds):
+                yield {**common, "action_mode": mode, "settings": settings, "seed": seed}
+
+
+def _settings_by_mode(
+    study: Study, scenario_name: str, name: str, agent: AgentEntry
+) -> dict[str, dict[str, Any]]:
+    entry, horizon = (
+        study.definition.scenarios[scenario_name],
+        study.scenarios[scenario_name].horizon,
+    )
+    steps = entry.steps.get(name, agent.steps)
+    changes = {**agent.settings, **({"steps": steps} if steps else {})}
+    modes: list[Any] = agent.action_modes or entry.action_modes or study.definition.action_modes
+    if agent.train is not None:
+        return {mode: changes for mode in modes if mode in ACTION_SIZES}
+    algorithm: Any = agent.algorithm or name
+    if algorithm not in SB3_ALGORITHMS and not agent.action_modes:
+        modes = ["virtual_price"]  # Its decisions are the same in either mode.
+    return {mode: tuned_settings(algorithm, mode, changes, horizon) for mode in modes}
 
 
 def _try_settings(study: Study, jobs: list[RunJob]) -> None:
     """Only the algorithm knows which settings it takes, so ask it before the long work."""
     for job in {(job.agent_name, job.action_mode): job for job in jobs}.values():
-        if job.kind == "trained" and study.definition.agents[job.agent_name].settings:
+        if job.source in ALGORITHMS and study.definition.agents[job.agent_name].settings:
             from baselines.agents import train
 
             with naming(f"agents.{job.agent_name}"):

@@ -11,17 +11,19 @@ from typing import Any
 from baselines.battery.solution import cached_solution
 from baselines.jobs.job import Job, Outcome
 from baselines.policies.ladder import reference_policy
-from baselines.policies.lookup import import_policy, load_agent_for
+from baselines.policies.lookup import import_env, import_policy, load_agent_for
 from baselines.scoring.acting import Policy
 from baselines.scoring.evaluation import evaluate_on
 from baselines.scoring.rollout import episode_keys
 from baselines.study.examination import examine, examine_foresight
+from baselines.study.own_training import call_training
 from baselines.study.run_file import FORMAT, Kind, Run, fields_of, run_document
-from baselines.tuned import tuned_settings
+from baselines.tuned import ALGORITHMS, tuned_settings
 from bess_env.errors import InputError
 from bess_env.scenarios import Scenario
 
 SAVED_AGENT = "agent.zip"
+SAVED_STATISTICS = "vec_normalize.pkl"
 _SECONDS_PER_STEP = {"ppo": 55e-6, "sac": 750e-6}  # Rough; only the order of runs follows them.
 _CURVE_EPISODES = 200
 _CURVE_DECISIONS = 20_000  # Long episodes get fewer, so that watching costs less than training.
@@ -29,7 +31,10 @@ _CURVE_DECISIONS = 20_000  # Long episodes get fewer, so that watching costs les
 
 @dataclass(frozen=True, eq=False)
 class RunJob(Job[Run]):
-    """`source` is the algorithm, the reference's name, the saved file or `module:name`."""
+    """`source` is the algorithm, the reference's name, the saved file or `module:name`.
+
+    `env` names the wrapped environment that a saved agent or a policy is scored through.
+    """
 
     scenario_name: str
     agent_name: str
@@ -40,6 +45,7 @@ class RunJob(Job[Run]):
     action_mode: Any = None
     seed: int = 0
     settings: dict[str, Any] = field(default_factory=dict)
+    env: str | None = None
 
     def determinants(self) -> dict[str, Any]:
         names = ("episodes", "kind", "source", "action_mode", "seed", "settings")
@@ -47,6 +53,7 @@ class RunJob(Job[Run]):
             "format": FORMAT,
             "scenario": self.scenario.fingerprint(),
             **{name: getattr(self, name) for name in names},
+            **({"env": self.env} if self.env else {}),
         }
 
     @property
@@ -64,7 +71,7 @@ class RunJob(Job[Run]):
 
     @property
     def needs_rl(self) -> bool:
-        return self.kind in ("trained", "saved")
+        return self.kind == "saved" or self.source in ALGORITHMS
 
     def do(self) -> Outcome:
         cached_solution(self.scenario)  # Shared by runs, so it counts towards the time of none.
@@ -80,7 +87,7 @@ class RunJob(Job[Run]):
             cpu_seconds=time.process_time() - started,
             warnings=list(dict.fromkeys(str(warning.message) for warning in caught)),
         )
-        agent = {".zip": Path(SAVED_AGENT).read_bytes()} if self.kind == "trained" else None
+        agent = {".zip": Path(SAVED_AGENT).read_bytes()} if self.source in ALGORITHMS else None
         return Outcome(run_document(run), agent)
 
     def read(self, document: dict[str, Any]) -> Run:
@@ -95,17 +102,31 @@ class RunJob(Job[Run]):
 def _examine(job: RunJob) -> Run:
     if job.kind == "bound":
         return examine_foresight(job.scenario, job.episodes)
-    if job.kind == "trained":
+    if job.source in ALGORITHMS:
         return _train(job)
     if job.kind == "reference":
         policy = reference_policy(job.source, job.scenario, job.action_mode)
-    elif job.kind == "saved":
-        policy = load_agent_for(Path(job.source), job.scenario)
+        return examine(policy, job.scenario, job.action_mode, job.episodes)
+    folder, mode = Path.cwd(), job.action_mode or "virtual_price"
+    sys.path.insert(0, str(folder))  # A user's code may import more while it runs.
+    if job.kind == "trained":
+        return _train_own(job)
+    env = import_env(job.env, job.scenario, mode, folder) if job.env else None
+    if job.kind == "saved":
+        statistics = Path(SAVED_STATISTICS) if SAVED_STATISTICS in job.files else None
+        policy = load_agent_for(
+            Path(job.source), job.scenario, vec_normalize=statistics, wrapped=env is not None
+        )
     else:
-        folder = Path.cwd()
-        sys.path.insert(0, str(folder))  # The policy may import more while it acts.
-        policy = import_policy(job.source, job.scenario, job.action_mode or "virtual_price", folder)
-    return examine(policy, job.scenario, job.action_mode, job.episodes)
+        policy = import_policy(job.source, job.scenario, mode, folder)
+    return examine(policy, job.scenario, job.action_mode, job.episodes, env=env)
+
+
+def _train_own(job: RunJob) -> Run:
+    arguments = {"scenario": job.scenario, "action_mode": job.action_mode}
+    trained = call_training(job.source, "BatteryStorage-v0", arguments, job.seed, job.settings)
+    run = examine(trained.policy, job.scenario, job.action_mode, job.episodes, env=trained.env)
+    return run.replace(steps=trained.steps)
 
 
 def _train(job: RunJob) -> Run:

@@ -44,13 +44,16 @@ Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
 
 
 class AgentEntry(Validated):
-    """An agent to train, saved agents, or an importable policy."""
+    """An agent to train by our algorithms or a user's function, saved agents, or a policy."""
 
     algorithm: Annotated[str, _one_of(*ALGORITHMS)] | None = None
     steps: Steps | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
     saved: Names = Field(default_factory=list)
+    vec_normalize: Names = Field(default_factory=list)
     policy: str | None = None
+    train: str | None = None
+    env: str | None = None
     files: Names = Field(default_factory=list)
     action_modes: Modes | None = None
 
@@ -58,19 +61,33 @@ class AgentEntry(Validated):
     def is_trained(self) -> bool:
         return not self.saved and self.policy is None
 
+    @property
+    def own_code(self) -> list[str]:
+        return [name for name in (self.policy, self.train, self.env) if name is not None]
+
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         if self.saved:
-            kind, allowed = "a saved agent", ["saved"]
+            kind, allowed = "a saved agent", ["saved", "vec_normalize", "env", "files"]
         elif self.policy is not None:
-            kind, allowed = "a policy", ["policy", "files", "action_modes"]
+            kind, allowed = "a policy", ["policy", "env", "files", "action_modes"]
+        elif self.train is not None:
+            kind = "a training function"
+            allowed = ["train", "steps", "settings", "files", "action_modes"]
         else:
             kind, allowed = "an agent to train", ["algorithm", "steps", "settings", "action_modes"]
         for name, value in self:
             if value and name not in allowed:
                 raise InputError(f"{name} does not go with {kind}. Allowed: {', '.join(allowed)}.")
-        if self.policy is not None and not IMPORTABLE.fullmatch(self.policy):
-            raise InputError(f"policy must be module:name, such as rules:Mine, not {self.policy!r}")
+        for name in ("policy", "train", "env"):
+            if (text := getattr(self, name)) is not None and not IMPORTABLE.fullmatch(text):
+                raise InputError(f"{name} must be module:name, such as mine:{name}, not {text!r}")
+        if self.train is not None and self.steps is None:
+            raise InputError("a training function needs `steps`, its budget.")
+        if self.own_code and "discharge" in (self.action_modes or ()):
+            raise InputError("action_modes: only our ppo and sac learn the discharge alone.")
+        if len(self.vec_normalize) not in (0, len(self.saved)):
+            raise InputError("vec_normalize needs one file for each saved agent.")
         if "steps" in self.settings:
             raise InputError("steps belongs beside settings, not in it.")
         return self
@@ -99,10 +116,10 @@ class Definition(Validated):
         for name, agent in self.agents.items():
             if name in REFERENCES:
                 raise InputError(f"agents.{name}: a reference has that name; see `references`.")
-            if agent.is_trained and agent.algorithm is None and name not in ALGORITHMS:
+            if agent.is_trained and not (agent.algorithm or agent.train) and name not in ALGORITHMS:
                 raise InputError(
-                    f"agents.{name}: needs `algorithm`, `saved` or `policy`, unless it is named "
-                    f"after an algorithm. {suggest(name.lower(), ALGORITHMS)}"
+                    f"agents.{name}: needs `algorithm`, `train`, `saved` or `policy`, unless it is "
+                    f"named after an algorithm. {suggest(name.lower(), ALGORITHMS)}"
                 )
         trained = [name for name, agent in self.agents.items() if agent.is_trained]
         for name, scenario in self.scenarios.items():

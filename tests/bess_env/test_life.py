@@ -101,3 +101,8 @@ def test_a_faulty_curve_is_refused(text, words, tmp_path):
 def test_a_faulty_history_is_refused(charges, capacity, words):
     with pytest.raises(InputError, match=words):
         estimate_life(charges, capacity, 1)
+
+
+@pytest.mark.parametrize("charges", [[5, 5 + 3e-7, 5 - 2e-7, 5], np.linspace(5, 4.96, 169)])
+def test_rounding_and_leakage_leave_an_endless_life(charges):
+    assert estimate_life(charges, capacity=10, step_hours=1).years == np.inf

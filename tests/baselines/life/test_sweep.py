@@ -138,3 +138,16 @@ def test_the_command_says_when_no_weight_is_enough(two_hours, monkeypatch, capsy
 def test_mistakes_are_named(options, words):
     with pytest.raises(InputError, match=words):
         baselines.sweep_life(**options)
+
+
+def test_a_sites_least_charge_limits_the_swing_but_not_the_capacity_that_it_is_a_share_of(
+    tmp_path, run_bess
+):
+    (path := tmp_path / "site.toml").write_text(
+        "horizon = 2\nbattery = { capacity = 0.01, initial_charge = 0.01, min_charge = 0.002 }\n"
+        "[site]\nimport_price = [300, 100]\nload = 0.02"
+    )
+    [trial] = baselines.sweep_life(path, weights=[0], life_curve=CURVE, episodes=2).trials
+    assert (trial.cycles, trial.life_years, trial.savings) == approx((0.8, 1.25, 2.4), rel=1e-5)
+    table = run_bess(f"life '{path}' --weights 0 --episodes 2").splitlines()
+    assert (table[0].split()[-3], table[2].split()[-1]) == ("kW", "8")

@@ -1,5 +1,6 @@
 import base64
 import csv
+import io
 import re
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import pytest
 
 import baselines
 from baselines import report
-from baselines.report.writing import name_in
+from baselines.report.wording import cautions, cells, money_of
+from baselines.report.writing import _to_csv, name_in
 from baselines.study import Results, examine, load_results
 from bess_env import Battery, InputError, Market, Scenario
 
@@ -99,3 +101,33 @@ def test_a_figure_says_what_it_needs(results):
         report.plot_learning(results.run("foresight"))
     with pytest.raises(InputError, match="Did you mean 'tiny'"):
         report.plot_scores(results, "tini")
+
+
+@pytest.mark.parametrize("name", ["\r=1+1", "\n=1+1", " =1+1", "a\r=1+1", "\t@x"])
+def test_no_cell_of_a_table_starts_a_formula(results, name):
+    named = results.replace(runs=[run.replace(agent=name) for run in results.runs[:1]])
+    _, row = csv.reader(io.StringIO(_to_csv(named.table()), newline=""))
+    assert row[1] == (name if name[0] == "a" else f"'{name}")
+
+
+@pytest.mark.parametrize(
+    ("scores", "shown"),
+    [
+        ([0.94, 0.95, 0.96], ("0.950", "±0.025")),
+        ([0.6, 0.8, 0.9], ("0.8", "±0.4")),
+        ([0.9974, 0.9975, 0.9977], ("0.9975", "±0.0004")),
+    ],
+)
+def test_only_the_digits_that_the_error_supports_are_shown(results, scores, shown):
+    run = results.runs[0]
+    group = [run.replace(result={**run.result, "score": s, "score_error": 0.0}) for s in scores]
+    row = cells(group, money_of(group))
+    assert (row["score"], row["score_interval"]) == shown
+
+
+def test_few_seeds_and_doubts_stand_beside_the_table(results):
+    two, doubted = results.runs[:2], results.runs[0].replace(seed=2, warnings=["Wrapped."])
+    [few] = cautions(two)
+    assert few.startswith("Too few seeds")
+    assert cautions([*two, doubted]) == ["(!) ppo, full action: Wrapped."]
+    assert [cells(runs, money_of(runs))["doubt"] for runs in (two, [*two, doubted])] == ["", "(!)"]

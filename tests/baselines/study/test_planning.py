@@ -23,13 +23,20 @@ def test_a_scenario_gives_the_quick_comparison():
     trained = {(job.source, job.action_mode) for job in planned if job.kind == "trained"}
     both = {(a, m) for a in ("ppo", "sac") for m in ("virtual_price", "full")}
     assert trained == both | {("marginal", "virtual_price")}
-    assert tuple(job.source for job in planned[5:]) == REFERENCES
+    ladder = ["idle", "random", "timetable", "threshold", "mpc", "optimal", "foresight"]
+    assert [job.source for job in planned[5:]] == ladder
+    assert tuple(job.source for job in plan("home")[5:]) == REFERENCES
 
 
 def test_a_study_of_format_1_is_read():
     planned = plan(Path(__file__).parents[2] / "fixtures" / "study-1.toml")
     labels = ["tiny, ppo, full, seed 0", "tiny, ppo, full, seed 1", "tiny, foresight"]
     assert [job.label for job in planned] == labels
+
+
+def test_a_study_of_format_2_is_read():
+    planned = plan(Path(__file__).parents[2] / "fixtures" / "study-2.toml")
+    assert [job.label for job in planned] == ["home, marginal, virtual_price, seed 0"]
 
 
 def test_scenarios_have_their_own_seeds_budgets_and_agents(study):
@@ -70,6 +77,9 @@ def test_scenarios_have_their_own_seeds_budgets_and_agents(study):
         ("[agents.a]\npolicy = 'rules.py'", "must be module:name"),
         ("[agents.a]\npolicy = 'nowhere:act'", "no nowhere.py beside the study file"),
         ("[agents.a]\npolicy = 'math:sin'\nfiles = '../x'", "inside the study's folder"),
+        ("[agents.a]\ntrain = 'math:sin'", "needs `steps`"),
+        ("[agents.a]\npolicy = 'math:sin'\naction_modes = 'discharge'", "only our ppo and sac"),
+        ("[agents.a]\nsaved = ['a', 'b']\nvec_normalize = 'c'", "one file for each"),
         ("[scenarios.defualt]", "Did you mean 'default'?"),
         ("[scenarios.default]\nsed = 1", "scenarios.default.sed: unknown key"),
         ("[agents.ppo]\n[scenarios.default]\nsteps = { pp = 5 }", "Did you mean 'ppo'?"),

@@ -25,6 +25,12 @@ def test_files_of_format_1_are_read(run):
     assert list(results.summary()["seeds"]) == [2, 1]
 
 
+def test_files_of_format_2_are_read():
+    run = load_run(TESTS / "fixtures" / "run-2.json")
+    assert load_results(TESTS / "fixtures" / "results-2.json").runs == [run]
+    assert (run.problem.kind, run.knows_step_cost) == ("site", True)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import baselines
-from baselines import extras
+from baselines import extras, report
 from baselines.study import run_study
 from bess_env import InputError
 
@@ -137,3 +137,91 @@ def test_an_interrupted_study_goes_on_where_it_stopped(study, tmp_path, in_proce
     in_process.clear()
     assert len(run_study(path, tmp_path).runs) == 3
     assert in_process == ["tiny, optimal"]
+
+
+OWN = """
+import gymnasium as gym, numpy as np
+
+def plain(observation):
+    return np.float32([-0.5 * observation[3]])
+
+def doubled(observation):
+    return 2 * plain(observation)
+
+def wrap(env):
+    return gym.wrappers.RescaleAction(env, np.float32(-2), np.float32(2))
+
+def make(scenario, action_mode):
+    return wrap(gym.make("BatteryStorage-v0", scenario=scenario))
+
+def learn(make_env, steps, seed, copies):
+    many = make_env(copies)
+    many.reset(seed=seed)
+    for _ in range(steps):
+        many.step(np.zeros((copies, 1)))
+    env = wrap(make_env())
+    env.step(doubled(env.reset()[0]))
+    return doubled, env
+"""
+
+
+def test_one_rule_gets_one_score_bare_wrapped_or_from_a_training_function(
+    study, tmp_path, in_process
+):
+    (study.folder / "own_rules.py").write_text(OWN)
+    path = study(
+        "references = []\nseeds = 1\n[agents.plain]\npolicy = 'own_rules:plain'\n"
+        "[agents.wrapped]\npolicy = 'own_rules:doubled'\nenv = 'own_rules:make'\n"
+        "[agents.learnt]\ntrain = 'own_rules:learn'\nsteps = 8\nsettings = { copies = 5 }\n"
+        "action_modes = 'virtual_price'"
+    )
+    results = run_study(path, tmp_path)
+    assert not results.failures
+    plain, wrapped, learnt = results.runs
+    for run in (wrapped, learnt):
+        assert run.result["gap"] == pytest.approx(plain.result["gap"], rel=1e-5)
+        assert not run.warnings
+        assert report.plot_virtual_prices(run).axes
+    assert learnt.steps == 5 * 6 + 1, "two of the eight calls only restart an episode"
+
+
+def test_a_normalising_agent_is_scored_with_its_statistics_or_marked(study, tmp_path, in_process):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from baselines.agents import BatteryVecEnv
+
+    env = VecNormalize(BatteryVecEnv(8, study.folder / "tiny.toml"))
+    model = sb3.PPO("MlpPolicy", env, n_steps=16, seed=0, learning_rate=3e-3).learn(128)
+    model.save(study.folder / "agent.zip")
+    env.save(study.folder / "statistics.pkl")
+    path = study(
+        "references = []\n[agents.bare]\nsaved = 'agent.zip'\n"
+        "[agents.whole]\nsaved = 'agent.zip'\nvec_normalize = 'statistics.pkl'"
+    )
+    bare, whole = run_study(path, tmp_path).runs
+    assert whole.result["gap"] == baselines.evaluate(model, episodes=50).gap != bare.result["gap"]
+    assert (bool(bare.warnings), whole.warnings) == (True, [])
+
+
+def test_a_site_gets_its_own_ladder_and_units(tmp_path, in_process, run_bess):
+    (path := tmp_path / "site.toml").write_text(
+        "episodes = 20\nreferences = ['self_consumption']\n[scenarios.default]\n[scenarios.home]"
+    )
+    assert "gap (cents)" in run_bess(f"compare '{path}'")
+    assert in_process == ["home, self_consumption"]
+    assert "10 kWh battery" in (tmp_path / "bess-results" / "site-report.html").read_text("utf-8")
+
+
+def test_marginal_says_what_it_knows_and_shows_its_price(study, tmp_path, in_process):
+    pytest.importorskip("stable_baselines3")
+    path = study("seeds = 1\nreferences = []\n[agents.marginal]\nsteps = 30_000")
+    [run] = run_study(path, tmp_path).runs
+    assert run.knows_step_cost
+    assert 29_000 < run.steps <= 30_000
+    seconds = [point.cpu_seconds for point in run.curve]
+    assert 0 < seconds[0] < seconds[-1] < run.cpu_seconds
+    for prices in run.diagnosis.price_slices:
+        assert prices.learned_worth == pytest.approx(prices.true_worth, rel=0.03)
+    assert len(report.plot_effort(run).axes) == 2
+    assert "knows the step's cost" in report.plot_learned_price(run).get_suptitle()
