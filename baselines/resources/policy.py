@@ -10,6 +10,8 @@ from bess_env.resources.episodes import observed_places
 
 
 class ResourcePolicy:
+    batched = True
+
     def __init__(self, solution: ResourceSolution, action_mode: ActionMode) -> None:
         self._solution, self._code = solution, ActionCode(solution._curves, action_mode)
         self.action_mode, self.action_space = action_mode, self._code.space

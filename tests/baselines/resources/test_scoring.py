@@ -69,3 +69,22 @@ def test_a_solution_of_another_problem_is_refused(solution):
             )(),
             PROBLEM,
         )
+
+
+def test_each_episode_has_its_own_memory(solution):
+    class DigsOnce:
+        done = False
+
+        def __call__(self, observation):
+            action, self.done = 1.0 if self.done else -0.5, True
+            return action
+
+    class ByTheStart:
+        def predict(self, observation, episode_start):
+            return np.where(episode_start, -0.5, 1.0)
+
+    once, start = (
+        baselines.evaluate(each, PROBLEM, episodes=5, solution=solution).costs
+        for each in (DigsOnce(), ByTheStart())
+    )
+    assert once == pytest.approx(start) and once.all()
