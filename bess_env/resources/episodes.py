@@ -37,7 +37,8 @@ class Episodes:
     def start(self, keys: Integers, options: dict[str, Any] | None = None) -> None:
         problem, options = self._model.problem, options or {}
         self.step, self._keys = 0, keys
-        self.states = draw_first_states(problem.initial, keys)
+        self.states = np.empty(len(keys), np.int64)
+        draw_first_states(problem.initial.cumsum(), keys, self.states)
         if "state" in options:
             self.states[:] = options["state"]
         self.levels = np.full(len(keys), float(options.get("level", problem.initial_level)))
