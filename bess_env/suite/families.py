@@ -74,7 +74,7 @@ class Tariff(Family):
 class Volatile(Family):
     """Which swings of a restless price are worth the wear?"""
 
-    worth = 2.0
+    worth = 1.2
     ranges = _WHOLESALE._replace(
         tariff_swing=(0.0, 0.1),
         price_noise=(0.35, 0.6),
@@ -89,7 +89,7 @@ class Volatile(Family):
 class Spikes(Family):
     """How much should be held back for a rare spike, when refilling takes hours?"""
 
-    worth = 5.0
+    worth = 7.0
     ranges = _WHOLESALE._replace(
         tariff_swing=(0.1, 0.3),
         price_noise=(0.1, 0.25),
@@ -104,9 +104,9 @@ class Spikes(Family):
 
 
 class Clouds(Family):
-    """How much room should the night leave for a sun that may not shine?"""
+    """How much room should be left for a sun that may not shine, when the load jumps about?"""
 
-    worth = 1.0
+    worth = 0.5
     ranges = Parameters(
         tariff_swing=(0.08, 0.16),
         feed_in=(0.03, 0.12),
@@ -125,7 +125,7 @@ class Clouds(Family):
 class Wind(Family):
     """When is a gust worth storing, and a lull worth covering from the grid?"""
 
-    worth = 1.0
+    worth = 2.4
     ranges = Parameters(
         capacity=(0.1, 1.0),
         price_level=(120, 250),
@@ -140,9 +140,9 @@ class Wind(Family):
 
 
 class Outages(Family):
-    """How large a reserve is an outage worth, against the savings of each day?"""
+    """How large a reserve is an outage worth, against the savings of a dynamic tariff?"""
 
-    worth = 3.0
+    worth = 2.0
     ranges = Parameters(
         tariff_swing=(0.1, 0.25),
         load=(0.035, 0.06),
@@ -162,7 +162,7 @@ class Outages(Family):
 class Negative(Family):
     """Will the agent make room for negative prices, and burn energy in its losses on purpose?"""
 
-    worth = 3.0
+    worth = 4.0
     ranges = _WHOLESALE._replace(
         tariff_swing=(0.1, 0.3),
         price_noise=(0.3, 0.45),
@@ -180,7 +180,7 @@ class Negative(Family):
 class Days(Family):
     """Can it plan days ahead, to carry a windy spell through a calm one in a leaky store?"""
 
-    worth = 1.5
+    worth = 1.4
     ranges = Parameters(
         capacity=(20, 200),
         price_level=(80, 160),
@@ -205,7 +205,7 @@ class Days(Family):
 class Memory(Family):
     """Can it remember a warning, and be full when the spike that often follows is due?"""
 
-    worth = 5.0
+    worth = 3.7
     ranges = _WHOLESALE._replace(
         price_noise=(0.15, 0.3),
         persistence=(0.0, 0.4),
