@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from baselines.scoring.foresight import perfect_foresight
     from baselines.scoring.record_regret import RecordRegret, VectorRecordRegret
     from baselines.scoring.score import Score
-    from baselines.solver.recursion import ToleranceWarning
+    from baselines.solver.refinement import ToleranceWarning
 else:
     __getattr__ = lazy_exports(
         __name__,
@@ -35,7 +35,7 @@ else:
             "scoring.record_regret": ["RecordRegret", "VectorRecordRegret"],
             "scoring.score": ["Score"],
             "battery.full_grid": ["solve_on_grid"],
-            "solver.recursion": ["ToleranceWarning"],
+            "solver.refinement": ["ToleranceWarning"],
             "battery.solution": ["Solution", "load_solution"],
         },
     )

@@ -17,7 +17,7 @@ import pandas as pd
 from baselines import agents, evaluate
 from baselines.agents.marginal.agent import MarginalAgent
 from baselines.battery.discharge_policy import DischargePolicy
-from baselines.battery.solution import cached_solution
+from baselines.battery.problem import BatteryProblem
 from bess_env import load_scenario
 from bess_env.files import write_text
 from bess_env.model.records import Floats, Integers
@@ -69,7 +69,7 @@ def measure(source: str | Path, steps: int | None, seed: int) -> dict[str, Any]:
         "cpu_seconds": round(seconds, 1),
         "score": result.score,
         "score_error": result.score_error,
-        "convex": cached_solution(scenario).certified,
+        "convex": BatteryProblem(tabulate(scenario)).is_convex(),
         "score_by_slopes_alone": alone,
     }
 

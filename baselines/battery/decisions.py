@@ -3,13 +3,15 @@
 import numpy as np
 
 from baselines.battery.problem import before_leakage
-from baselines.solver.bellman import convex_runs
 from baselines.solver.value_function import ValueFunction
 from bess_env.compiled import kernel
 from bess_env.model.records import Floats, Integers, Record, Records
 from bess_env.model.step import least_cost, point_at_discharge, stretch, stretch_count
 from bess_env.model.storage import battery_range, discharge_for, energy_drawn, stored_price
 from bess_env.model.tables import Tables
+
+# A fall in the price smaller than this share of the largest price is rounding, not a dent.
+_DENT = 1e-11
 
 
 def best_discharges(
@@ -25,6 +27,20 @@ def best_discharges(
     return _search(
         tables.model, tables.knots, quotes, charges, rows, future.levels, future.prices, values
     )
+
+
+@kernel
+def _convex_runs(prices: Floats) -> list[int]:
+    """The rows at which a polyline's prices fall, with 0 first and their number last."""
+    largest = 0.0
+    for price in prices:
+        largest = max(largest, abs(price))
+    cuts = [0]
+    for row in range(1, len(prices)):
+        if prices[row] < prices[row - 1] - _DENT * largest:
+            cuts.append(row)
+    cuts.append(len(prices))
+    return cuts
 
 
 @kernel
@@ -73,7 +89,7 @@ def _search(
 ) -> tuple[Floats, Floats]:
     model = models[0]
     discharges, worths = np.zeros(len(quotes)), np.empty(len(quotes))
-    runs = [convex_runs(prices[row]) for row in range(len(prices))]
+    runs = [_convex_runs(prices[row]) for row in range(len(prices))]
     for index in range(len(quotes)):
         quote, row, level = quotes[index], rows[index], model.capacity - charges[index]
         future, cuts = (levels, prices[row], values[row]), runs[row]

@@ -1,152 +1,197 @@
-"""A market's price curve as polylines for the recursion, with a proven error."""
+"""A market's price curve (62)-(63) as polylines for the recursion, with a proven error."""
 
 import numpy as np
 
-from baselines.solver.compression import bent_chord
-from bess_env.compiled import kernel, scalar_kernel
-from bess_env.model.costs import wear_cost
-from bess_env.model.market.costs import expected_trading_cost, forward_cost, imbalance_cost
-from bess_env.model.market.curve import (
-    discharge_at_point,
-    idle_band,
-    meter_price,
-    point_at_discharge,
-)
-from bess_env.model.market.forecast_errors import POLYLINE, imbalance_volumes
+from baselines.battery.error_polylines import RUNGS, error_polyline
+from baselines.solver.polylines import EPSILON, Polylines, area, put
+from baselines.solver.problem import Approximation
+from baselines.solver.value_function import ValueFunction
+from bess_env.compiled import scalar_kernel
+from bess_env.model.market.curve import discharge_at_point, meter_price
+from bess_env.model.market.forecast_errors import POLYLINE
 from bess_env.model.records import Floats, Integers, Record, Records
-from bess_env.model.storage import discharge_for, energy_drawn, stored_price
+from bess_env.model.storage import energy_drawn, stored_price
+from bess_env.model.tables import Tables
 
-Rows = list[tuple[float, float]]
-
-
-@scalar_kernel
-def _is_convex(model: Record, quote: Record) -> bool:
-    low, high = idle_band(model, quote)
-    return bool(low <= high or model.charge_limit == 0 or model.discharge_limit == 0)
-
-
-@kernel
-def count_nonconvex(models: Records, quotes: Records) -> int:
-    """The quotes at which charging and discharging at once would pay."""
-    count = 0
-    for index in range(len(quotes)):
-        count += not _is_convex(models[0], quotes[index])
-    return count
+# The curves' error, as a share of the cells' budget. Their rows are cheaper than cells are.
+_SHARE = 0.7
+# Beyond this many standard deviations, the model's own tails are zero or below rounding.
+_TAIL = 10
+# The future's prices are summed up in this many even bins of levels.
+_BINS = 16
 
 
-@scalar_kernel
-def _useful_discharge(
-    model: Record, knots: Floats, quote: Record, limit: float, levels: Floats, prices: Floats
-) -> float:
-    """A discharge between 0 and `limit` beyond which no level's optimum lies.
+class MarketCurves:
+    """Each curve has the true cost at b = 0, and the prices of a polyline for F from there."""
 
-    Going further moves the battery to levels at least that far from the opposite end. Once the
-    curve's price has passed the future's on all of those, going further can only cost more.
-    """
-    near, far = 0.0, energy_drawn(model, limit)
-    useful = limit
-    for _ in range(5):
-        drawn = (near + far) / 2
-        discharge = discharge_for(model, drawn)
-        price = stored_price(
-            model, point_at_discharge(model, knots, quote, discharge)[1], limit > 0
+    def __init__(self, tables: Tables) -> None:
+        model = tables.model[0]
+        self._tables, self._kind = tables, float(model["error_kind"])
+        self._std = float(model["error_std"])
+        self._reach = float(max(model["charge_limit"], model["discharge_limit"]))
+        # Without elasticity the price is the forward price, whatever F is.
+        self._exact = self._kind == POLYLINE or model["elasticity"] == 0
+        self._spreads = tables.quotes["shortfall"] - tables.quotes["surplus"]
+        self._mean_spreads = (tables.probabilities[:-1] * self._spreads).sum(axis=1).tolist()
+        self._rung, self._errors = 0, [self._error(0)] if not self._exact else []
+        states = self._spreads.shape[1]
+        self._points, self._limits = np.empty((64 * states, 2)), np.empty((2, _BINS + 1))
+        self._knots = (
+            tables.knots if self._kind == POLYLINE else error_polyline(self._kind, 0).knots
         )
-        passed = True
-        for cell in range(len(levels) - 1):
-            left, right = prices[2 * cell], prices[2 * cell + 1]
-            if limit > 0:
-                passed &= (levels[cell + 1] <= drawn) | (price <= min(left, right))
-            else:
-                passed &= (levels[cell] >= model.capacity - model.min_charge + drawn) | (
-                    price >= max(left, right)
-                )
-        near, far, useful = (near, drawn, discharge) if passed else (drawn, far, useful)
-    return useful
+        self._scale = 1.0 if self._kind == POLYLINE else self._std
+        # The volumes that forecast errors put into a cost's sums.
+        self._volume = _TAIL * self._std + len(tables.knots) * np.abs(tables.knots[:, 0]).max() / 4
+
+    def are_convex(self) -> bool:
+        """They are not where charging and discharging at once would pay."""
+        model, price = self._tables.model[0], self._tables.quotes["idle_price"].min()
+        one_way = model["charge_limit"] == 0 or model["discharge_limit"] == 0
+        return bool(
+            one_way or stored_price(model, price, True) <= stored_price(model, price, False)
+        )
+
+    def trace(self, step: int, future: ValueFunction, budget: float) -> Approximation:
+        """As far as the optimum can lie against this future. The next call reuses the rows."""
+        error = 0.0 if self._exact else self._choose_knots(step, _SHARE * budget)
+        states = len(future.prices)
+        market = (
+            self._tables.model,
+            self._tables.quotes[step],
+            self._knots,
+            self._scale,
+            self._volume,
+        )
+        ahead = future.levels, future.prices, self._limits
+        starts, costs, roundings = (
+            np.empty(states + 1, np.int64),
+            np.empty(states),
+            np.empty(states),
+        )
+        while not _trace(*market, *ahead, self._points, starts, costs, roundings):
+            self._points = np.empty((4 * len(self._points), 2))
+        errors = self._spreads[step] * error
+        return Approximation(Polylines(self._points, starts, costs), errors, errors, roundings)
+
+    def _choose_knots(self, step: int, budget: float) -> float:
+        """Take the coarsest polyline within the budget. Returns its error for a spread of 1."""
+        spread, rung, errors = 2 * self._mean_spreads[step], self._rung, self._errors
+        while rung > 0 and spread * errors[rung - 1] <= budget:
+            rung -= 1
+        while rung < RUNGS - 1 and spread * errors[rung] > budget:
+            rung += 1
+            if rung == len(errors):
+                errors.append(self._error(rung))
+        self._rung, self._knots = rung, error_polyline(self._kind, rung).knots
+        return errors[rung]
+
+    def _error(self, rung: int) -> float:
+        """Every margin's cost moves by the error of the expected surplus, and so the least does.
+        Every price moves by that of F at most, which says more for a small battery."""
+        _, share_error, surplus_error = error_polyline(self._kind, rung)
+        return min(self._std * surplus_error, self._reach * share_error)
 
 
-@kernel
-def _trace_side(
-    model: Record, knots: Floats, quote: Record, start: float, end: float, budget: float, rows: Rows
-) -> float:
-    """Append the curve from one discharge down to another on the same side of zero.
-    Returns the most by which its cost is too high; it is never too low."""
-    discharging = start > 0
-    margin, price = point_at_discharge(model, knots, quote, start)
-    end_margin, end_price = point_at_discharge(model, knots, quote, end)
-    level, price = -energy_drawn(model, start), stored_price(model, price, discharging)
-    end_price = max(stored_price(model, end_price, discharging), price)
-    flat = end_price == price or model.elasticity == 0
-    if flat or model.error_kind == POLYLINE:
-        rows.append((level, price))
-        for index in range(-1 if flat else len(knots) - 1, -1, -1):
-            corner = meter_price(quote, knots[index, 1])
-            discharge = discharge_at_point(model, quote, knots[index, 0], corner)
-            if end < discharge < start:
-                corner = stored_price(model, corner, discharging)
-                rows.append((-energy_drawn(model, discharge), corner))
-        rows.append((-energy_drawn(model, end), end_price))
-        return 0.0
-
-    # On either side of u = 0 the price is convex or concave in b. The cost then lies between
-    # the two parabolas that share a cell's end values and one of its tangents.
-    position, end_position = margin + start, end_margin + end
-    discharge, cost = start, expected_trading_cost(model, knots, quote, margin, start)
-    stride, worst = model.error_std / 2, 0.0
-    while discharge > end:
-        to = max(position - stride, 0.0) if position > 0 else position - stride
-        to = max(to, end_position)
-        share, surplus, shortfall = imbalance_volumes(model, knots, to)
-        meter = meter_price(quote, share)
-        to_discharge = min(max(discharge_at_point(model, quote, to, meter), end), discharge)
-        to_discharge = end if to == end_position else to_discharge
-        to_cost = forward_cost(model, quote, to - to_discharge) + wear_cost(model, to_discharge)
-        to_cost += imbalance_cost(quote, surplus, shortfall)
-        to_level = -energy_drawn(model, to_discharge)
-        to_price = max(stored_price(model, meter, discharging), price)
-        width = to_level - level
-        mean = min(max((to_cost - cost) / width, price), to_price) if width > 0 else price
-        error = abs(price + to_price - 2 * mean) * width / 4
-        allowed = max(budget, 1e-14 * abs(cost))
-        stride = (position - to) * min(max(0.92 * np.sqrt(np.sqrt(allowed / error)), 0.05), 4.0)
-        stride = max(stride, 1e-9 * (model.error_std + abs(position)))
-        if error <= allowed or position - to <= stride:
-            low, high = bent_chord(price, mean, to_price)
-            rows.append((level, low))
-            rows.append((to_level, high))
-            position, discharge, level = to, to_discharge, to_level
-            cost, price, worst = to_cost, to_price, max(worst, error)
-    return worst
+@scalar_kernel
+def _locate(
+    model: Record, quote: Record, knots: Floats, scale: float, discharge: float
+) -> tuple[int, float, float]:
+    """The number of knots at smaller discharges, the position u, and the meter price."""
+    impact, spread = 2 * model.elasticity, quote.shortfall - quote.surplus
+    target = impact * (discharge - quote.demand) + (quote.shortfall - quote.forward)
+    low, high, before, after = -1, len(knots), 0.0, 0.0
+    while high - low > 1:
+        middle = (low + high) >> 1
+        miss = impact * (scale * knots[middle, 0]) + spread * knots[middle, 1] - target
+        if miss <= 0:
+            low, before = middle, miss
+        else:
+            high, after = middle, miss
+    if low < 0 or high == len(knots):
+        share = 0.0 if low < 0 else 1.0
+        position = (target - spread * share) / impact if impact > 0 else 0.0
+        return high, position, meter_price(quote, share)
+    part = before / (before - after)
+    position = scale * (knots[low, 0] + part * (knots[high, 0] - knots[low, 0]))
+    share = knots[low, 1] + part * (knots[high, 1] - knots[low, 1])
+    return high, position, meter_price(quote, share)
 
 
-@kernel
-def trace_curves(
-    models: Records, knots: Floats, quotes: Records, levels: Floats, prices: Floats, budget: float
-) -> tuple[Floats, Integers, Floats, Integers, Floats]:
-    """Each quote's convex pieces as packed polylines, its first piece, and its error.
+@scalar_kernel
+def _limit_prices(levels: Floats, prices: Floats, per_level: float, limits: Floats) -> None:
+    """For moves of at least k bins, `limits[0, k]` is the lowest price of the future that a
+    discharge can end at, and `limits[1, k]` is minus the highest that a charge can."""
+    cells = len(levels) - 1
+    lowest, highest, top, bottom = np.inf, -np.inf, cells, 0
+    for index in range(_BINS, -1, -1):
+        while top > 0 and levels[top] * per_level >= index:
+            top -= 1
+            lowest = min(lowest, min(prices[2 * top], prices[2 * top + 1]))
+        while bottom < cells and levels[bottom] * per_level <= _BINS - index:
+            highest = max(highest, max(prices[2 * bottom], prices[2 * bottom + 1]))
+            bottom += 1
+        limits[0, index], limits[1, index] = lowest, -highest
 
-    `levels` and `prices` are the future's. Stretches that it rules out are not traced.
+
+@scalar_kernel
+def _trace(
+    models: Records,
+    quotes: Records,
+    knots: Floats,
+    scale: float,
+    error_volume: float,
+    levels: Floats,
+    prices: Floats,
+    limits: Floats,
+    points: Floats,
+    starts: Integers,
+    costs: Floats,
+    roundings: Floats,
+) -> bool:
+    """Write each quote's curve if there is room, outwards from b = 0 on each side.
+
+    A side ends once its price has passed the future's at all levels that it could still reach,
+    since going further can then only cost more.
     """
-    model = models[0]
-    rows = [(0.0, 0.0) for _ in range(0)]
-    starts, costs = [0], [0.0 for _ in range(0)]
-    pieces, errors = np.zeros(len(quotes) + 1, np.int64), np.zeros(len(quotes))
+    model, row = models[0], 0
+    per_level = _BINS / (model.capacity - model.min_charge)
     for state in range(len(quotes)):
-        quote = quotes[state]
-        least = _useful_discharge(model, knots, quote, -model.charge_limit, levels, prices[state])
-        most = _useful_discharge(model, knots, quote, model.discharge_limit, levels, prices[state])
-        margin = point_at_discharge(model, knots, quote, most)[0]
-        costs.append(expected_trading_cost(model, knots, quote, margin, most))
-        if most > 0:
-            errors[state] = _trace_side(model, knots, quote, most, 0.0, budget, rows)
-        if not _is_convex(model, quote):
-            starts.append(len(rows))
-            costs.append(quote.idle_cost)
-        if least < 0 or most == 0:
-            error = _trace_side(model, knots, quote, 0.0, least, budget, rows)
-            errors[state] = max(errors[state], error)
-        starts.append(len(rows))
-        pieces[state + 1] = len(costs)
-    points = np.empty((len(rows), 2))
-    for row in range(len(rows)):
-        points[row, 0], points[row, 1] = rows[row]
-    return points, np.array(starts), np.array(costs), pieces, errors
+        quote, first = quotes[state], row
+        _limit_prices(levels, prices[state], per_level, limits)
+        idle_index, position, idle_price = _locate(model, quote, knots, scale, 0.0)
+        for side in range(2):
+            discharging, outwards = side == 0, 1 - 2 * side
+            limit = model.discharge_limit if discharging else model.charge_limit
+            per_size = -energy_drawn(model, float(outwards))
+            knot, meter, size = idle_index - side, idle_price, 0.0
+            while True:
+                if row == len(points):
+                    return False
+                price = stored_price(model, meter, discharging)
+                row = put(points, row, size * per_size, price)
+                bins = min(int(abs(size * per_size) * per_level), _BINS)
+                if size == limit or outwards * price <= limits[side, bins]:
+                    break
+                further = np.inf
+                if 0 <= knot < len(knots) and model.elasticity > 0:
+                    meter = meter_price(quote, knots[knot, 1])
+                    at = scale * knots[knot, 0]
+                    further = outwards * discharge_at_point(model, quote, at, meter)
+                knot, size = knot + outwards, max(size, further)
+                if size >= limit:
+                    size, meter = limit, _locate(model, quote, knots, scale, outwards * limit)[2]
+            if discharging:  # Levels must rise.
+                for swap in range((row - first) // 2):
+                    one, two = first + swap, row - 1 - swap
+                    level, price = points[one, 0], points[one, 1]
+                    put(points, one, points[two, 0], points[two, 1])
+                    put(points, two, level, price)
+                starts[state], costs[state] = first, quote.idle_cost - area(points, first, row - 1)
+
+        # A cost is a difference of terms that can be far larger than it is.
+        volume = abs(quote.demand) + abs(position) + error_volume
+        volume += model.charge_limit + model.discharge_limit
+        price = abs(quote.forward) + abs(quote.surplus) + abs(quote.shortfall) + model.wear_cost
+        roundings[state] = 4 * EPSILON * volume * (price + model.elasticity * volume)
+    starts[len(quotes)] = row
+    return True

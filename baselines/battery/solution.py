@@ -10,7 +10,8 @@ from baselines.battery.decisions import best_discharges
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.problem import BatteryProblem
 from baselines.battery.solution_files import FIGURES, read_solution, write_solution
-from baselines.solver.recursion import Progress, is_worthless, refine
+from baselines.solver.recursion import Progress
+from baselines.solver.refinement import is_worthless, refine, with_idling
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError, require_count
@@ -24,8 +25,8 @@ from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 class Solution:
     """A scenario's optimum. Costs are expectations in money over the whole horizon.
 
-    The true optimum is in [lower, upper] if `certified`. Otherwise these are an estimate, and
-    `note` says why.
+    The true optimum is in [lower, upper]. Only a file saved by release 0.1.0 may not be
+    `certified`: its bounds are then an estimate, and `note` says why.
     """
 
     cost: float
@@ -125,20 +126,11 @@ def solve(
     tables = tabulate(load_scenario(scenario))
     problem = BatteryProblem(tables)
     sweep = refine(problem, tolerance, progress)
-    idle = problem.idle_cost
-    notes = []
-    if dents := problem.count_nonconvex():
-        notes.append(
-            f"Losses meet negative prices in {dents:,} of {tables.quotes.size:,} (step, state) "
-            "pairs, so the cost is not convex. A global search found the optimum, and the bounds "
-            f"are an estimate of its error ({sweep.upper - sweep.lower:.2g}), not a proof."
-        )
-    cost = min(sweep.cost, idle)
-    if is_worthless(problem, sweep.lower):
-        cost = idle
-        notes.append("The battery is worth nothing here: no policy does better than idling.")
-    lower, upper = min(sweep.lower, cost), max(min(sweep.upper, idle), cost)
-    return Solution(cost, idle, lower, upper, not dents, " ".join(notes), tables, sweep.values)
+    worthless = "The battery is worth nothing here: no policy does better than idling."
+    note = worthless if is_worthless(problem, sweep) else ""
+    sweep = with_idling(problem, sweep)
+    figures = sweep.cost, problem.idle_cost, sweep.lower, sweep.upper
+    return Solution(*figures, True, note, tables, sweep.values)
 
 
 @lru_cache(maxsize=1)

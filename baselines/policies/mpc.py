@@ -8,7 +8,7 @@ import numpy as np
 from baselines.battery.decisions import best_discharges
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.problem import BatteryProblem
-from baselines.solver.recursion import rough_sweep
+from baselines.solver.refinement import rough_sweep
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode
 from bess_env.model.records import Floats, Integers

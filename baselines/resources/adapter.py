@@ -8,17 +8,18 @@ import numpy as np
 from baselines.resources.decisions import Future
 from baselines.resources.enclosure import Enclosure, enclose_curve, enclose_function, pack
 from baselines.solver.bellman import minimise_along_curves
-from baselines.solver.recursion import Approximation
+from baselines.solver.problem import Approximation
 from baselines.solver.value_function import ValueFunction
+from bess_env.model.records import Floats
 from bess_env.resources.assumptions import Audit
 from bess_env.resources.calls import Place
 from bess_env.resources.curve import Curve, Point
-from bess_env.resources.curves import Curves
+from bess_env.resources.curve_store import CurveStore
 from bess_env.scenarios.chain import state_probabilities
 
 
 class ResourceAdapter:
-    def __init__(self, curves: Curves, audit: Audit) -> None:
+    def __init__(self, curves: CurveStore, audit: Audit) -> None:
         self._curves, self._model, self._audit = curves, curves.model, audit
         problem = curves.model.problem
         self._states = range(problem.states)
@@ -26,8 +27,12 @@ class ResourceAdapter:
         self.initial_level = problem.initial_level
         self.transitions = curves.model.transitions
         self.probabilities = state_probabilities(problem.initial, self.transitions)
-        self.idle_cost = self._idle_cost()
+        self._idle_costs = self._expect_idle_costs()
+        self.idle_cost = float(self._idle_costs.sum())
         self.money_scale = curves.model.cost_scale * problem.horizon / 2
+
+    def idling(self, step: int) -> tuple[float, float]:
+        return self.initial_level, float(self._idle_costs[step:].sum())
 
     def terminal(self, budget: float) -> Approximation:
         return pack([self._terminal(state, budget) for state in self._states])
@@ -40,12 +45,8 @@ class ResourceAdapter:
     def minimise(self, step: int, continuation: ValueFunction, budget: float) -> Approximation:
         if "level" in self._model.depends_on:
             return pack([self._search(step, z, continuation, budget) for z in self._states])
-        curves, over, under = pack(
-            [self._trace(step, z, continuation, budget) for z in self._states]
-        )
-        pieces = np.arange(len(self._states) + 1, dtype=np.int64)
-        best = minimise_along_curves(curves, pieces, continuation, *self._model.problem.levels)
-        return Approximation(best, over, under)
+        curves = pack([self._trace(step, z, continuation, budget) for z in self._states])
+        return minimise_along_curves(curves, continuation, *self._model.problem.levels)
 
     def _trace(self, step: int, state: int, future: ValueFunction, budget: float) -> Enclosure:
         """One curve serves every level."""
@@ -94,11 +95,11 @@ class ResourceAdapter:
             self._audit.fail(24, place, "terminal_cost is not convex.")
         return enclosure
 
-    def _idle_cost(self) -> float:
+    def _expect_idle_costs(self) -> Floats:
         level = self.initial_level
         costs = [
             [self._curves.at(Place(step, state, level)).idle().cost for state in self._states]
             for step in range(len(self.transitions))
         ]
         costs.append([self._model.terminal_cost(state, level) for state in self._states])
-        return float((self.probabilities * costs).sum())
+        return np.asarray((self.probabilities * costs).sum(axis=1))

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from baselines.solver.compression import bent_chord
-from baselines.solver.recursion import Approximation
-from baselines.solver.value_function import Polylines
+from baselines.solver.polylines import Polylines
+from baselines.solver.problem import Approximation, approximation
 from bess_env.model.records import Floats
 from bess_env.resources.curve import MAX_POINTS, Curve
 
@@ -30,7 +30,7 @@ def pack(enclosures: list[Enclosure]) -> Approximation:
     points, first_values, over, under = zip(*enclosures, strict=True)
     starts = np.cumsum([0, *map(len, points)], dtype=np.int64)
     functions = Polylines(np.concatenate(points), starts, np.array(first_values))
-    return Approximation(functions, np.array(over), np.array(under))
+    return approximation(functions, np.array(over), np.array(under))
 
 
 def enclose_curve(
@@ -43,18 +43,26 @@ def enclose_curve(
     most = min(max(curve.at(float(prices.min())).consumption, 0.0), room[1])
     curve.trace(least, most, budget)
 
-    tangents, costs, amounts = np.array([(p.price, p.cost, p.consumption) for p in curve.points]).T
+    rows = [(p.price, p.cost, p.consumption, p.miss) for p in curve.points]
+    tangents, costs, amounts, misses = np.array(rows).T
     saved = np.maximum.accumulate(-amounts)
     last = min(int(np.searchsorted(saved, -least)), len(saved) - 1)
     first = min(max(int(np.searchsorted(saved, -most, side="right")) - 1, 0), last)
     kept = first + np.flatnonzero(np.diff(saved[first : last + 1]) > 0)
     if not len(kept):
-        return Enclosure(np.array([[0.0, tangents[first]]] * 2), costs[first], 0.0, 0.0)
+        return Enclosure(np.array([[0.0, tangents[first]]] * 2), costs[first], misses[first], 0.0)
     knots = np.append(saved[kept], saved[last])
     left, right = tangents[kept], tangents[kept + 1]
     means = ((costs[kept + 1] - costs[kept]) / np.diff(knots)).clip(left, right)
     knots[0], knots[-1] = min(knots[0], 0.0), max(knots[-1], 0.0)  # Idle, but for rounding.
-    return _parabolas(knots, costs[first], means, (left, right), (means - left, right - means))
+    found = _parabolas(knots, costs[first], means, (left, right), (means - left, right - means))
+    # Where points disagree, a chord was cut to its tangents and has left the costs that were found.
+    strayed = costs[first] + (means * np.diff(knots)).cumsum() - costs[kept + 1]
+    missed = max(misses[kept].max(), misses[kept + 1].max())
+    return found._replace(
+        over=found.over + missed + max(strayed.max(), 0.0),
+        under=found.under + max(-strayed.min(), 0.0),
+    )
 
 
 def enclose_function(

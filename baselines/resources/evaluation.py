@@ -16,7 +16,7 @@ from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
 from bess_env.model.records import Floats, Integers
 from bess_env.resources.actions import ActionCode
-from bess_env.resources.curves import Curves
+from bess_env.resources.curve_store import CurveStore
 from bess_env.resources.episodes import OBSERVATION_NAMES, Episodes
 from bess_env.resources.model import ResourceModel
 from bess_env.resources.problem import ResourceProblem
@@ -35,7 +35,7 @@ def evaluate_resource(
         raise InputError(
             "solution: it solves another problem. Pass solution.problem, or solve this one."
         )
-    curves = solution._curves if solution else Curves(ResourceModel(problem))
+    curves = solution._curves if solution else CurveStore(ResourceModel(problem))
     code = ActionCode(curves, action_mode or _action_mode_of(policy, problem))
     manners(policy)
     check_spaces(policy, Box(-1, 1, (len(OBSERVATION_NAMES),)), code.space, "")

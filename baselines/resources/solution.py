@@ -3,14 +3,15 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.resources.adapter import ResourceAdapter
 from baselines.resources.decisions import Future
-from baselines.solver.recursion import Progress, is_worthless, refine
+from baselines.resources.policy import ResourcePolicy
+from baselines.solver.recursion import Progress
+from baselines.solver.refinement import is_worthless, refine, with_idling
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError, require_count
@@ -18,12 +19,9 @@ from bess_env.model.records import Floats, Integers
 from bess_env.resources.assumptions import Audit
 from bess_env.resources.calls import Place
 from bess_env.resources.curve import Curve, Point
-from bess_env.resources.curves import Curves
+from bess_env.resources.curve_store import CurveStore
 from bess_env.resources.model import ResourceModel
 from bess_env.resources.problem import ResourceProblem
-
-if TYPE_CHECKING:
-    from baselines.resources.policy import ResourcePolicy
 
 # Bounds from points alone close with the square of their spacing, so 1e-6 takes ten times as long.
 DEFAULT_TOLERANCE = 1e-4
@@ -44,18 +42,16 @@ class ResourceSolution:
     upper: float
     certified: bool
     note: str
-    _curves: Curves = field(repr=False)
+    _curves: CurveStore = field(repr=False)
     _values: list[ValueFunction] = field(repr=False)
 
     @property
     def problem(self) -> ResourceProblem:
         return self._curves.model.problem
 
-    def policy(self, action_mode: ActionMode = "virtual_price") -> "ResourcePolicy":
+    def policy(self, action_mode: ActionMode = "virtual_price") -> ResourcePolicy:
         """The optimal policy, with `predict(observation)` like a Stable-Baselines3 model."""
-        from baselines.resources.policy import ResourcePolicy
-
-        return ResourcePolicy(self, action_mode)
+        return ResourcePolicy(self._curves, self._decide, action_mode)
 
     def value(self, step: int, state: ArrayLike, level: ArrayLike) -> Floats:
         """The least expected cost from this step on."""
@@ -116,21 +112,18 @@ def solve_resource(
     *,
     progress: Progress | None = None,
 ) -> ResourceSolution:
-    curves = Curves(ResourceModel(problem))
+    curves = CurveStore(ResourceModel(problem))
     audit = Audit(curves)
     audit.check_samples()
     adapter = ResourceAdapter(curves, audit)
     sweep = refine(adapter, tolerance, progress)
-    idle, notes = adapter.idle_cost, audit.failures
-    if notes:
+    notes = audit.failures
+    certified = not notes
+    if not certified:
         notes.append("The result is not certified: the optimum may lie outside its bounds.")
         warnings.warn(" ".join(notes), stacklevel=3)
-    cost = min(sweep.cost, idle)
-    if is_worthless(adapter, sweep.lower):
-        cost = idle
+    if is_worthless(adapter, sweep):
         notes.append("The resource is worth nothing here: no policy does better than idling.")
-    lower, upper = min(sweep.lower, cost), max(min(sweep.upper, idle), cost)
-    certified = not audit.failures
-    return ResourceSolution(
-        cost, idle, lower, upper, certified, " ".join(notes), curves, sweep.values
-    )
+    sweep = with_idling(adapter, sweep)
+    figures = sweep.cost, adapter.idle_cost, sweep.lower, sweep.upper
+    return ResourceSolution(*figures, certified, " ".join(notes), curves, sweep.values)

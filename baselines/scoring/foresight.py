@@ -7,7 +7,7 @@ from baselines.battery.solution import cached_solution
 from baselines.scoring.rollout import episode_keys, play
 from baselines.scoring.score import Score
 from baselines.scoring.skill import score_with_skill
-from baselines.solver.recursion import rough_sweep
+from baselines.solver.refinement import rough_sweep
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
 

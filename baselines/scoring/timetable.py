@@ -5,7 +5,6 @@ Its step cost is the mean over the states, each with its best margin or curtailm
 less that of idling.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -13,9 +12,11 @@ import numpy as np
 
 from baselines.battery.problem import BatteryProblem, before_leakage
 from baselines.scoring.mean_cost import mean_cost, trace_mean_cost
-from baselines.solver.bellman import convex_runs, minimise_along_curves
-from baselines.solver.recursion import Approximation, refine, sweep_backward
-from baselines.solver.value_function import Polylines, ValueFunction
+from baselines.solver.bellman import minimise_along_curves
+from baselines.solver.polylines import Polylines
+from baselines.solver.problem import Approximation, approximation
+from baselines.solver.recursion import sweep_backward
+from baselines.solver.value_function import ValueFunction
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.records import Floats
 from bess_env.model.storage import discharge_for, next_charge
@@ -37,8 +38,7 @@ def best_timetable(tables: Tables) -> Timetable:
     """Each discharge is feasible in every state that its step can reach."""
     if tables not in _SOLVED:
         problem = _TimetableProblem(tables)
-        budget = _ACCURACY * problem.money_scale / tables.scenario.horizon
-        sweep = sweep_backward(problem, budget) or refine(problem, 1e-4)
+        sweep = sweep_backward(problem, _ACCURACY * problem.money_scale)
         _SOLVED[tables] = _follow(tables, problem.step_costs, sweep.values)
     return _SOLVED[tables]
 
@@ -57,7 +57,7 @@ class _TimetableProblem(BatteryProblem):
         points = sale.points[:2].copy()
         points[:, 1] = chances @ self._tables.sale_prices
         mean = Polylines(points, sale.starts[:2], chances[None] @ sale.first_values)
-        return Approximation(mean, np.zeros(1), np.zeros(1))
+        return approximation(mean)
 
     def minimise(self, step: int, continuation: ValueFunction, budget: float) -> Approximation:
         tables = self._tables
@@ -66,29 +66,11 @@ class _TimetableProblem(BatteryProblem):
         )
         if not len(slopes):  # The battery cannot move.
             edges, slopes = np.zeros(2), np.zeros(2)
-        self.step_costs[step] = cost = ValueFunction(edges, slopes[None], np.array([first]))
-        curves, future = _convex_pieces(cost), before_leakage(tables, continuation)
-        pieces = np.array([0, len(curves.first_values)])
-        best = minimise_along_curves(curves, pieces, future, 0.0, continuation.levels[-1])
-        return Approximation(best, np.array([budget]), np.array([budget]))
-
-
-def _convex_pieces(cost: ValueFunction) -> Polylines:
-    """Each goes on to 0 at the most extreme slope, so it stays convex and never below the cost."""
-    slopes, values = cost.prices[0], cost.knot_values()[0]
-    points = np.column_stack([cost.levels.repeat(2)[1:-1], slopes])
-    pieces, first_values = [], []
-    for first, stop in pairwise(convex_runs(slopes)):
-        piece, value = points[first:stop], values[first // 2]
-        if (start := piece[0, 0]) > 0:
-            piece = np.vstack([[0.0, slopes.min()], [start, slopes.min()], piece])
-            value -= start * slopes.min()
-        if (end := piece[-1, 0]) < 0:
-            piece = np.vstack([piece, [end, slopes.max()], [0.0, slopes.max()]])
-        pieces.append(piece)
-        first_values.append(value)
-    starts = np.cumsum([0, *map(len, pieces)])
-    return Polylines(np.concatenate(pieces), starts, np.array(first_values))
+        self.step_costs[step] = ValueFunction(edges, slopes[None], np.array([first]))
+        points = np.column_stack([edges.repeat(2)[1:-1], slopes])
+        curve = Polylines(points, np.array([0, len(points)]), np.array([first]))
+        future, span = before_leakage(tables, continuation), continuation.levels[-1]
+        return minimise_along_curves(approximation(curve, budget, budget), future, 0.0, span)
 
 
 def _idle_trading(tables: Tables) -> float:

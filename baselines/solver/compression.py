@@ -1,10 +1,58 @@
 """Putting every state's function on a few shared cells, and measuring what that changes."""
 
-import numpy as np
+from typing import NamedTuple
 
-from baselines.solver.polylines import price_on_segment
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.solver.polylines import EPSILON, Polylines, price_on_segment
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
+
+# A cell's error grows with the cube of its width. The next width is this share of the one that
+# would just meet the budget, since a cell that fails must be fitted again.
+_CAUTION = 0.85
+# One cell says little of the next. So it asks for a width within these factors of its own, and
+# the next cell's is the mean of that and the last guess.
+_LEAST_GROWTH, _MOST_GROWTH = 0.1, 2.0
+# A cell stretches by this factor to reach the end of its interval, and leaves no sliver.
+_STRETCH = 1.1
+# A kink that alone takes this share of the budget gets a cell's end, where it costs nothing.
+_KINK_SHARE = 0.5
+# Cells of this share of the largest level are not split: their ends differ by rounding alone.
+_NARROWEST = 64 * EPSILON
+_TINY = 1e-300
+
+# Errors need few digits, and single precision halves the time of their expectation. This is added
+# to each factor there, so that no product underflows.
+Singles = NDArray[np.float32]
+FLOOR = 1e-15
+
+
+class Cells(NamedTuple):
+    """Parabolas on consecutive cells."""
+
+    ends: Floats  # (cells,) each cell's right end
+    prices: Floats  # (2 * cells, states) at each cell's left and right end
+    errors: Singles  # (2 * cells, states) the most by which each is over, and under, in budgets
+
+
+def compress(
+    functions: Polylines,
+    holding: Floats,
+    weights: Floats,
+    budget: float,
+    interval: tuple[float, float],
+    room: int,
+) -> Cells:
+    """Cells as wide as a weighted error of `budget` allows, with the polyline `holding` added.
+    They stop short of the interval's end if there are `room` of them."""
+    states = len(weights)
+    ends, rows = np.empty(room), np.empty((2, states), np.int64)
+    prices, errors = np.empty((2 * room, states)), np.empty((2 * room, states), np.float32)
+    points, starts, _ = functions
+    count = _fill(points, starts, holding, weights, budget, *interval, rows, ends, prices, errors)
+    return Cells(ends[:count], prices[: 2 * count], errors[: 2 * count])
 
 
 @scalar_kernel
@@ -16,125 +64,127 @@ def bent_chord(left: float, mean: float, right: float) -> tuple[float, float]:
 
 
 @scalar_kernel
-def _fit_cell(
-    points: Floats, first: int, stop: int, left: float, right: float, fitted: Floats
-) -> tuple[int, float, float]:
-    """Fit one state on [left, right], starting on the segment `first`.
+def _row(points: Floats, row: int) -> tuple[float, float]:
+    """An unsigned index spares the test for a negative one, which is dear in these loops."""
+    return points[np.uintp(row), 0], points[np.uintp(row), 1]
 
-    `fitted` receives the two end prices, and the most by which the parabola is over and under
-    the function. Returns the last segment, and the size and level of the worst kink.
-    """
-    left_price = price_on_segment(points, first, left)
+
+@scalar_kernel
+def _follow(
+    difference: float, width: float, slope: float, next_slope: float
+) -> tuple[float, float]:
+    """Twice a parabola's value where its slope changes sign, or else somewhere, and at its end."""
+    part = abs(slope) / (abs(slope) + abs(next_slope) + _TINY)
+    return difference + width * slope * part, difference + width * (slope + next_slope)
+
+
+@scalar_kernel
+def _fit_cell(
+    points: Floats, first: int, left: float, right: float
+) -> tuple[int, float, float, float, float]:
+    """Fit one function on [left, right], starting on the segment `first`. Returns the last
+    segment, the two end prices, and the most by which the parabola is over and under."""
+    (level, price), (end, end_price) = _row(points, first), _row(points, first + 1)
+    rate = (end_price - price) / (end - level)
+    left_price = price + rate * (left - level)
+    if end >= right:
+        return first, left_price, price + rate * (right - level), 0.0, 0.0
     last, level, price, twice_area = first, left, left_price, 0.0
-    kink, kink_level = 0.0, right
-    while last + 2 < stop and points[last + 1, 0] < right:
-        last += 1
-        twice_area += (points[last, 0] - level) * (points[last, 1] + price)
-        if points[last, 0] == level:
-            size = abs(points[last, 1] - price) * (level - left) * (right - level)
-            if size > kink:
-                kink, kink_level = size, level
-        level, price = points[last, 0], points[last, 1]
-    right_price = price_on_segment(points, last, right)
-    if last == first:
-        fitted[0], fitted[1], fitted[2], fitted[3] = left_price, right_price, 0.0, 0.0
-        return last, 0.0, right
+    while end < right:
+        twice_area += (end - level) * (end_price + price)
+        last, level, price = last + 1, end, end_price
+        end, end_price = _row(points, last + 1)
+    right_price = price + (end_price - price) * ((right - level) / (end - level))
     twice_area += (right - level) * (right_price + price)
     per_width = 1 / (right - left)
-    low, high = bent_chord(left_price, twice_area * per_width / 2, right_price)
+    low, high = bent_chord(left_price, twice_area * (per_width / 2), right_price)
 
     # The difference is piecewise quadratic: its extremes are where its derivative changes sign.
     rate = (high - low) * per_width
     level, slope, difference, over, under = left, low - left_price, 0.0, 0.0, 0.0
-    for row in range(first + 1, last + 2):
-        end, price = (points[row, 0], points[row, 1]) if row <= last else (right, right_price)
+    for row in range(first + 1, last + 1):
+        end, price = _row(points, row)
         next_slope = low + rate * (end - left) - price
-        if slope * next_slope < 0:
-            turn = difference + (end - level) * slope * slope / (slope - next_slope) / 2
-            over, under = max(over, turn), max(under, -turn)
-        difference += (end - level) * (slope + next_slope) / 2
-        over, under = max(over, difference), max(under, -difference)
+        turn, difference = _follow(difference, end - level, slope, next_slope)
+        over, under = max(over, turn), min(under, turn)
         level, slope = end, next_slope
-    fitted[0], fitted[1], fitted[2], fitted[3] = low, high, over, under
-    return last, kink * per_width, kink_level
+    turn, _ = _follow(difference, right - level, slope, high - right_price)
+    return last, low, high, max(over, turn) / 2, min(under, turn) / -2
 
 
 @scalar_kernel
-def _fit_states(
-    points: Floats,
-    starts: Integers,
-    segments: Integers,
-    reached: Integers,
-    weights: Floats,
-    left: float,
-    right: float,
-    fitted: Floats,
-) -> tuple[float, float, float]:
-    """Fit every state on one cell. Returns the weighted error, and the worst kink and its level."""
-    error, kink, kink_level = 0.0, 0.0, right
+def _worst_kink(
+    points: Floats, rows: Integers, weights: Floats, left: float, right: float
+) -> tuple[float, float]:
+    """The weighted height over its chord of the worst kink in a cell, and its level."""
+    worst, where = 0.0, right
     for state in range(len(weights)):
-        reached[state], size, level = _fit_cell(
-            points, segments[state], starts[state + 1], left, right, fitted[state]
-        )
-        error += weights[state] * (fitted[state, 2] + fitted[state, 3])
-        if weights[state] * size > kink:
-            kink, kink_level = weights[state] * size, level
-    return error, kink, kink_level
+        for row in range(rows[0, state] + 1, rows[1, state]):
+            (level, price), (end, end_price) = _row(points, row), _row(points, row + 1)
+            jump = abs(end_price - price) * (end == level)
+            size = weights[state] * jump * (level - left) * (right - level)
+            if size > worst:
+                worst, where = size, level
+    return worst / (right - left), where
 
 
 @kernel
-def compress(
-    points: Floats, starts: Integers, holding: Floats, weights: Floats, budget: float, limit: int
-) -> tuple[Floats, Floats, Floats]:
-    """Cells as wide as a weighted error of `budget` allows, with the polyline `holding` added.
-
-    Returns the levels, the prices (states, 2 * cells) and the errors, over then under for each
-    cell. It gives up after `limit` cells, and the levels then stop short of the end.
-    """
-    states = len(weights)
-    levels = [holding[0, 0]]
-    cells = [np.empty((states, 4)) for _ in range(0)]
-    segments, reached = starts[:-1].copy(), starts[:-1].copy()
-    span = holding[-1, 0] - holding[0, 0]
-    width, held = span / 8, 0
-    while levels[-1] < holding[-1, 0] and len(cells) < limit:
-        left = levels[-1]
+def _fill(
+    points: Floats,
+    starts: Integers,
+    holding: Floats,
+    weights: Floats,
+    budget: float,
+    left: float,
+    high: float,
+    rows: Integers,
+    ends: Floats,
+    prices: Floats,
+    errors: Singles,
+) -> int:
+    """`rows` holds each state's segment at the cell's left end, and at its right end."""
+    states, count, held, per_budget = len(weights), 0, 0, 1 / budget
+    narrowest = _NARROWEST * max(abs(holding[0, 0]), abs(holding[-1, 0]))
+    width = 2 * (high - left) / np.sqrt(len(ends))
+    for state in range(states):
+        row, stop = starts[state], starts[state + 1] - 1
+        # Ends that rounding has moved inwards would let the searches below run off.
+        points[row, 0] = min(points[row, 0], holding[0, 0])
+        points[stop, 0] = max(points[stop, 0], holding[-1, 0])
+        while stop - row > 1:
+            middle = (row + stop) // 2
+            row, stop = (middle, stop) if points[middle, 0] <= left else (row, middle)
+        rows[1, state] = row
+    while left < high and count < len(ends):
         while holding[held + 1, 0] <= left:
             held += 1
         for state in range(states):
-            row = reached[state]
-            while row + 2 < starts[state + 1] and points[row + 1, 0] <= left:
+            row = rows[1, state]
+            while _row(points, row + 1)[0] <= left:
                 row += 1
-            segments[state] = row
-        right = left + width if left + 1.1 * width < holding[held + 1, 0] else holding[held + 1, 0]
-        cell = np.empty((states, 4))
+            rows[0, state] = row
+        end = min(holding[held + 1, 0], high)
+        right = left + width if left + _STRETCH * width < end else end
         while True:
-            error, kink, kink_level = _fit_states(
-                points, starts, segments, reached, weights, left, right, cell
-            )
-            growth = 0.85 * (budget / error) ** (1 / 3)
-            if error <= budget or right - left < 1e-10 * span:
+            added = price_on_segment(holding, held, left), price_on_segment(holding, held, right)
+            error = 0.0
+            for state in range(states):
+                fit = _fit_cell(points, rows[0, state], left, right)
+                rows[1, state], at_left, at_right, over, under = fit
+                prices[2 * count, state] = at_left + added[0]
+                prices[2 * count + 1, state] = at_right + added[1]
+                errors[2 * count, state] = over * per_budget + FLOOR
+                errors[2 * count + 1, state] = under * per_budget + FLOOR
+                error += weights[state] * (over + under)
+            growth = _CAUTION * (budget / error) ** (1 / 3) if error > 0 else _MOST_GROWTH
+            if not (error > budget and right - left > narrowest):
                 break
-            if kink > budget / 2:
-                right = kink_level
+            kink, level = _worst_kink(points, rows, weights, left, right)
+            if kink > _KINK_SHARE * budget:
+                right = level
             else:
-                width = (right - left) * max(growth, 0.1)
+                width = (right - left) * max(growth, _LEAST_GROWTH)
                 right = left + width
-        width = max((right - left) * min(growth, 4.0), width * min(growth, 1.0), 1e-11 * span)
-        at_left, at_right = (
-            price_on_segment(holding, held, left),
-            price_on_segment(holding, held, right),
-        )
-        for state in range(states):
-            cell[state, 0] += at_left
-            cell[state, 1] += at_right
-        levels.append(right)
-        cells.append(cell)
-
-    prices, errors = np.empty((states, 2 * len(cells))), np.empty((states, 2 * len(cells)))
-    for index, cell in enumerate(cells):
-        for state in range(states):
-            for side in range(2):
-                prices[state, 2 * index + side] = cell[state, side]
-                errors[state, side * len(cells) + index] = cell[state, 2 + side]
-    return np.array(levels), prices, errors
+        width = max((width + (right - left) * min(growth, _MOST_GROWTH)) / 2, narrowest)
+        ends[count], left, count = right, right, count + 1
+    return count

@@ -1,15 +1,30 @@
-"""Exact operations on piecewise quadratic functions of one variable.
+"""Exact operations on continuous, piecewise quadratic functions of one variable.
 
 A function is its value at its left end and the graph of its derivative: a polyline of rows
-(level, price) with rising levels, in which a repeated level is a kink.
+(level, price) with rising levels, in which a repeated level is a kink. Kernels write into arrays
+that they are given, because allocating would take longer than their work.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bess_env.compiled import kernel, scalar_kernel
-from bess_env.model.records import Floats
+from bess_env.compiled import scalar_kernel
+from bess_env.model.records import Floats, Integers
 
-Function = tuple[Floats, float]
+EPSILON = float(np.finfo(np.float64).eps)
+# A fall by less than this share of the price comes from rounding. It is levelled, and the change
+# is counted as an error, because a search on both sides of it would only cost time.
+_DENT = 1e-13
+
+
+class Polylines(NamedTuple):
+    """Several functions, packed into one array."""
+
+    points: Floats  # (rows, 2) of (level, price)
+    starts: Integers  # (functions + 1,) each function's first row
+    first_values: Floats  # (functions,)
 
 
 @scalar_kernel
@@ -27,111 +42,192 @@ def area(points: Floats, first: int, last: int) -> float:
     """The function's rise from one row to another."""
     total = 0.0
     for row in range(first, last):
-        total += (points[row + 1, 0] - points[row, 0]) * (points[row, 1] + points[row + 1, 1]) / 2
-    return total
+        total += (points[row + 1, 0] - points[row, 0]) * (points[row, 1] + points[row + 1, 1])
+    return total / 2
 
 
-@kernel
-def restrict(points: Floats, value: float, low: float, high: float) -> Function:
-    """The function on [low, high], which it must cover but for rounding. Reuses `points`."""
+@scalar_kernel
+def put(points: Floats, row: int, level: float, price: float) -> int:
+    """Write a row, and return the next."""
+    points[row, 0], points[row, 1] = level, price
+    return row + 1
+
+
+@scalar_kernel
+def restrict(points: Floats, low: float, high: float, target: Floats) -> tuple[int, float]:
+    """Write the part on [low, high], which the function must cover but for rounding.
+    Returns its number of rows, and the function's rise up to `low`."""
     first, last = 0, len(points) - 1
     while first + 1 < last and points[first + 1, 0] <= low:
         first += 1
     while last - 1 > first and points[last - 1, 0] >= high:
         last -= 1
     left, right = price_on_segment(points, first, low), price_on_segment(points, last - 1, high)
-    value += area(points, 0, first) + (low - points[first, 0]) * (points[first, 1] + left) / 2
-    points[first, 0], points[first, 1] = low, left
-    points[last, 0], points[last, 1] = high, right
-    return points[first : last + 1], value
+    rise = area(points, 0, first) + (low - points[first, 0]) * (points[first, 1] + left) / 2
+    size = put(target, 0, low, left)
+    for row in range(first + 1, last):
+        size = put(target, size, points[row, 0], points[row, 1])
+    return put(target, size, high, right), rise
+
+
+@scalar_kernel
+def convex_run(points: Floats, first: int) -> tuple[int, float]:
+    """The row after the convex stretch that begins at `first`, and the most by which levelling
+    its dents has raised the function. A stretch ends at a kink where the price falls."""
+    raised, price = 0.0, points[first, 1]
+    for row in range(first + 1, len(points)):
+        fall = price - points[row, 1]
+        if fall > 0:
+            if fall > _DENT * abs(price) and points[row, 0] == points[row - 1, 0]:
+                return row, raised
+            raised += fall * (points[min(row + 1, len(points) - 1), 0] - points[row - 1, 0]) / 2
+            points[row, 1] = price
+        price = points[row, 1]
+    return len(points), raised
 
 
 @scalar_kernel
 def _level_at_price(points: Floats, passed: int, price: float) -> float:
+    """Where a convex function has this price, which is past that of `passed` rows."""
     if passed == 0 or passed == len(points):
         return float(points[max(passed - 1, 0), 0])
-    rise = points[passed, 1] - points[passed - 1, 1]
-    part = min(max((price - points[passed - 1, 1]) / rise, 0.0), 1.0) if rise > 0 else 0.0
-    return float(points[passed - 1, 0] + part * (points[passed, 0] - points[passed - 1, 0]))
-
-
-@kernel
-def convolve(first: Floats, second: Floats) -> Floats:
-    """The derivative of `min over y of first(y) + second(level - y)`, for convex functions.
-
-    At the optimum both have the same price (Remark 1), so levels add up price by price: a merge
-    of two sorted lists.
-    """
-    merged = np.empty((len(first) + len(second), 2))
-    i = j = 0
-    level = price = -np.inf
-    for row in range(len(merged)):
-        if j == len(second) or (i < len(first) and first[i, 1] <= second[j, 1]):
-            price = max(price, first[i, 1])
-            level = max(level, first[i, 0] + _level_at_price(second, j, price))
-            i += 1
-        else:
-            price = max(price, second[j, 1])
-            level = max(level, second[j, 0] + _level_at_price(first, i, price))
-            j += 1
-        merged[row, 0], merged[row, 1] = level, price
-    return merged
+    start, end = points[passed - 1, 0], points[passed, 0]
+    part = (price - points[passed - 1, 1]) / (points[passed, 1] - points[passed - 1, 1])
+    return float(min(start + part * (end - start), end))
 
 
 @scalar_kernel
-def _first_crossing(gap: float, slope: float, bend: float, width: float) -> float:
-    """The first root of `gap + slope x + bend x²` inside (0, width), or else the width."""
-    discriminant = slope * slope - 4 * bend * gap
-    nearest = width
-    if discriminant > 0:
-        half = -(slope + np.copysign(np.sqrt(discriminant), slope)) / 2
-        for root in (gap / half, half / bend):
-            if 1e-9 * width < root < nearest * (1 - 1e-9):
-                nearest = root
-    return nearest
+def convolve(curve: Floats, future: Floats, merged: Floats) -> int:
+    """Write the derivative of `min over y of curve(y) + future(level - y)`, for convex functions.
+
+    At the optimum both have the same price (Remark 1), so levels add up price by price: a merge
+    of two sorted lists. Returns the number of rows before the future's first.
+    """
+    passed = leading = 0
+    for row in range(len(curve) + 1):
+        price = curve[row, 1] if row < len(curve) else np.inf
+        while passed < len(future) and future[passed, 1] < price:
+            level = future[passed, 0] + _level_at_price(curve, row, future[passed, 1])
+            put(merged, row + passed, level, future[passed, 1])
+            passed += 1
+        if row < len(curve):
+            put(merged, row + passed, curve[row, 0] + _level_at_price(future, passed, price), price)
+            leading += passed == 0
+    return leading
 
 
-@kernel
-def lower_envelope(first: Function, second: Function) -> Function:
-    """The minimum of two functions whose intervals overlap, where that minimum is continuous.
-    The second neither starts nor ends before the first."""
-    (one, value_one), (two, value_two) = first, second
-    rows = [(0.0, 0.0) for _ in range(0)]
-    level = one[0, 0]
-    start_value = min(value_one, value_two) if two[0, 0] <= level else value_one
+@scalar_kernel
+def _root(gap: float, slope: float, end_slope: float, width: float) -> float:
+    """How far along a monotone parabola passes zero."""
+    steepness = math.sqrt(max(slope * slope - 2 * gap * (end_slope - slope) / width, 0.0))
+    along = 2 * abs(gap) / (abs(slope) + steepness)
+    return along if along < width else width
+
+
+@scalar_kernel
+def lower_envelope(
+    points: Floats, size: int, other: Floats, gap: float, spare: Floats
+) -> tuple[int, int, float]:
+    """Replace the function in the first `size` rows by its minimum with another, which starts
+    within it and ends no earlier. `gap` is the other's first value less its own last.
+
+    Returns the new size, the rows visited, and the sum of the minimum's jumps. In exact numbers
+    there are none. A polyline cannot hold them, so their sum bounds its error.
+    """
+    level, last = other[0, 0], min(points[size - 1, 0], other[-1, 0])
+    kept = size - 1
+    while kept > 0 and points[kept, 0] > level:
+        kept -= 1
+    count = size - kept
+    for row in range(count):
+        put(spare, row, points[kept + row, 0], points[kept + row, 1])
+    price = price_on_segment(spare, 0, level) if count > 1 else spare[0, 1]
+    gap += area(spare, 0, count - 1) - (level - spare[0, 0]) * (spare[0, 1] + price) / 2
+    jumps, size, switched = max(-gap, 0.0), kept + 1, False
+
     i = j = 0
-    last_source = -1
-    while level < max(one[-1, 0], two[-1, 0]):
-        while i < len(one) - 2 and one[i + 1, 0] <= level:
+    while level < last:
+        while spare[i + 1, 0] <= level:
             i += 1
-        while j < len(two) - 2 and two[j + 1, 0] <= level:
+            if not switched:
+                size = put(points, size, spare[i, 0], spare[i, 1])
+        while other[j + 1, 0] <= level:
             j += 1
-        has_one, has_two = level < one[-1, 0], two[0, 0] <= level < two[-1, 0]
-        end = one[i + 1, 0] if has_one else np.inf
-        if level < two[-1, 0]:
-            end = min(end, two[j + 1, 0] if has_two else two[0, 0])
-        a, b = price_on_segment(one, i, level), price_on_segment(two, j, level)
-        if has_one and has_two:
-            width = end - level
-            rise = price_on_segment(one, i, end) - a - price_on_segment(two, j, end) + b
-            crossing = level + _first_crossing(
-                value_one - value_two, a - b, rise / width / 2, width
-            )
-            end = crossing if level < crossing < end - 1e-9 * width else end
-        width = end - level
-        a_end, b_end = price_on_segment(one, i, end), price_on_segment(two, j, end)
-        middle_gap = value_one - value_two + width * (3 * (a - b) + a_end - b_end) / 8
-        use_one = has_one and (not has_two or middle_gap <= 0)
-        source = 2 * i if use_one else 2 * j + 1
-        if source == last_source:  # Still on the same segment: stretch it.
-            rows.pop()
-        elif not rows or rows[-1][1] != (a if use_one else b):
-            rows.append((level, a if use_one else b))
-        rows.append((end, a_end if use_one else b_end))
-        value_one += width * (a + a_end) / 2 if has_one else 0.0
-        value_two += width * (b + b_end) / 2 if has_two else 0.0
-        level, last_source = end, source
-    points = np.empty((len(rows), 2))
-    for row in range(len(rows)):
-        points[row, 0], points[row, 1] = rows[row]
-    return points, start_value
+            if switched:
+                size = put(points, size, other[j, 0], other[j, 1])
+        end = min(spare[i + 1, 0], other[j + 1, 0])
+        slope = price_on_segment(other, j, level) - price_on_segment(spare, i, level)
+        price = price_on_segment(spare, i, end)
+        last_slope = price_on_segment(other, j, end) - price
+        # The gap is a parabola here. On each side of its vertex it has one root at most.
+        to, end_slope = end, last_slope
+        if slope * last_slope < 0:
+            to, end_slope = min(level + (end - level) * slope / (slope - last_slope), end), 0.0
+        while level < end:
+            width = to - level
+            end_gap = gap + width * (slope + end_slope) / 2
+            if width > 0 and end_gap != 0 and (end_gap < 0) != switched:
+                crossing = level
+                if gap != 0 and (gap < 0) == switched:
+                    crossing = min(level + _root(gap, slope, end_slope, width), to)
+                along = crossing - level
+                jumps += abs(gap + along * (slope + (end_slope - slope) * along / width / 2))
+                own, its = (
+                    price_on_segment(spare, i, crossing),
+                    price_on_segment(other, j, crossing),
+                )
+                size = put(points, size, crossing, its if switched else own)
+                size = put(points, size, crossing, own if switched else its)
+                switched = not switched
+            level, gap, slope, to, end_slope = to, end_gap, end_slope, end, last_slope
+
+    if not switched:
+        while j + 1 < len(other) and other[j + 1, 0] <= level:
+            j += 1
+        size = put(points, size, level, price)
+        price = price_on_segment(other, j, level) if j + 1 < len(other) else other[j, 1]
+        size, jumps = put(points, size, level, price), jumps + abs(gap)
+    for row in range(j + 1, len(other)):
+        size = put(points, size, other[row, 0], other[row, 1])
+    return size, count + len(other), jumps
+
+
+@scalar_kernel
+def extent(points: Floats) -> tuple[float, float, float, float]:
+    """The integral of the price's size, all that the price travels from zero back to zero, and
+    the lowest and highest price."""
+    bulk, travel = 0.0, abs(points[0, 1]) + abs(points[-1, 1])
+    lowest = highest = points[0, 1]
+    for row in range(len(points) - 1):
+        price, following = points[row, 1], points[row + 1, 1]
+        bulk += (points[row + 1, 0] - points[row, 0]) * (abs(price) + abs(following))
+        travel += abs(following - price)
+        lowest = following if following < lowest else lowest
+        highest = following if following > highest else highest
+    return bulk / 2, travel, lowest, highest
+
+
+@scalar_kernel
+def rounding(rows: int, states: int, value: float, bulk: float, leverage: float) -> float:
+    """The most that rounding changes a function in one step of the recursion.
+
+    Each row takes part in a few sums of areas, none larger than `bulk`, and the expectation adds
+    a term for each state. Each level is rounded a few times, which moves the area by as many
+    epsilons of the `leverage`: the largest level times the price's travel.
+    """
+    return EPSILON * (4 * (rows + states + 8) * bulk + (states + 8) * abs(value) + 4 * leverage)
+
+
+def rounding_of_each(functions: Polylines) -> Floats:
+    found = np.empty(len(functions.first_values))
+    _round_each(*functions, found)
+    return found
+
+
+@scalar_kernel
+def _round_each(points: Floats, starts: Integers, first_values: Floats, found: Floats) -> None:
+    for index in range(len(found)):
+        rows = points[starts[index] : starts[index + 1]]
+        bulk, travel, _, _ = extent(rows)
+        reach = max(abs(rows[0, 0]), abs(rows[-1, 0]))
+        found[index] = rounding(len(rows), len(found), first_values[index], bulk, reach * travel)

@@ -21,7 +21,8 @@ class ValueFunction(NamedTuple):
 
     def knot_values(self) -> Floats:
         """The values at the levels, (states, cells + 1)."""
-        rises = np.diff(self.levels) * (self.prices[:, ::2] + self.prices[:, 1::2]) / 2
+        sums = np.add(self.prices[:, ::2], self.prices[:, 1::2], dtype=np.float64)
+        rises = np.diff(self.levels) * sums / 2
         return np.column_stack([self.first_values, rises]).cumsum(axis=1)
 
     def value(self, states: Integers, levels: Floats) -> Floats:
@@ -39,11 +40,3 @@ class ValueFunction(NamedTuple):
 
     def _cells(self, levels: Floats) -> NDArray[np.intp]:
         return np.searchsorted(self.levels[1:-1], levels, side="right")
-
-
-class Polylines(NamedTuple):
-    """Several functions, each in the form of `polylines`, packed into one array."""
-
-    points: Floats  # (rows, 2) of (level, price)
-    starts: Integers  # (functions + 1,) each function's first row
-    first_values: Floats  # (functions,)

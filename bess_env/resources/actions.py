@@ -12,11 +12,11 @@ from bess_env.errors import require_choice
 from bess_env.model.records import Floats
 from bess_env.resources.calls import Place
 from bess_env.resources.curve import Curve, Point
-from bess_env.resources.curves import Curves
+from bess_env.resources.curve_store import CurveStore
 
 
 class ActionCode:
-    def __init__(self, curves: Curves, action_mode: ActionMode) -> None:
+    def __init__(self, curves: CurveStore, action_mode: ActionMode) -> None:
         require_choice("action_mode", action_mode, get_args(ActionMode))
         self._curves, self._full = curves, action_mode == "full"
         self._activities = curves.model.activities
@@ -50,7 +50,7 @@ class ActionCode:
     def _overshoot(self, place: Place, consumption: float) -> float:
         model, reached = self._curves.model, place.level + consumption
         beyond = reached - min(max(reached, model.low), model.high)
-        return beyond if abs(beyond) > 2 * model.level_rounding else 0.0
+        return beyond if abs(beyond) > 2 * model.rounding_at(place.level) else 0.0
 
     def _within_levels(self, place: Place, activity: Floats) -> Point:
         """The activity, moved straight towards the idle one until the next level is allowed."""

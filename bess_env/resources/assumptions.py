@@ -14,7 +14,7 @@ from bess_env.errors import InputError
 from bess_env.model.records import Floats
 from bess_env.resources.calls import Place, show
 from bess_env.resources.curve import Curve, Point, chord_price
-from bess_env.resources.curves import Curves
+from bess_env.resources.curve_store import CurveStore
 from bess_env.resources.outlook import Outlook
 
 _PLACES = 12
@@ -31,13 +31,22 @@ class Audit:
     """Keeps the first failure of each assumption. Without (20), or with a wrong closed form for
     (21), nothing can be computed, so those raise `InputError`."""
 
-    def __init__(self, curves: Curves) -> None:
+    def __init__(self, curves: CurveStore) -> None:
         self._curves, self._model = curves, curves.model
         self._failures: dict[int, str] = {}
         self._generator = np.random.default_rng(0)
 
     @property
     def failures(self) -> list[str]:
+        if self._model.failed_search:
+            place, price, found = self._model.failed_search
+            self.fail(
+                21,
+                place,
+                f"at price {price:.6g} SciPy's search ends at {show(found.activity)}, which may be "
+                f"{found.miss:.3g} above the minimum. Is the cost smooth and convex, and free of "
+                "large constants?",
+            )
         return [self._failures[number] for number in sorted(self._failures)]
 
     def fail(self, assumption: int, where: object, text: str) -> None:
@@ -74,7 +83,8 @@ class Audit:
         loss = point.cost - rival.cost + price * (point.consumption - rival.consumption)
         closed_form = model.problem.minimiser is not None
         allowed = (10 * _ROUNDING if closed_form else _NOISE) * model.charged_scale(price)
-        if loss <= allowed + 1e-13 * abs(point.cost):
+        sizes = sum(abs(each.cost) + abs(price * each.consumption) for each in (point, rival))
+        if loss <= allowed + 1e-13 * sizes + 2 * point.miss:
             return
         text = (
             f"at price {price:.6g} it gives {show(point.activity)}, but cost + price * consumption "
@@ -95,7 +105,7 @@ class Audit:
         prices += [point.price for point in self._spread(curve)]
         for price in dict.fromkeys(float(price) for price in prices):
             rival = model.search(place, price, model.activities.sample(self._generator))
-            self._compare(place, curve.at(price), curve.point(price, rival))
+            self._compare(place, curve.at(price), curve.point(price, rival.activity))
 
     def _spread(self, curve: Curve) -> list[Point]:
         amounts = np.linspace(*self._curves.consumption_range(curve), _PRICES)

@@ -26,6 +26,7 @@ class Point(NamedTuple):
     activity: Floats
     cost: float
     consumption: float
+    miss: float = 0.0  # how far cost + price * consumption may be above its minimum
 
 
 def chord_price(cheap: Point, dear: Point) -> float:
@@ -58,18 +59,20 @@ class Curve:
         if index < len(points) and points[index].price == price:
             return points[index]
         start = self._start(index, price) if start is None else start
-        points.insert(index, self.point(price, self.model.minimiser(self.place, price, start)))
+        found = self.model.minimiser(self.place, price, start)
+        points.insert(index, self.point(price, found.activity)._replace(miss=found.miss))
         return points[index]
 
     def point(self, price: float, activity: Floats) -> Point:
         cost = self.model.cost(self.place, activity)
         return Point(price, activity, cost, self.model.consumption(self.place, activity))
 
-    def least_consumption(self) -> float:
+    def end_consumption(self, direction: int) -> float:
+        """The consumption at the highest price (1) or at the lowest (-1)."""
         model = self.model
-        price = _HIGHEST_PRICE * model.price_scale
-        activity = model.minimiser(self.place, price, model.activities.centre)
-        return model.consumption(self.place, activity)
+        price = direction * _HIGHEST_PRICE * model.price_scale
+        found = model.minimiser(self.place, price, model.activities.centre)
+        return model.consumption(self.place, found.activity)
 
     def consuming(self, amount: float) -> Point:
         """The cheapest activity that consumes this much, or else the curve's nearest end."""
@@ -81,20 +84,18 @@ class Curve:
         # Inside a jump, a mixture can consume less than its share of the two sides.
         amounts = [each.consumption for each in self.points]
         missed = max(min(amounts), -max(amounts))
-        if missed > _NEAR_ENOUGH * self.model.level_rounding:
-            raise InputError(
-                f"Assumption (20) fails at {self.place}: no activity consumes nothing; the nearest "
-                f"consumes {point.consumption:.6g}. Widen the bounds, or add an entry to the "
-                "activity that buys or discards the resource."
-            )
+        if missed > _NEAR_ENOUGH * self.model.rounding_at(self.place.level):
+            raise InputError(self._why_never_idle(point.consumption))
         return point
 
     def trace(self, least: float, most: float, budget: float) -> None:
-        """Add points until the cost of any consumption in this range is known to `budget`."""
+        """Add points until the cost of any consumption in this range is known to `budget`, or
+        as well as floating-point prices can tell."""
         while prices := [
-            chord_price(cheap, dear)
+            price
             for cheap, dear in pairwise(self.points)
             if dear.consumption < most and cheap.consumption > least and doubt(cheap, dear) > budget
+            if cheap.price < (price := chord_price(cheap, dear)) < dear.price
         ]:
             if len(self.points) + len(prices) > MAX_POINTS:
                 return
@@ -107,7 +108,11 @@ class Curve:
         Its price is the outlook's slope at the next level (Remark 1). Every price tried gives a
         lower bound by duality, and the search stops when that is within `accuracy`.
         """
-        level, points, rounding = self.place.level, self.points, self.model.level_rounding
+        level, points, rounding = (
+            self.place.level,
+            self.points,
+            self.model.rounding_at(self.place.level),
+        )
         accuracy = max(accuracy, _ACCURACY * self.model.cost_scale)
 
         def excess(point: Point) -> float:
@@ -132,34 +137,56 @@ class Curve:
             if outlook.low <= reached <= outlook.high:
                 gap = tried[-1].cost + outlook.value(reached) - lower_bound(tried[-1])
                 if gap <= accuracy:
-                    return tried[-1], max(gap, 0.0)
+                    return tried[-1], max(gap, 0.0) + tried[-1].miss
             index = bisect_left(points, 0, key=side)
             if index < len(points) and side(points[index]) == 0:
-                return points[index], abs(points[index].price * excess(points[index]))
+                point = points[index]
+                return point, abs(point.price * excess(point)) + point.miss
             if index in (0, len(points)):
                 end, direction = (points[-1], 1) if index else (points[0], -1)
                 if abs(end.price) >= _HIGHEST_PRICE * self.model.price_scale:
                     end = self._first_like(end, direction)
-                    return end, abs(end.price * excess(end))
+                    return end, abs(end.price * excess(end)) + end.miss
                 tried.append(self.at(self._price_beyond(end, direction, outlook)))
                 continue
 
             cheap, dear = points[index - 1 : index + 1]
             chord, width = chord_price(cheap, dear), cheap.consumption - dear.consumption
             amount = outlook.level_at(chord, level + dear.consumption) - level
-            share = min(max((amount - dear.consumption) / width, 0.0), 1.0) if width > 0 else 0.0
-            upper = dear.cost + share * (cheap.cost - dear.cost)
-            upper += outlook.value(level + dear.consumption + share * width)
-            lower, price = max((lower_bound(point), point.price) for point in (cheap, dear))
+            # From the nearer point, because the other may be very far.
+            near, far = sorted((dear, cheap), key=lambda point: abs(point.consumption - amount))
+            run = far.consumption - near.consumption
+            share = min(max((amount - near.consumption) / run, 0.0), 1.0) if width > 0 else 0.0
+            upper = near.cost + share * (far.cost - near.cost)
+            upper += outlook.value(level + near.consumption + share * run)
+            lower, price, miss = max((lower_bound(p), p.price, p.miss) for p in (cheap, dear))
             gap, rounds = upper - lower, rounds + 1
             # The secant is quick where the curve is smooth; the chord's price always gains.
             secant = self._secant(outlook, *[cheap, dear, *tried[1:]][-2:])
             trial = secant if gap < last_gap / 2 and cheap.price < secant < dear.price else chord
             if gap <= accuracy or rounds == _MAX_ROUNDS or trial in (cheap.price, dear.price):
-                mixture = dear.activity + share * (cheap.activity - dear.activity)
-                return self.point(price, mixture), max(gap, 0.0)
+                mixture = near.activity + share * (far.activity - near.activity)
+                return self.point(price, mixture), max(gap, 0.0) + miss
             tried.append(self.at(trial))
             last_gap = gap
+
+    def _why_never_idle(self, nearest: float) -> str:
+        if self.model.failed_search:
+            return (
+                f"Assumption (21) fails at {self.place}: SciPy's search failed, and so found no "
+                "activity that consumes nothing. Give a minimiser, or a smooth and convex cost."
+            )
+        cause, cure = (
+            ("uses some up, as when a minimum flow is above the inflow", "buys the resource")
+            if nearest > 0
+            else ("adds some, as when the inflow is above the largest flow", "discards it")
+        )
+        return (
+            f"Assumption (20) fails at {self.place}: no activity consumes nothing; the nearest "
+            f"consumes {nearest:.6g}. Every activity {cause}. Such a problem may have an optimum, "
+            "but the method needs a feasible step from every level. Add an entry to the activity "
+            f"that {cure}, at a cost so high that the optimum does without it."
+        )
 
     def _start(self, index: int, price: float) -> Floats:
         """Where SciPy should begin: between the neighbouring points."""
@@ -185,7 +212,8 @@ class Curve:
 
     def _first_like(self, end: Point, direction: int) -> Point:
         """The end of the curve at its mildest price, where SciPy still noticed the cost."""
-        near = 0 if self.model.problem.minimiser else _NEAR_ENOUGH * self.model.level_rounding
+        model = self.model
+        near = 0 if model.problem.minimiser else _NEAR_ENOUGH * model.rounding_at(self.place.level)
         return next(
             point
             for point in self.points[::direction]

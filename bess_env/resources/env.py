@@ -12,7 +12,7 @@ from bess_env.envs.episodes import check_options, draw_keys
 from bess_env.envs.observations import Observations
 from bess_env.errors import InputError, require_choice
 from bess_env.resources.actions import ActionCode
-from bess_env.resources.curves import Curves
+from bess_env.resources.curve_store import CurveStore
 from bess_env.resources.episodes import OBSERVATION_NAMES, Episodes
 from bess_env.resources.model import ResourceModel
 from bess_env.resources.problem import ResourceProblem
@@ -23,9 +23,9 @@ class ResourceEnv(gym.Env[Observations, Actions]):
 
     ## Actions
     Boxes in [-1, 1]; values outside are clipped.
-    - `"virtual_price"`, shape (1,): a point of the curve (13), from the lowest feasible price of
-      zero or more (-1) to the highest (+1). The scale is even in consumption, since prices may
-      have no upper limit.
+    - `"virtual_price"`, shape (1,): a point of the curve (13), from the lowest feasible price (-1)
+      to the highest (+1). Prices are negative only where the terminal cost falls. The scale is
+      even in consumption, since prices may have no limit.
     - `"full"`, one entry for each bound: from its low to its high end. An activity that breaks
       the constraints is moved to the nearest that meets them. One that would leave the levels is
       then moved straight towards the idle activity until it does not.
@@ -59,7 +59,7 @@ class ResourceEnv(gym.Env[Observations, Actions]):
     ) -> None:
         model = ResourceModel(problem)
         self.problem, self.action_mode = problem, action_mode
-        self._code = ActionCode(Curves(model), action_mode)
+        self._code = ActionCode(CurveStore(model), action_mode)
         self.action_space = self._code.space
         self.observation_space = gym.spaces.Box(-1.0, 1.0, (len(OBSERVATION_NAMES),), np.float32)
         self._episodes = Episodes(model, self._code)

@@ -1,5 +1,7 @@
 """A problem made ready for use: its checked functions, its chain, and its rough scales."""
 
+from functools import cached_property, partial
+
 import numpy as np
 
 from bess_env.errors import InputError
@@ -7,7 +9,14 @@ from bess_env.model.records import Floats
 from bess_env.resources.activities import Activities
 from bess_env.resources.calls import Place, show
 from bess_env.resources.problem import ResourceProblem
+from bess_env.resources.search import Found, minimise, widths_for, zoom_in
 from bess_env.scenarios.chain import per_step
+
+# A focus is kept unless another's scales are this many times smaller.
+_WORTH_FOCUSING = 30
+# Shares of the interval at which the terminal cost is looked at. If it is convex and falls at all,
+# it does so from the lowest level on.
+_TERMINAL_SHARES = np.union1d(np.linspace(0, 1, 65), np.logspace(-12, -2, 6))
 
 
 class ResourceModel:
@@ -24,25 +33,49 @@ class ResourceModel:
         self.cost, self.consumption = functions["cost"].number, functions["consumption"].number
         # What a function does not name, it cannot depend on.
         self.depends_on = {name for function in functions.values() for name in function.names}
-        self.level_rounding = 1e-12 * max(self.high - self.low, abs(self.low), abs(self.high))
+        # The first search that could not show that it had found the minimum.
+        self.failed_search: tuple[Place, float, Found] | None = None
+        # While the scales are still in doubt, searches do not rely on them.
+        self.exploring = False
         self.cost_scale, self.consumption_scale = self._measure_scales(self.activities)
 
     @property
     def price_scale(self) -> float:
         return self.cost_scale / self.consumption_scale
 
-    def focus_on(self, sample: Floats) -> bool:
+    @cached_property
+    def terminal_cost_falls(self) -> bool:
+        """Whether consuming more can pay in the end, as under a take-or-pay contract."""
+        levels = (self.low + _TERMINAL_SHARES * (self.high - self.low)).clip(max=self.high).tolist()
+        for state in range(self.problem.states):
+            costs = np.array([self.terminal_cost(state, level) for level in levels])
+            if (np.diff(costs) < -1e-13 * np.abs(costs[1:])).any():
+                return True
+        return False
+
+    def rounding_at(self, level: float) -> float:
+        """How far apart two levels or amounts near this level may be and count as the same."""
+        whole = max(self.high - self.low, abs(self.low), abs(self.high))
+        return min(1e-12 * whole, 1e-11 * self.consumption_scale + 1e-15 * abs(level))
+
+    def focus_on(self, place: Place, sample: Floats, cost: float, consumption: float) -> bool:
         """Take the scales from around these activities, if the present ones are far larger.
+        `cost` and `consumption` are how much those vary among them.
 
         Bounds that stand in for "no limit" would otherwise make every tolerance too coarse.
         """
-        reach, (low, high) = np.ptp(sample, axis=0).max(), self.problem.bounds.T
-        if reach == 0:
-            return False
-        focus = np.array([sample.min(axis=0) - reach, sample.max(axis=0) + reach]).clip(low, high)
+        # Entries have units of their own, and one that the sample never moves still needs room.
+        frame, anchor = self.activities.frame, sample[0]
+        room = widths_for(frame, partial(self.consumption, place), anchor, consumption)
+        if cost > 0:
+            room = np.minimum(room, widths_for(frame, partial(self.cost, place), anchor, cost))
+        room = np.maximum(room, np.ptp(sample, axis=0))
+        focus = frame.within_bounds(
+            np.array([sample.min(axis=0) - room, sample.max(axis=0) + room])
+        )
         activities = Activities(self.problem.bounds, self.problem.constraints, focus.T)
         scales = self._measure_scales(activities)
-        if scales[0] > self.cost_scale / 30:
+        if max(self.cost_scale / scales[0], self.consumption_scale / scales[1]) < _WORTH_FOCUSING:
             return False
         self.activities, (self.cost_scale, self.consumption_scale) = activities, scales
         return True
@@ -52,24 +85,29 @@ class ResourceModel:
             return 0.0
         return self._terminal_cost.number(Place(self.problem.horizon, state, level))
 
-    def minimiser(self, place: Place, price: float, start: Floats) -> Floats:
+    def minimiser(self, place: Place, price: float, start: Floats) -> Found:
         """X(A) of (12). SciPy's search begins at `start`."""
         if self._minimiser is None:
-            return self.search(place, price, start)
+            if self.exploring:
+                objective = partial(self.charged, place, price)
+                return Found(zoom_in(self.activities.frame, objective, start), 0.0, True)
+            found = self.search(place, price, start)
+            if not (found.succeeded or self.failed_search):
+                self.failed_search = place, price, found
+            return found
         # As a NumPy number, a price of zero can be divided by.
         activity = self._minimiser.vector(self.activities.size, place, np.float64(price))
         if not self.activities.holds(activity):
             text = f"it returned {show(activity)}, which breaks the bounds or the constraints."
             raise self._minimiser.fault(text, place, price)
         activity.flags.writeable = False
-        return activity
+        return Found(activity, 0.0, True)
 
-    def search(self, place: Place, price: float, start: Floats) -> Floats:
+    def search(self, place: Place, price: float, start: Floats) -> Found:
         """X(A) by SciPy."""
-        scale, first = self.charged_scale(price), self.charged(place, price, start)
-        return self.activities.minimise(
-            lambda activity: (self.charged(place, price, activity) - first) / scale, start
-        )
+        objective, activities = partial(self.charged, place, price), self.activities
+        scale, typical = self.charged_scale(price), objective(activities.centre)
+        return minimise(activities.frame, objective, start, scale, typical)
 
     def charged(self, place: Place, price: float, activity: Floats) -> float:
         """The objective of (12)."""

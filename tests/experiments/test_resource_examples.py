@@ -43,7 +43,7 @@ def test_the_timed_methods_solve_the_same_problem(tmp_path):
 
 
 def test_the_pension_matches_its_closed_form():
-    solution = baselines.solve(pension.pension(3), 1e-3)
+    solution = baselines.solve(pension.pension(3), 3e-4)
     utilities, shares = pension.closed_form(3)
     assert solution.certified
     assert solution.lower <= -utilities.mean() <= solution.upper

@@ -17,6 +17,7 @@ from baselines.agents.marginal.algorithm import (
     price_targets,
 )
 from baselines.agents.marginal.knowledge import Grid, Holding, StepCosts
+from baselines.battery.problem import BatteryProblem
 from bess_env import InputError, load_scenario
 from bess_env.envs.observations import feature_table, situations
 from bess_env.model.tables import tabulate
@@ -89,7 +90,7 @@ def test_it_nears_the_optimum_after_20_000_steps(name, mode):
 def test_a_home_with_a_reserve_leakage_and_exports_that_pay_more_than_imports():
     home = changed("home", min_charge=0.002, self_discharge=0.02)
     home = home.with_exogenous(export_price=1.2 * home.site.import_price.min())
-    assert not solve(home, 1e-4).certified
+    assert not BatteryProblem(tabulate(home)).is_convex()
     assert score(train("marginal", home, steps=20_000), home) > 0.998
 
 

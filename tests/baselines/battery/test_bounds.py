@@ -78,11 +78,10 @@ def test_coarse_bounds_enclose_a_tight_solution(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 8])
-def test_losses_at_negative_prices_match_brute_force_without_a_certificate(seed):
+def test_losses_at_negative_prices_match_brute_force(seed):
     scenario = random_scenario(seed, lowest_price=-300)
     solution = solve(scenario)
-    assert not solution.certified
-    assert "not convex" in solution.note
+    assert solution.certified
     assert solution.cost == pytest.approx(
         grid_cost(scenario, 480), abs=1e-3 * solution.battery_value
     )

@@ -9,13 +9,9 @@ def test_cost_and_idle_cost_match_the_reference(reference):
     value, accuracy = expected["idle_cost"] - expected["cost"], expected["accuracy"]
     assert solution.cost == pytest.approx(expected["cost"], abs=accuracy + 1e-5 * value)
     assert solution.idle_cost == pytest.approx(expected["idle_cost"], abs=accuracy + 1e-5 * value)
+    assert solution.certified
     assert solution.lower - accuracy <= expected["cost"] <= solution.upper + accuracy
     assert solution.upper - solution.lower <= 1e-6 * solution.battery_value
-
-
-def test_all_but_losses_at_negative_prices_are_certified(reference):
-    path, _ = reference
-    assert solve(path, 1e-2).certified == (path.stem != "negative-prices")
 
 
 @pytest.mark.parametrize("mode", ["virtual_price", "full"])

@@ -43,8 +43,8 @@ def test_a_truncated_file_is_refused(tmp_path, kept):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    np.savez(tmp_path / "new.npz", header=np.frombuffer(json.dumps({"format": 2}).encode(), "u1"))
-    with pytest.raises(InputError, match="version 2 is newer"):
+    np.savez(tmp_path / "new.npz", header=np.frombuffer(json.dumps({"format": 3}).encode(), "u1"))
+    with pytest.raises(InputError, match="version 3 is newer"):
         load_solution(tmp_path / "new.npz")
 
 

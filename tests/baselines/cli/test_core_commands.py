@@ -19,8 +19,8 @@ def test_solve_prints_the_reference_cost(run_bess):
     assert f"{printed['cost']:,.2f}" in run_bess("solve")
 
 
-def test_solve_says_why_bounds_are_not_certified(run_bess):
-    assert "not convex" in run_bess(f"solve '{TESTS / 'reference' / 'negative-prices.toml'}'")
+def test_solve_certifies_losses_at_negative_prices(run_bess):
+    assert run_bess(f"solve '{TESTS / 'reference' / 'negative-prices.toml'}' --json")["certified"]
 
 
 def test_a_bundled_scenario_is_listed_written_out_and_not_overwritten(run_bess):

@@ -5,7 +5,7 @@ import pytest
 
 from bess_env import InputError
 from bess_env.resources.assumptions import Audit
-from bess_env.resources.curves import Curves
+from bess_env.resources.curve_store import CurveStore
 from bess_env.resources.model import ResourceModel
 from tests.bess_env.resources.small import dig, pits
 
@@ -13,7 +13,7 @@ PROFIT = pits().cost
 
 
 def failures(problem):
-    audit = Audit(Curves(ResourceModel(problem)))
+    audit = Audit(CurveStore(ResourceModel(problem)))
     audit.check_samples()
     return "\n".join(audit.failures)
 

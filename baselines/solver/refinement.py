@@ -1,0 +1,89 @@
+"""Repeating the recursion until its bounds meet a tolerance."""
+
+import math
+import warnings
+from dataclasses import replace
+
+from baselines.solver.problem import Problem
+from baselines.solver.recursion import Progress, Sweep, sweep_backward
+from bess_env.errors import InputError
+
+# A gain below this share of the problem's money scale counts as none.
+NEGLIGIBLE = 1e-9
+
+# Shares of the money scale: the first guess of the gain, and the error of a rough pass.
+_FIRST_GAIN, _ROUGH_ALLOWANCE = 0.3, 2e-4
+# A looser tolerance saves no time, and would leave the gain too unsure to measure by.
+_LOOSEST = 0.05
+# A pass aims for this share of what is allowed, and for no more than that share of the last gap.
+_AIM, _AIM_AFTER_MISS = 0.97, 0.7
+# While the bounds cannot tell the gain from none, each pass draws them this much closer.
+_SEARCH_FACTOR = 1e-3
+# Bounds are not drawn closer than this many times the part that is due to rounding.
+_ROUNDING_FLOOR = 1.5
+# Rounding of this share of the money scale could hide a real gain.
+_BLINDING = 1e-5
+# Passes end when one leaves this share of the gap before it.
+_PROGRESS = 0.9
+_MAX_SWEEPS = 10
+
+
+class ToleranceWarning(UserWarning):
+    """The bounds are further apart than was asked for."""
+
+
+def refine(problem: Problem, tolerance: float, progress: Progress | None = None) -> Sweep:
+    """Sweep until the bounds are within `tolerance` of the gain over idling, or warn."""
+    if isinstance(tolerance, bool) or not (
+        isinstance(tolerance, int | float) and 0 < tolerance <= 1
+    ):
+        raise InputError(f"tolerance: must be a share above 0 and at most 1, not {tolerance!r}.")
+    share = _AIM * min(tolerance, _LOOSEST)
+    allowance = share * _FIRST_GAIN * problem.money_scale
+    last_gap = math.inf
+    for number in range(1, _MAX_SWEEPS + 1):
+
+        def on_step(done: int, number: int = number) -> None:
+            if progress:
+                progress(f"Solving, pass {number}", done, len(problem.transitions))
+
+        found = sweep_backward(problem, allowance, on_step, share if number == 1 else None)
+        gap, gain = found.upper - found.lower, problem.idle_cost - found.upper
+        if gap <= tolerance * gain or is_worthless(problem, found):
+            return found
+        floor = _ROUNDING_FLOOR * found.rounding
+        stalled = gap > _PROGRESS * last_gap
+        if found.limited or gap <= floor or stalled or number == _MAX_SWEEPS:
+            break
+        # A sure gain that is small beside the gap is no measure of the true one.
+        wanted = tolerance * max(gain, gap / 2) if gain > 0 else _SEARCH_FACTOR * gap
+        allowance = max(min(_AIM * wanted, _AIM_AFTER_MISS * gap), floor)
+        last_gap = gap
+        found.values.clear()  # Two solutions may not fit in memory.
+    warnings.warn(
+        f"A tolerance of {tolerance:g} is out of reach, by rounding or by the limit on cells. "
+        f"The bounds reached are {gap:.3g} apart, against a value of "
+        f"{max(problem.idle_cost - found.cost, 0):.6g}.",
+        ToleranceWarning,
+        stacklevel=4,
+    )
+    return found
+
+
+def rough_sweep(problem: Problem) -> Sweep:
+    """One pass, good to about 1e-4 of the money scale: enough to decide by."""
+    return sweep_backward(problem, _ROUGH_ALLOWANCE * problem.money_scale)
+
+
+def is_worthless(problem: Problem, sweep: Sweep) -> bool:
+    """Whether the lower bound shows that no policy gains anything over idling."""
+    blur = min(_ROUNDING_FLOOR * sweep.rounding, _BLINDING * problem.money_scale)
+    return problem.idle_cost - sweep.lower <= NEGLIGIBLE * problem.money_scale + blur
+
+
+def with_idling(problem: Problem, sweep: Sweep) -> Sweep:
+    """The cost is at most that of idling, and equal to it if nothing can be gained. The idle cost
+    has rounding of its own, so it only ever widens the bounds."""
+    idle = problem.idle_cost
+    cost = idle if is_worthless(problem, sweep) else min(sweep.cost, idle)
+    return replace(sweep, cost=cost, lower=min(sweep.lower, cost), upper=max(sweep.upper, cost))
