@@ -124,7 +124,7 @@ def _require_alike(
     units = [
         re.findall(r"(?:\w+ ?/ ?)?[kmg]wh?\b", name.lower().replace("€", "eur")) for name in names
     ]
-    if spoken[0] == spoken[1] or (column is not None and units[0] == units[1]):
+    if spoken[0] == spoken[1] or (column is not None and (units[0] == units[1] or not all(units))):
         return
     origins = table.origins[0], other.origins[0]
     is_one_file = origins[0].file == origins[1].file and origins[0] != origins[1]

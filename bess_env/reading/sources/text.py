@@ -72,7 +72,9 @@ def unwrapped(sheet: Sheet) -> Sheet:
     if any(any(row[1:]) for row in sheet.rows[:PROBE_ROWS]):
         return sheet
     text = "\n".join(row[0].replace("\n", " ") for row in sheet.rows)
-    separator = _find_separator(text) or _likely_separator(text[:5000])
+    separator = _find_separator(text)
+    if separator is None:
+        return sheet
     rows = ((sheet.lines[n - 1], row) for n, row in _rows(text, separator))
     return Sheet.of(rows, sheet.origin, separator)
 

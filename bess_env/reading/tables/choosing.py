@@ -49,10 +49,7 @@ def _tables_of_file(
                 "and a number, separated by commas, semicolons, tabs or bars."
             )
         if column is not None:
-            matching = [table for table in tables if table.matches(column)]
-            if not matching and problems:
-                raise problems[0]
-            tables = matching or [max(tables, key=len)]
+            tables = [table for table in tables if table.matches(column)] or [max(tables, key=len)]
         if _differ(tables):
             tables = [table for table in tables if not table.is_dated_by_title] or tables
         names = dict.fromkeys(table.origins[0].sheet or table.origins[0].member for table in tables)
@@ -72,13 +69,17 @@ def _main_tables(tables: list[Table], column: str | None) -> list[Table]:
     largest = max(tables, key=len)
     tables = [table for table in tables if table is largest or not _holds_totals(table)]
     ranks = [table.ranked_matches(column or "")[0] for table in tables]
-    if min(ranks) < NO_MATCH:
-        best = [table for table, rank in zip(tables, ranks, strict=True) if rank == min(ranks)]
-        return [table for table in best if len(table) > 1] or best
-    main = [table for table in tables if not _differ([table, largest])]
-    others = [table for table in tables if _differ([table, largest]) and len(table) > 1]
-    passed = [f"Passed over: a table with other columns at {t.place(0)}." for t in others[:3]]
-    return [main[0].noting(*passed), *main[1:]]
+    best = [table for table, rank in zip(tables, ranks, strict=True) if rank == min(ranks)]
+    model = max(best, key=len)
+    main, passed = [], []
+    for table, rank in zip(tables, ranks, strict=True):
+        is_as_wide = len(table.headers) == len(model.headers)  # perhaps it only has other names
+        fits = rank < NO_MATCH and (rank == min(ranks) or is_as_wide)
+        if not _differ([table, model]) or (fits and (len(table) > 1 or is_as_wide)):
+            main.append(table)
+        elif len(table) > 1 and (column is None or is_as_wide):
+            passed.append(f"Passed over: a table with other columns at {table.place(0)}.")
+    return [main[0].noting(*passed[:3]), *main[1:]]
 
 
 def _holds_totals(table: Table) -> bool:

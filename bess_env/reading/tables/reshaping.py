@@ -14,7 +14,7 @@ import numpy as np
 from bess_env.reading.cells.counts import count_times, counted_periods, is_time_label, parse_count
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.stamps import is_stamp, parse_clock
-from bess_env.reading.cells.words import folded
+from bess_env.reading.cells.words import folded, is_summary
 from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet, check_size
 from bess_env.reading.tables.headers import HEADER_ROWS, filled, table_below
 from bess_env.reading.tables.table import Table, carry_forward
@@ -42,7 +42,9 @@ def times_across(row: Row | list[str]) -> dict[int, str]:
 
 def times_down(rows: list[Row]) -> tuple[int, int] | None:
     """The first row and the column of times of day, in rows that have no date."""
-    for column in range(3):
+    if all(any(map(is_stamp, row)) for row in rows[len(rows) // 2 :][:5]):
+        return None
+    for column in range(min(max(map(len, rows)), _HOURS - 1)):
         timed = [n for n, row in enumerate(rows) if _is_timed(row, column)]
         if count_times(rows[n][column] for n in timed) < 4:
             continue
@@ -53,11 +55,8 @@ def times_down(rows: list[Row]) -> tuple[int, int] | None:
 
 
 def _is_timed(row: Row, column: int) -> bool:
-    return (
-        len(row) > column + 1
-        and is_time_label(row[column])
-        and any(map(is_number, row[column + 1 :]))
-    )
+    others = (*row[:column], *row[column + 1 :])
+    return len(row) > column and is_time_label(row[column]) and any(map(is_number, others))
 
 
 def with_days_of_the_month(sheet: Sheet) -> Sheet:
@@ -82,7 +81,16 @@ def with_hours_stacked(table: Table, column: str | None) -> Table:
     if column is not None and set(table.matches(column)) - set(labels):
         return replace(table, not_time=(*table.not_time, *labels))
     header = "hour" if len(labels) <= 26 else "period"
-    return _stacked(table, list(labels), {header: list(labels.values())})
+    stop = len(table)  # a total has no date, and must not take that of the row above it
+    while stop > 1 and _is_total(
+        [c for i, c in enumerate(table.grid[stop - 1]) if i not in labels]
+    ):
+        stop -= 1
+    return _stacked(table.take(np.arange(stop)), list(labels), {header: list(labels.values())})
+
+
+def _is_total(cells: list[str]) -> bool:
+    return any(map(is_summary, cells)) and not any(map(is_stamp, cells))
 
 
 def _stacked(table: Table, columns: list[int], labels: dict[str, list[str]]) -> Table:
@@ -110,7 +118,7 @@ def with_days_stacked(sheet: Sheet, start: int, time_column: int, top: list[Row]
         row, below = sheet.rows[n : n + 2]
         below = () if n + 1 == start or any(map(is_number, below)) else below
         below += ("",) * (len(row) - len(below))
-        dated = [i for i in range(time_column + 1, len(row)) if _is_day(row[i])]
+        dated = [i for i, cell in enumerate(row) if i != time_column and _is_day(cell)]
         series = {"" if _WEEKDAY.fullmatch(below[i]) else below[i] for i in dated}
         is_days = len(dated) > 1 and 2 * len(dated) >= filled(row[dated[0] :])
         if is_days and len(series) == 1 and len({row[i] for i in dated}) > 1:

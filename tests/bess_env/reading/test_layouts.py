@@ -122,6 +122,16 @@ def test_a_period_column_that_is_not_in_use(read, check):
     check(read(["Data,Ora,Periodo,PUN", *rows]), FIRST, range(24))
 
 
+def test_a_total_below_hours_across(read, check):
+    lines = [line("Site", "Date", *range(1, 25)), line("A", "2024-05-14", *range(24))]
+    check(read([*lines, line("Total", "", *[99] * 24)]), FIRST, range(24))
+
+
+def test_hours_to_the_right_of_the_values(read, check):
+    rows = (line(n + 0.5, "a", "b", "c", n + 1) for n in range(24))
+    check(read(["2024-05-14", "Price,A,B,C,Hour", *rows]), FIRST, np.arange(24) + 0.5)
+
+
 def test_days_across_need_a_year(read):
     with pytest.raises(InputError, match="no year"):
         read(["Hour,14/05,15/05", *(line(n, 1, 2) for n in range(24))])
@@ -228,6 +238,13 @@ def test_summaries_below_the_table(read, check, footer):
 def test_pasted_tables_with_their_columns_in_another_order(read, check):
     lines = ["time,price,load", "2024-05-14 00:00,0,9", "time,load,price", "2024-05-14 01:00,9,1"]
     check(read(lines, "price"), FIRST, [0, 1])
+
+
+def test_a_header_that_changes_within_the_file(read, check):
+    rows = [f"2024-05-14 0{n}:00,{n}" for n in range(4)]
+    check(read(["time,price", *rows[:2], "time,price [EUR]", *rows[2:]], "price"), FIRST, range(4))
+    renamed = read(["time,price", *rows[:2], "time,Preis", *rows[2:]], "price")
+    assert renamed.attrs["notes"] == ["Passed over: a table with other columns at line 5."]
 
 
 def test_several_tables_in_one_file(read, check):
