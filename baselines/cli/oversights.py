@@ -31,13 +31,13 @@ def oversights(
     used = {each.name for each in series.values()}
     headers = [header for each in series.values() for header in each.attrs.get("headers", ())]
     unused = [header for header in dict.fromkeys(headers) if header not in used]
+    as_site = "" if history.is_site else ", and the load as --load-column"
     exports = [header for header in unused if _is_export_price(header)]
     if exports and not has_export_price and "export_price" not in series:
         earn = "nothing" if history.is_site else "the import price"
         notes.append(
             f"Check: no flag names the column {exports[0]!r}, so exports earn {earn}. If it is a "
-            f"site's export price, give --export-column {exports[0]!r}"
-            f"{'' if history.is_site else ', and the load as --load-column'}."
+            f"site's export price, give --export-column {exports[0]!r}{as_site}."
         )
     solar = [
         h for h in unused if _SOLAR.search(h.lower()) and not _is_price(h) and h not in exports
@@ -45,7 +45,7 @@ def oversights(
     if solar and "solar" not in series:
         notes.append(
             f"Check: no flag names the column {solar[0]!r}. If it is a site's solar, and the load "
-            f"is not net of it, give --solar-column {solar[0]!r}."
+            f"is not net of it, give --solar-column {solar[0]!r}{as_site}."
         )
     if capacity is None:
         return notes
