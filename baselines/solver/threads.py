@@ -41,7 +41,7 @@ def own_threads() -> Iterator[None]:
     """Take over the threads that NumPy's BLAS may use, whose own sums depend on their number.
     So `OMP_NUM_THREADS` and `threadpoolctl` limit the solver too."""
     counts = [library.num_threads for library in _blas().lib_controllers]
-    token = _threads.set(min(counts) if counts else _threads_without_blas())
+    token = _threads.set(_allowed_threads(counts))
     try:
         if max(counts, default=1) > 1:
             with _blas().limit(limits=1):
@@ -57,6 +57,8 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _threads_without_blas() -> int:
+def _allowed_threads(blas_counts: list[int]) -> int:
+    if blas_counts:
+        return min(blas_counts)
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(int(asked), 1) if asked.isdecimal() else os.cpu_count() or 1

@@ -1,0 +1,54 @@
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+from baselines import ToleranceWarning, evaluate, load_solution, solve
+from baselines.solver import expectation, recursion, threads
+from bess_env import InputError, load_scenario
+
+
+def test_any_number_of_threads_gives_the_same_solution(monkeypatch):
+    whole, workers, compress = solve("backup", 1e-4), set(), expectation.compress
+
+    def watched(*arguments):
+        workers.add(threading.get_ident())
+        return compress(*arguments)
+
+    monkeypatch.setattr(threads, "_BLOCK", 400)
+    monkeypatch.setattr(expectation, "compress", watched)
+    with threadpool_limits(1):
+        one = solve("backup", 1e-4)
+    assert workers == {threading.get_ident()}
+    monkeypatch.setattr(threads, "_allowed_threads", lambda counts: 3)
+    three = solve("backup", 1e-4)
+    assert len(workers) > 1
+    assert (one.cost, one.lower, one.upper) == (three.cost, three.lower, three.upper)
+    charges = np.linspace(0, 0.01, 50)
+    assert (one.value(5, 3, charges) == three.value(5, 3, charges)).all()
+    assert max(one.lower, whole.lower) <= min(one.upper, whole.upper)
+
+
+def test_single_precision_leaves_the_bounds_and_keeps_the_policy_optimal(monkeypatch, tmp_path):
+    double = solve("default")
+    monkeypatch.setattr(recursion, "SINGLE_PRECISION_BYTES", 0)
+    solve("default").save(tmp_path / "single.npz")
+    single = load_solution(tmp_path / "single.npz")
+    assert (single.lower, single.upper) == (double.lower, double.upper)
+    error = single.value(3, 10, 20.0) - double.value(3, 10, 20.0)
+    assert 0 < abs(error) < 1e-7 * double.battery_value
+    result = evaluate(single.policy(), "default", episodes=20, solution=single)
+    assert result.score == pytest.approx(1, abs=1e-5)
+
+
+def test_running_out_of_cells_warns_and_keeps_valid_bounds(monkeypatch):
+    scenario = load_scenario("default")
+    usual = solve(scenario)
+    monkeypatch.setattr(recursion, "MAX_CELLS", 20)
+    with pytest.warns(ToleranceWarning, match="limit on cells"):
+        coarse = solve(scenario)
+    assert coarse.lower < usual.lower < usual.upper < coarse.upper
+    table = [[depth, depth**2] for depth in np.linspace(0, 1, 30)]
+    with pytest.raises(InputError, match="past the limit"):
+        solve(scenario.replace(battery=scenario.battery.replace(deep_discharge={"table": table})))
