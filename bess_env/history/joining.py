@@ -15,12 +15,12 @@ from bess_env.history.flows import as_power, settle_demand, settle_site
 from bess_env.history.prices import convert_prices, order_imbalance_prices
 from bess_env.history.resampling import Intervals
 from bess_env.history.units import PriceUnit
+from bess_env.scenarios.limits import MAX_HORIZON
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
 Series: TypeAlias = "pd.Series[float]"
 
 STEP_MINUTES = (5, 10, 15, 20, 30, 60, 120, 180, 240)
-MAX_STEPS = 10 * 366 * 288  # ten years of five minutes
 AHEAD_DAYS = 7
 _PUBLISHED_AHEAD = ("prices", "export_price", "day_ahead_price", "price_forecast")
 
@@ -284,9 +284,9 @@ def _common_steps(
         ]
         spans += [f"{k} {v}" for k, v in (("start", start), ("end", end)) if v is not None]
         raise InputError(f"No period is common to {'; '.join(spans)}.")
-    if count > MAX_STEPS:
+    if count > MAX_HORIZON:
         raise InputError(
-            f"{count:,} steps are past the limit of {MAX_STEPS:,}. "
+            f"{count:,} steps are past the limit of {MAX_HORIZON:,}. "
             "Choose fewer dates, or longer steps with --step-minutes."
         )
     return pd.date_range(moment(first), periods=count, freq=f"{step}s", name="time"), step

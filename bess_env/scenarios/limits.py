@@ -2,7 +2,7 @@
 
 from bess_env.errors import InputError
 
-MAX_HORIZON = 250_000
+MAX_HORIZON = 10 * 366 * 288  # ten years of five minutes, so that a whole history fits
 MAX_STATES = 1_000
 MAX_CELLS = 2_000_000
 MAX_TRANSITION_ENTRIES = 50_000_000

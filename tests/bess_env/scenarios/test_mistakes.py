@@ -30,7 +30,7 @@ IN_TABLES = [
     ("exponent = 2.0", "exponent = 0.5", "deep_discharge.exponent: must be greater than or equal"),
     ("threshold = 0.4", "table = [[0, 0], [0.5, 0.9], [1, 1]]", "table: must be convex"),
     ("step_hours = 1.0", "step_hours = 0", "step_hours: must be greater than 0"),
-    ("horizon = 3", "horizon = 10_000_000_000", "horizon: must be less than or equal to 250000"),
+    ("horizon = 3", "horizon = 10_000_000_000", "horizon: must be less than or equal to 1054080"),
     ("horizon = 3", "horizon = 2.5", "horizon: must be a valid integer"),
     ("horizon = 3", "horizon = 4", r"forward_price must have 5 rows \(horizon \+ 1\) of 2 values"),
     ("format = 1", "format = 3", "version 3 is newer .* Upgrade"),
