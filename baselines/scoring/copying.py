@@ -8,7 +8,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -22,7 +22,7 @@ from bess_env.envs.episodes import ScenarioEpisodes
 from bess_env.model.tables import Tables
 from bess_env.scenarios import Scenario
 
-_CONSTANT = (type, ModuleType, Scenario, Tables, Solution, EnvSpec, np.dtype)
+_CONSTANT = (type, CodeType, ModuleType, Scenario, Tables, Solution, EnvSpec, np.dtype)
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
 

@@ -302,6 +302,12 @@ def test_memory_out_of_reach_gets_a_warning():
         regrets(OnTheClass())
 
 
+def test_an_error_in_a_copy_of_the_policy_points_at_its_source():
+    with pytest.raises(ZeroDivisionError) as caught:
+        regrets(lambda observation: 1 / 0)
+    assert caught.traceback[-1].path == Path(__file__)
+
+
 def test_predict_gets_a_batch_only_where_that_changes_nothing():
     def centred(observation):
         return observation[..., 3:4] - observation.mean()
