@@ -90,7 +90,7 @@ def test_the_ladder_on_a_site_lies_below_the_optimum_and_foresight_above(seed):
         for name in policy_names(site)
     }
     for result in results.values():
-        assert result.regrets.min() > -1e-3
+        assert result.scores.max() < 1 + 1e-6  # the solver's tolerance
         assert result.gap == pytest.approx(
             result.cost - result.optimal_cost, abs=4 * result.cost_error
         )
