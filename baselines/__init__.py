@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from bess_env.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from baselines.backtesting.plan_result import Plan
+    from baselines.backtesting.present import plan
     from baselines.backtesting.result import Backtest
     from baselines.backtesting.run import backtest
     from baselines.battery.full_grid import solve_on_grid
@@ -23,6 +25,8 @@ else:
     __getattr__ = lazy_exports(
         __name__,
         {
+            "backtesting.plan_result": ["Plan"],
+            "backtesting.present": ["plan"],
             "backtesting.result": ["Backtest"],
             "backtesting.run": ["backtest"],
             "dispatch": ["evaluate", "solve"],
@@ -44,6 +48,7 @@ __all__ = [
     "Backtest",
     "Evaluation",
     "LifeSweep",
+    "Plan",
     "RecordRegret",
     "ResourceSolution",
     "Score",
@@ -54,6 +59,7 @@ __all__ = [
     "evaluate",
     "load_solution",
     "perfect_foresight",
+    "plan",
     "reference_policy",
     "solve",
     "solve_on_grid",

@@ -22,7 +22,7 @@ PUBLIC = {
     "baselines": """
         Backtest Evaluation LifeSweep RecordRegret ResourceSolution Score Solution ToleranceWarning
         VectorRecordRegret backtest evaluate load_solution perfect_foresight reference_policy solve
-        solve_on_grid sweep_life
+        solve_on_grid sweep_life Plan plan
     """,
     "baselines.agents": """
         BatteryVecEnv BestMargin ScoreCallback load_agent save_agent train

@@ -1,16 +1,26 @@
 """The backtest's figure."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from baselines.backtesting.result import Backtest
+from bess_env.units import units_for
 
 _FORESIGHT, _DP = "0.6", "tab:blue"
 _OTHERS = ("tab:orange", "tab:green", "tab:red", "tab:purple", "tab:brown", "tab:pink")
 _MAX_MONTH_LABELS, _MIN_MONTH_PLACES = 12, 4
+_ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 0.96),
+    "ncols": 2,
+    "frameon": False,
+}
 
 
 def draw(result: Backtest) -> Figure:
@@ -18,7 +28,8 @@ def draw(result: Backtest) -> Figure:
     axes = figure.subplot_mosaic(
         [["total", "months"], ["price", "price"], ["charge", "charge"]], height_ratios=[2, 1, 1]
     )
-    schedule = result.schedule
+    schedule, money = result.schedule, money_label(result.currency)
+    units = units_for(schedule.filter(regex="_charge$").to_numpy().max())
     times = pd.DatetimeIndex(schedule.index)
 
     total = axes["total"]
@@ -29,7 +40,7 @@ def draw(result: Backtest) -> Figure:
         colour, label = _OTHERS[index % len(_OTHERS)], name.replace("$", r"\$")
         total.plot(times, schedule[f"{name}_savings"].cumsum(), color=colour, lw=1, label=label)
     total.axhline(0, color="0.15", lw=0.6)
-    total.set(title="Savings against an idle battery", ylabel="money")
+    total.set(title=f"Savings against an idle battery, timing {result.timing}", ylabel=money)
     total.legend(frameon=False)
 
     months, places = axes["months"], np.arange(len(result.monthly))
@@ -43,22 +54,40 @@ def draw(result: Backtest) -> Figure:
     last = times > times[-1] - pd.Timedelta(days=7)
     week, starts = schedule[last], times[last]
     ends = starts + (times[1] - times[0])
-    axes["price"].step(starts, week["forward_price"], where="post", color="0.15", lw=1)
-    axes["price"].set(title=f"The last week, from {starts[0]:%Y-%m-%d}", ylabel="price (money/MWh)")
+    axes["price"].step(
+        starts, week["forward_price"] / units.factor, where="post", color="0.15", lw=1
+    )
+    if "export_price" in week:
+        exports = week["export_price"] / units.factor
+        axes["price"].step(starts, exports, where="post", color=_FORESIGHT, lw=1)
+        axes["price"].legend(["import", "export"], **_ABOVE)
+    axes["price"].set(
+        title=f"The last week, from {starts[0]:%Y-%m-%d}", ylabel=f"price ({money}/{units.energy})"
+    )
     charge = axes["charge"]
     charge.sharex(axes["price"])
-    charge.fill_between(ends, week["foresight_charge"], color="0.85", label="foresight")
-    charge.plot(ends, week["dp_charge"], color=_DP, label="dp")
-    charge.set(ylabel="charge (MWh)")
-    charge.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=2, frameon=False)
+    charge.fill_between(
+        ends, week["foresight_charge"] * units.factor, color="0.85", label="foresight"
+    )
+    charge.plot(ends, week["dp_charge"] * units.factor, color=_DP, label="dp")
+    charge.set(ylabel=f"charge ({units.energy})")
+    charge.legend(**_ABOVE)
 
     for name in ("total", "price"):
-        locator = AutoDateLocator(times.tz, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
-        dates = ConciseDateFormatter(locator, times.tz, show_offset=False)  # type: ignore[no-untyped-call]
-        axes[name].xaxis.set_major_locator(locator)
-        axes[name].xaxis.set_major_formatter(dates)
+        date_axis(axes[name], times)
     for each in (total, months):
         each.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     for each in axes.values():
         each.spines[["top", "right"]].set_visible(False)
     return figure
+
+
+def date_axis(axes: Axes, times: pd.DatetimeIndex) -> None:
+    locator = AutoDateLocator(times.tz, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    dates = ConciseDateFormatter(locator, times.tz, show_offset=False)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates)
+
+
+def money_label(currency: str | None) -> str:
+    return (currency or "money").replace("$", r"\$")

@@ -11,7 +11,7 @@ from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.records import MAX_CORNERS, Floats, Record, Records
 from bess_env.model.step import least_cost, stretch, stretch_count
-from bess_env.model.storage import discharge_for, energy_drawn, next_charge
+from bess_env.model.storage import battery_range, discharge_for, energy_drawn, next_charge
 from bess_env.model.tables import Tables
 
 CELLS = 60
@@ -68,6 +68,18 @@ class Grid:
             tables.model, tables.knots, quotes, self.width, futures, charge, discharges
         )
         return discharges, charge
+
+    def break_evens(self, future: Floats, charge: float) -> tuple[float, float]:
+        """The meter prices below which `follow` charges and above which it discharges, or NaN."""
+        model, charges = self._tables.model[0], self.charges
+        ends = [charge - energy_drawn(model, limit) for limit in battery_range(model, charge)]
+        reached = np.append(charges.clip(ends[1], ends[0]), charge)
+        costs = np.interp(charges[0] + (reached - charges[0]) * model["retention"], charges, future)
+        stored, gains, least = reached - charge, costs[-1] - costs, 1e-6 * self.width
+        up, down = (gains[side] / stored[side] for side in (stored > least, stored < -least))
+        below = up.max() * model["charge_efficiency"] if len(up) else np.nan
+        above = down.min() / model["discharge_efficiency"] if len(down) else np.nan
+        return float(below), float(above + model["wear_cost"])
 
     def costs_of_following(self, quotes: Records, futures: Floats, final: Floats) -> Floats:
         """What `follow` goes on to pay from each step and charge, (steps + 1, cells + 1)."""

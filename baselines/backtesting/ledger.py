@@ -18,6 +18,8 @@ from bess_env.scenarios import Battery
 from bess_env.scenarios.limits import MAX_HORIZON
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
+MIN_LEARNING_DAYS = 2
+
 _COLUMNS = ("discharge", "side", "charge", "bill", "cost", "penalty")
 
 

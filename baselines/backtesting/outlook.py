@@ -12,6 +12,7 @@ from bess_env.model.records import Floats, Integers
 
 RESCALING = 0.5  # power of the ratio of today's usual error to that of a path's day
 SPIKE = 2.0  # usual errors. A price's errors are centred but for their part beyond this.
+PERSISTENCES, KEPT_SHARES = (0.4, 0.825), (1.0, 0.15)  # of a price's errors; straight between
 SURPRISE_MINUTES = 20.0  # half-life of a departure from the forecast within an hour
 DETAIL_DAYS = 10.0  # half-life of the usual shape within an hour
 
@@ -112,11 +113,11 @@ class Outlook:
 
 
 def _tradable(errors: Floats, limit: float, hour: int) -> Floats:
-    """Centre a price's errors, and keep the share that is new each hour.
+    """Centre a price's errors, and shrink them if they persist from hour to hour.
 
-    The rest moves neighbouring prices alike, and offers no trade.
+    Errors that persist move neighbouring prices alike, and offer no trade.
     """
     errors = errors - errors.clip(-limit, limit).mean(axis=1, keepdims=True)
     tamed = errors.clip(-limit, limit)
     persistence = np.vdot(tamed[hour:], tamed[:-hour]) / (np.vdot(tamed, tamed) + 1e-300)
-    return np.asarray(errors * np.sqrt(1 - np.clip(persistence, 0, 1) ** 2))
+    return np.asarray(errors * np.interp(persistence, PERSISTENCES, KEPT_SHARES))

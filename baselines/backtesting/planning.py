@@ -20,17 +20,21 @@ MIXINGS = 10  # half-lives of keeping to one path, over the time that a plan loo
 DAILY_CELLS = 600  # one plan a day can afford a finer grid
 
 
-class Plan(NamedTuple):
-    """From one step on."""
+class Futures(NamedTuple):
+    """What a plan expects, from one step on."""
 
     quotes: Records  # (steps, policies): as known, or else as each policy expects them
-    futures: Floats  # (steps, policies, charges): the expected cost from the step after on
+    costs: Floats  # (steps, policies, charges): the expected cost from the step after on
 
 
 class Planner:
-    """Steps are numbered as in the history, and go on past its end."""
+    """Steps are numbered as in the history, and go on past its end.
 
-    def __init__(self, ledger: Ledger) -> None:
+    Plans do not know when the history ends. But with `closing`, published prices that fail to come
+    tell them so, and they plan for the final sale as foresight does.
+    """
+
+    def __init__(self, ledger: Ledger, *, closing: bool = False) -> None:
         history, self._ledger = ledger.history, ledger
         hours = min(max(CYCLES_AHEAD * cycle_hours(ledger), MIN_HOURS), MAX_HOURS)
         self._ahead = round(hours / history.step_hours)
@@ -39,13 +43,15 @@ class Planner:
         self.policies = ("dp", "mpc", *(["forecast"] if "price_forecast" in history.table else []))
         daily = ledger.timing.name != "step" and not history.is_site
         self.grid = Grid(ledger.tables, DAILY_CELLS if daily else CELLS)
+        ends_with_prices = self.expected.recorded["forward_price"] == len(history) - 1
+        self._closing = closing and ledger.timing.name == "published" and ends_with_prices
         self._far: tuple[int, Floats] | None = None
 
-    def plan(self, now: int, stop: int) -> Plan:
-        """The plan that is in force at `now`, up to before `stop`."""
+    def plan(self, now: int, stop: int, further: int = 0) -> Futures:
+        """The plan in force at `now`, up to before `stop`. It may look `further` steps on."""
         ledger, paths = self._ledger, self._paths
         made, replaced = span(self.expected.news, now)
-        quotes, final = self._quotes_and_end(made, replaced, stop)
+        quotes, final = self._quotes_and_end(made, stop, further)
         # Until the paths part, or while volumes are fixed, all of them share one schedule.
         shared = self._parting(made) - made
         by_path = self._costs(quotes[shared:], final, max(stop - made - shared, 0) + 1)
@@ -57,19 +63,23 @@ class Planner:
         if ledger.timing.name != "auction":
             recorded = ledger.quotes[made:replaced, None]
             quotes[: len(recorded)] = recorded
-        return Plan(quotes[now - made : stop - made], costs[now - made : stop - made])
+        return Futures(quotes[now - made : stop - made], costs[now - made : stop - made])
 
-    def _quotes_and_end(self, made: int, replaced: int, stop: int) -> tuple[Records, Floats]:
+    def _quotes_and_end(self, made: int, stop: int, further: int) -> tuple[Records, Floats]:
         """A plan is made whenever more is known, but its far part waits for a new forecast."""
-        expected = self.expected
+        expected, replaced = self.expected, span(self.expected.news, made)[1]
+        if self._closing and expected.known["forward_price"][made] >= self._ledger.steps.stop:
+            quotes = expected.quotes(made, made, self._ledger.steps.stop)
+            return quotes, self.grid.worth(self._ledger.tables.sale_prices.repeat(quotes.shape[1]))
         forecast_made, forecast_replaced = span(expected.forecasts, made)
-        end = self._parting(forecast_made) + self._ahead
+        published = int(expected.known["forward_price"][forecast_made]) + 1
+        end = max(self._parting(forecast_made) + self._ahead, published) + further
         if (made, replaced) == (forecast_made, forecast_replaced):
             quotes = expected.quotes(made, made, end)
             return quotes, self._end(quotes)
         near = forecast_replaced + expected.clock.block
         quotes = expected.quotes(made, made, near)
-        if stop > near:
+        if stop > near or further:
             far = expected.quotes(forecast_made, near, end)
             return np.concatenate([quotes, far]), self._end(far)
         if self._far is None or self._far[0] != forecast_made:
@@ -108,7 +118,7 @@ def cycle_hours(ledger: Ledger) -> float:
 
 def planned_discharges(ledger: Ledger, progress: Progress | None = None) -> dict[str, Floats]:
     """Follow each plan until the next."""
-    planner, first, end = Planner(ledger), ledger.steps.start, ledger.steps.stop
+    planner, first, end = Planner(ledger, closing=True), ledger.steps.start, ledger.steps.stop
     news = planner.expected.news
     discharges = np.empty((len(planner.policies), end - first))
     charges = [ledger.battery.initial_charge] * len(discharges)

@@ -1,5 +1,6 @@
 """The backtest: every policy's schedule over the same days, settled in one ledger."""
 
+import os
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,7 +10,7 @@ from baselines.backtesting import rules
 from baselines.backtesting.foresight import foresight_discharges
 from baselines.backtesting.grid import Grid
 from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy, train_policy
-from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger
 from baselines.backtesting.notes import assumptions, notes_on_savings
 from baselines.backtesting.planning import planned_discharges
 from baselines.backtesting.result import Backtest, summarise
@@ -27,7 +28,6 @@ from bess_env.history.joining import History, HistorySource, as_history
 from bess_env.life import LifeCurveSource, load_life_curve
 from bess_env.scenarios import Battery, Scenario, ScenarioSource, load_scenario
 
-MIN_LEARNING_DAYS = 2
 USUAL_LEARNING_DAYS = 28
 
 
@@ -75,9 +75,7 @@ def backtest(
     known = Timing(timing, publish_hour)
     if train and learned is not None:
         raise InputError("Give --train for a new policy or --learned for a saved one, not both.")
-    policy = (
-        learned if learned is None or isinstance(learned, LearnedPolicy) else load_policy(learned)
-    )
+    policy = load_policy(learned) if isinstance(learned, str | os.PathLike) else learned
     if agents and timing == "auction":
         raise InputError(
             "An agent reads each step's price, which an auction does not show before the volumes "

@@ -13,6 +13,7 @@ from baselines.cli.fit import fit
 from baselines.cli.life import life
 from baselines.cli.market_flags import SeveralFilesCommand
 from baselines.cli.output import say
+from baselines.cli.plan import plan
 from baselines.cli.scenarios import scenarios
 from baselines.cli.solve import solve
 from baselines.cli.train import train
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (scenarios, solve, train, evaluate, compare, fit, backtest, life):
+for command in (scenarios, solve, train, evaluate, compare, fit, backtest, plan, life):
     app.command(cls=SeveralFilesCommand)(command)
 
 

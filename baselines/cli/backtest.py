@@ -27,6 +27,7 @@ PublishHour = Annotated[
     float | None,
     typer.Option(help="When tomorrow's prices are published (13), or the auction closes (12)."),
 ]
+LearnFrom = Annotated[str | None, typer.Option(help="Ignore what is before this date.")]
 LearnedFile = Annotated[Path | None, typer.Option(help="A policy saved by --save-learned.")]
 
 
@@ -37,7 +38,7 @@ def backtest(
         str | None,
         typer.Option(help="The first date traded, as 2025-01-01. Default: after four weeks."),
     ] = None,
-    learn_from: Annotated[str | None, typer.Option(help="Ignore what is before this date.")] = None,
+    learn_from: LearnFrom = None,
     timing: TimingFlag = "step",
     publish_hour: PublishHour = None,
     final_price: Annotated[

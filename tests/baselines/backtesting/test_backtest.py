@@ -1,23 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 import bess_env
 from baselines import backtest, reference_policy
-from bess_env import Battery, InputError, join_history
+from bess_env import InputError, join_history
 from bess_env.life import LifeCurve
-
-BATTERY = Battery(capacity=6, charge_power=2, discharge_power=2, charge_efficiency=0.9)
-
-
-def prices(days=12, start="2024-03-23", freq="1h", noise=25.0, seed=0):
-    """A daily wave that dips below zero, with persistent noise."""
-    stop = pd.Timestamp(start) + pd.Timedelta(days=days)
-    times = pd.date_range(start, stop, freq=freq, tz="Europe/Berlin", inclusive="left")
-    shocks = pd.Series(np.random.default_rng(seed).normal(0, 2 * noise, len(times)), times)
-    wave = 40 - 50 * np.cos(2 * np.pi * np.asarray(times.hour + times.minute / 60) / 24)
-    return wave + shocks.ewm(alpha=0.3).mean()
+from tests.baselines.backtesting.records import BATTERY, least_cost, prices
 
 
 def retailer(forward, factor=1.0):
@@ -31,23 +20,6 @@ def retailer(forward, factor=1.0):
         demand_actual=demand + wobble,
         demand_unit="MW",
     )
-
-
-def best_savings(forward, step_hours):
-    """BATTERY as a mixed-integer program in (bought, sold, may buy)."""
-    count, most, price = len(forward), 2 * step_hours, forward.to_numpy()
-    running, one = np.tri(count), np.eye(count)
-    rules = [
-        LinearConstraint(np.hstack([0.9 * running, -running, 0 * one]), 0, 6),
-        LinearConstraint(np.hstack([one, 0 * one, -most * one]), ub=0),
-        LinearConstraint(np.hstack([0 * one, one, most * one]), ub=most),
-    ]
-    cost = np.concatenate([price - 0.9 * price[-1], price[-1] - price, 0 * price])
-    whole, top = np.repeat([0, 0, 1], count), np.repeat([most, most, 1], count)
-    options = {"mip_rel_gap": 1e-8}
-    return -milp(
-        cost, constraints=rules, integrality=whole, bounds=Bounds(0, top), options=options
-    ).fun
 
 
 @pytest.mark.parametrize(
@@ -64,7 +36,9 @@ def test_the_day_the_clocks_change_adds_up_by_hand_and_by_a_milp(start, day, fre
     result = backtest(record, BATTERY, day)
     schedule, forward = result.schedule, record[day:]
     assert len(schedule) * step_hours == hours
-    assert result.foresight_savings == pytest.approx(best_savings(forward, step_hours), rel=1e-5)
+    per_step = BATTERY.replace(charge_power=2 * step_hours, discharge_power=2 * step_hours)
+    best = -least_cost(forward.to_frame("forward_price"), per_step, forward.iloc[-1])
+    assert result.foresight_savings == pytest.approx(best, rel=1e-5)
     assert 0 < result.share_of_foresight < 1
     for name, savings in result.summary["savings"].items():
         sold = schedule[f"{name}_discharge"].to_numpy()

@@ -1,0 +1,128 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from baselines import backtest, plan
+from bess_env import InputError, join_history
+from tests.baselines.backtesting.records import BATTERY, history, inputs, prices
+
+SITE = ("export_price", "load", "solar")
+
+
+def known_at(series, moment, timing):
+    """The files that a user would have at this moment."""
+
+    def through(days):
+        return str(moment.date() + pd.Timedelta(days=int(days)))
+
+    tariff = {"step": moment, "published": through(moment.hour >= 13), "auction": through(0)}[
+        timing
+    ]
+    ends = {"load": moment, "solar": moment, "price_forecast": through(moment.hour >= 12)}
+    ends["day_ahead_price"] = through(moment.hour >= 13)
+    return join_history(
+        **{name: each.loc[: ends.get(name, tariff)] for name, each in series.items()}
+    )
+
+
+@pytest.mark.parametrize(
+    ("timing", "names", "freq"),
+    [
+        ("step", (), "1h"),
+        ("step", ("day_ahead_price", "price_forecast"), "15min"),
+        ("published", (), "1h"),
+        ("published", SITE, "30min"),
+        ("auction", ("price_forecast",), "1h"),
+    ],
+)
+def test_a_plan_is_the_backtests_own_decision(timing, names, freq):
+    series = inputs(names, 10, "2024-10-19", freq)
+    traded = backtest(join_history(**series), BATTERY, "2024-10-26", timing=timing).schedule
+    charges = traded["dp_charge"].shift()
+    hours = (
+        ["26 12:00", "27 12:00"] if timing == "auction" else ["26 13:40", "27 04:20", "27 17:59"]
+    )
+    moved = 0
+    for now in (pd.Timestamp(f"2024-10-{each}", tz="Europe/Berlin") for each in hours):
+        first = now.normalize() + pd.DateOffset(days=1) if timing == "auction" else now.floor(freq)
+        given = known_at(series, now, timing)
+        schedule = plan(given, BATTERY, charges[first], now, timing=timing).schedule
+        assert schedule.index[0] == first
+        # A plan holds until more is known.
+        held = 1 if timing == "step" or names == SITE else 9 if timing == "published" else 25
+        held = schedule.index[:held]
+        expected = traded.loc[held, ["dp_discharge", "dp_charge"]]
+        np.testing.assert_allclose(schedule.loc[held, ["discharge", "charge"]], expected, atol=1e-9)
+        moved += expected["dp_discharge"].abs().sum()
+        whole = plan(join_history(**series), BATTERY, charges[first], now, timing=timing)
+        pd.testing.assert_frame_equal(whole.schedule, schedule)
+    assert moved > 0
+
+
+def test_the_limits_are_the_prices_at_which_the_decision_turns():
+    battery = BATTERY.replace(wear_cost=5, discharge_efficiency=0.95, self_discharge=0.01)
+    schedule = plan(prices(6), battery, 3, "2024-03-27T13:00", timing="published").schedule
+    assert schedule["price_known"].all()
+    assert len(schedule) == 35
+    charging, discharging = schedule["discharge"] < 0, schedule["discharge"] > 0
+    assert min(charging.sum(), discharging.sum(), (~charging & ~discharging).sum()) > 3
+    assert charging.equals(schedule["price"] < schedule["charge_below"] - 1e-4)
+    assert discharging.equals(schedule["price"] > schedule["discharge_above"] + 1e-4)
+
+
+def test_stale_input_is_named_and_forecast():
+    series = inputs(SITE, 6, "2024-05-01")
+    series["load"] = series["load"][:"2024-05-06 11:00"]
+    result = plan(join_history(**series), BATTERY, 3, "2024-05-06T14:00", timing="published")
+    stale = [note for note in result.notes if "stale" in note]
+    assert "prices are stale. They end at 2024-05-07 00:00" in stale[0]
+    assert "load and solar are stale. They end at 2024-05-06 12:00" in stale[-1]
+    assert result.schedule["price_known"].tolist() == [True] * 10 + [False] * 14
+    assert result.schedule[["price", "net_load", "discharge"]].notna().all().all()
+
+
+def test_the_present_is_the_clocks_unless_the_history_is_old():
+    old = plan(history(), BATTERY, 0, timing="published")
+    assert str(old.schedule.index[0]) == "2024-05-07 13:00:00+02:00"
+    assert any("history is stale" in note for note in old.notes)
+    before = pd.Timestamp.now("UTC")
+    fresh = plan(prices(7, (before - pd.Timedelta(days=4)).date()), BATTERY, 0)
+    assert before - pd.Timedelta(hours=1) < fresh.schedule.index[0] <= pd.Timestamp.now("UTC")
+    assert not any("stale" in note for note in fresh.notes)
+
+
+@pytest.mark.parametrize(
+    ("charge", "now", "message"),
+    [
+        (7, None, "from 0 MWh to 6 MWh"),
+        (np.nan, None, "charge"),
+        (1, "2024-05-02", "needs 2 days"),
+        (1, "2024-05-11", "within a day of its end"),
+        (1, "noon", "write a date"),
+    ],
+)
+def test_faults_name_their_cause(charge, now, message):
+    with pytest.raises(InputError, match=message):
+        plan(history(), BATTERY, charge, now)
+
+
+def test_the_command_gives_a_table_a_figure_and_json(run_bess, tmp_path):
+    record = (prices(6) / 10).rename_axis("time").rename("price")
+    record.drop(record.index[100:102]).to_csv("tariff.csv")
+    command = (
+        "plan --prices tariff.csv --timezone Europe/Berlin --price-unit p/kWh --capacity 10kWh "
+        "--power 5kW --charge 100% --timing published --now 2024-03-27T13:00"
+    )
+    result, text = run_bess(f"{command} --json --out run"), run_bess(command)
+    assert (result["currency"], result["initial_charge"]) == ("GBP", 0.01)
+    assert result["charge_below"] is None
+    assert f"discharge above {result['discharge_above'] / 10:.2f} p/kWh" in text
+    assert "Filled: 2 h of prices" in text
+    assert json.loads((tmp_path / "run/plan.json").read_text()) == result
+    assert pd.read_csv("run/plan.csv")["charge"].tolist() == pytest.approx(
+        [step["charge"] for step in result["schedule"]]
+    )
+    assert (tmp_path / "run/plan.png").read_bytes().startswith(b"\x89PNG")
+    assert "--overwrite" in run_bess(f"{command} --out run", 1)
