@@ -16,7 +16,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from baselines.agents.marginal.agent import MarginalAgent, load_marginal
+from baselines.agents.marginal import Marginal, load_marginal
 from baselines.scoring.evaluation import action_mode_of
 from baselines.scoring.origin import NO_STATISTICS, ORIGIN, Origin, origin_of, was_normalised
 from bess_env.envs.conversion import action_space
@@ -52,14 +52,12 @@ _REMAINING = np.linspace(0, 1, 101)
 _OBSERVED = [observation_space(names) for names in (OBSERVATION_NAMES, SITE_OBSERVATION_NAMES)]
 
 
-def save_agent(
-    model: BaseAlgorithm | MarginalAgent, path: PathLike, *, overwrite: bool = False
-) -> None:
+def save_agent(model: BaseAlgorithm | Marginal, path: PathLike, *, overwrite: bool = False) -> None:
     """Write an archive with the agent's scenario, and the statistics of its `VecNormalize`.
 
     Stable-Baselines3's own `load` reads that of one of its models too.
     """
-    if isinstance(model, MarginalAgent):
+    if isinstance(model, Marginal):
         return model.save(path, overwrite=overwrite)
     plain, schedules = _without_schedules(model)
     description: dict[str, Any] = {"format": FORMAT, "algorithm": type(model).__name__}
@@ -122,7 +120,7 @@ def describe_agent(path: PathLike) -> dict[str, Any]:
 
 def load_agent(
     path: PathLike, *, vec_normalize: PathLike | None = None, wrapped: bool = False
-) -> BaseAlgorithm | MarginalAgent:
+) -> BaseAlgorithm | Marginal:
     """Load an agent. One of Stable-Baselines3 runs pickled code: load only those that you trust.
 
     `vec_normalize` is a file of `VecNormalize.save`, for an archive that lacks the statistics.

@@ -15,12 +15,13 @@ from torch.distributions import Distribution
 
 from baselines.agents.action_bounds import hold_mean_in_bounds
 from baselines.agents.best_margin import BestMargin
-from baselines.agents.vec_env import BatteryVecEnv
+from baselines.agents.vec_env import SUITE, training_env
 from baselines.scoring.rollout import MAX_SEED
 from baselines.solver.recursion import Progress
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.errors import InputError, require_choice, require_count
-from bess_env.scenarios import ScenarioSource, load_scenario
+from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
+from bess_env.suite.generator import HORIZON
 
 _CLASSES: dict[Algorithm, type[PPO] | type[SAC]] = {"ppo": PPO, "sac": SAC}
 # Stable-Baselines3 gives PPO its own epsilon only where it is given no arguments for Adam.
@@ -40,15 +41,19 @@ def train_sb3(
     progress: Progress | None,
 ) -> BaseAlgorithm:
     """Train on the savings reward, with a learning rate that falls linearly to zero."""
-    problem = load_scenario(scenario)
+    on_suite = scenario == SUITE
+    problem = SUITE if on_suite else load_scenario(scenario)
+    horizon = problem.horizon if isinstance(problem, Scenario) else HORIZON
     changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
-    arguments = tuned_settings(algorithm, action_mode, changes, problem.horizon)
+    arguments = tuned_settings(algorithm, action_mode, changes, horizon, on_suite=on_suite)
     steps, envs = arguments.pop("steps"), arguments.pop("envs")
     require_count("seed", seed, 0, MAX_SEED)
     if action_mode == "discharge":
-        env: VecEnv = BestMargin(BatteryVecEnv(envs, problem, "full"))
+        if on_suite:
+            raise InputError("action_mode: 'discharge' needs a single scenario.")
+        env: VecEnv = BestMargin(training_env(envs, problem, "full"))
     else:
-        env = BatteryVecEnv(envs, problem, action_mode)
+        env = training_env(envs, problem, action_mode)
     bounds_weight = arguments.pop("bounds_weight", 0) if algorithm == "ppo" else 0
     if not (isinstance(bounds_weight, int | float) and bounds_weight >= 0):
         raise InputError(f"settings: bounds_weight must be 0 or more, not {bounds_weight!r}.")

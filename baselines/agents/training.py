@@ -7,7 +7,7 @@ from typing import Any
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
-from baselines.agents.marginal.agent import MarginalAgent
+from baselines.agents.marginal import Marginal
 from baselines.agents.marginal.training import train_marginal
 from baselines.agents.sb3_training import train_sb3
 from baselines.solver.recursion import Progress
@@ -25,15 +25,16 @@ def train(
     settings: dict[str, Any] | None = None,
     callbacks: Sequence[BaseCallback] = (),
     progress: Progress | None = None,
-) -> BaseAlgorithm | MarginalAgent:
+) -> BaseAlgorithm | Marginal:
     """Train "ppo", "sac" or "marginal", and return the agent as it ends.
 
+    The scenario "BatterySuite-v0" stands for the train split of all the suite's families.
     `settings` replaces entries of the tuned ones. "marginal" learns the virtual price from the
     environment's observations; unlike the other two, it knows the battery and the cost of a step.
     With `action_mode="discharge"`, PPO and SAC learn under `BestMargin`.
     """
     trainer: Any = train_marginal if algorithm == "marginal" else partial(train_sb3, algorithm)
-    agent: BaseAlgorithm | MarginalAgent = trainer(
+    agent: BaseAlgorithm | Marginal = trainer(
         scenario,
         action_mode,
         steps=steps,

@@ -12,6 +12,9 @@ from bess_env.envs.observations import Observations
 from bess_env.envs.vector import BatteryStorageVectorEnv, EpisodesVectorEnv
 from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource
+from bess_env.suite.envs import BatterySuiteVectorEnv
+
+SUITE = "BatterySuite-v0"
 
 
 class BatteryVecEnv(VecEnv):
@@ -97,3 +100,10 @@ class BatteryVecEnv(VecEnv):
 
 _SPACES = ("observation_space", "action_space")
 _NO_COPIES = "BatteryVecEnv holds no separate environments; use make_vec_env for those."
+
+
+def training_env(num_envs: int, source: ScenarioSource, action_mode: ActionMode) -> BatteryVecEnv:
+    """That of a scenario, or for `SUITE` the train split of all families."""
+    if source == SUITE:
+        return BatteryVecEnv.around(BatterySuiteVectorEnv(num_envs, action_mode=action_mode))
+    return BatteryVecEnv(num_envs, source, action_mode)

@@ -23,11 +23,15 @@ def train(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Train an agent and save it: PPO, SAC, or marginal, which learns the virtual price."""
+    """Train an agent and save it: PPO, SAC, or marginal, which learns the virtual price.
+
+    The scenario BatterySuite-v0 stands for the train split of all the suite's families.
+    """
     from baselines import agents
+    from baselines.agents.vec_env import SUITE
     from bess_env import load_scenario
 
-    problem = load_scenario(scenario)
+    problem = SUITE if scenario == SUITE else load_scenario(scenario)
     changes = read_toml(settings) if settings else {}
     check_writable(out, overwrite=overwrite)
     choices: dict[str, Any] = {"algorithm": algorithm.lower(), "action_mode": action_mode}
@@ -39,6 +43,5 @@ def train(
     if as_json:
         print_json({"agent": str(out), **choices, "steps": model.num_timesteps, "seed": seed})
     else:
-        print(
-            f"Trained for {model.num_timesteps:,} steps. Score it: bess evaluate {out} {scenario}"
-        )
+        scoring = f"benchmark {out}" if scenario == SUITE else f"evaluate {out} {scenario}"
+        print(f"Trained for {model.num_timesteps:,} steps. Score it: bess {scoring}")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stable_baselines3.common.logger import Logger
 
 from baselines.agents.marginal.algorithm import Prices, best_moves, learn_table
-from baselines.agents.marginal.archive import Archive, read_archive, write_archive
+from baselines.agents.marginal.archive import Archive, write_archive
 from baselines.agents.marginal.knowledge import MIN_CELLS, Grid, KnownScenario
 from baselines.agents.vec_env import BatteryVecEnv
 from baselines.battery.discharge_policy import DischargePolicy
@@ -102,7 +102,3 @@ class MarginalAgent(DischargePolicy):
         prices, costs = self.prices[step, distinct], self.known.step_costs(step, distinct)
         moves = best_moves(prices, costs, grid, rows, charges)
         return battery.discharges(moves), prices[rows, grid.cell(charges)].astype(np.float64)
-
-
-def load_marginal(path: PathLike) -> MarginalAgent:
-    return read_archive(path, MarginalAgent.from_archive)

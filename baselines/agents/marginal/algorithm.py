@@ -10,17 +10,27 @@ of a step and W the integral of minus the prices,
     prices[x] = the mean of the targets of the transitions out of x         (10)
 
 Actions do not move the market, so one transition gives a target at every charge, and there is
-nothing to explore. The agent acts by the same minimum.
+nothing to explore. The agent acts by the same minimum. On one scenario the mean is taken by
+counting, and across the tasks of the suite by a net.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from scipy import sparse
 
-from baselines.agents.marginal.knowledge import Grid, Holding, KnownScenario, StepCosts
+from baselines.agents.marginal.knowledge import (
+    Batteries,
+    Features,
+    Grid,
+    Holding,
+    KnownScenario,
+    StepCosts,
+)
+from baselines.agents.marginal.soap import Soap
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
@@ -218,3 +228,71 @@ def nearest_sightings(paths: Integers, hours: Floats, states: int) -> Integers:
 def _clock(hours: Floats) -> Integers:
     """Numbers the times of day in their order."""
     return np.unique(np.rint(hours * 3600) % 86400, return_inverse=True)[1]
+
+
+# 3. Across tasks no observation recurs, so a net maps features to prices. It learns by least
+# squares from a stream of episodes, each used once, on targets made from its own next prices.
+
+WIDTH, LAYERS, CELLS = 128, 3, 32
+LEARNING_RATE, MINIBATCH, WARM_UP = 3e-3, 1024, 5
+# The share of the running variance of the errors that each batch replaces.
+NOISE_RATE = 0.05
+
+
+class Batch(NamedTuple):
+    """Whole episodes, each with its own battery. Rows run through the episodes step by step."""
+
+    features: Features  # (rows, inputs)
+    next_costs: StepCosts  # of all rows but the first step's
+    batteries: Batteries  # the rest have an entry for each episode
+    final_prices: Floats
+    price_levels: Floats  # the unit in which the net sees an episode's prices
+    groups: Integers  # episodes whose targets are about equally noisy
+
+
+def make_net(inputs: int) -> torch.nn.Sequential:
+    layers: list[torch.nn.Module] = []
+    for size in (inputs, *[WIDTH] * (LAYERS - 1)):
+        layers += [torch.nn.Linear(size, WIDTH), torch.nn.ReLU()]
+    return torch.nn.Sequential(*layers, torch.nn.Linear(WIDTH, CELLS))
+
+
+def net_prices(net: torch.nn.Module, features: Features, price_levels: Floats) -> Prices:
+    with torch.no_grad():
+        relative = net(torch.from_numpy(features)).numpy() + 1
+    return np.asarray(relative * price_levels[:, None].astype(np.float32))
+
+
+def learn_net(
+    net: torch.nn.Module, batches: Iterable[Batch], count: int, groups: int, seed: int
+) -> Iterator[int]:
+    """Train on `count` batches. Yields the number of steps seen after each."""
+    optimiser, random = Soap(net.parameters()), torch.Generator().manual_seed(seed)
+    noise, seen = np.ones(groups), 0
+    for number, batch in enumerate(batches):
+        episodes, battery = len(batch.groups), batch.batteries
+        steps = len(batch.features) // episodes
+        levels, group = np.tile(batch.price_levels, steps), np.tile(batch.groups, steps)
+        prices = net_prices(net, batch.features, levels)
+        targets = np.empty_like(prices)
+        targets[-episodes:] = batch.final_prices[:, None]
+        targets[:-episodes] = price_targets(
+            prices[episodes:], batch.next_costs, battery.holding(), battery.grid
+        )
+
+        # Each group counts by the inverse of its errors' variance, or spikes would drown the rest.
+        errors = np.square(targets - prices).mean(axis=1) / levels**2
+        sizes = np.bincount(group, minlength=groups)
+        variances = np.where(sizes, np.bincount(group, errors, groups) / sizes.clip(1), noise)
+        noise += max(NOISE_RATE, 1 / (number + 1)) * (variances - noise)
+        weights = torch.from_numpy(1 / noise[group]).float()
+
+        inputs = torch.from_numpy(batch.features)
+        wanted = torch.from_numpy(targets / levels[:, None] - 1).float()
+        rate = LEARNING_RATE * min(1, (number + 1) / WARM_UP) * (1 - number / count)
+        for rows in torch.randperm(len(inputs), generator=random).split(MINIBATCH):
+            squares = (net(inputs[rows]) - wanted[rows]).square().mean(dim=1)
+            (squares @ weights[rows] / MINIBATCH).backward()
+            optimiser.step(rate)
+        seen += len(inputs)
+        yield seen

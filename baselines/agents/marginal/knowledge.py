@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bess_env.compiled import choose_kernel, kernel, scalar_kernel
 from bess_env.model.costs import deep_discharge_cost
@@ -14,6 +15,8 @@ from bess_env.model.step import discharge_limits, least_cost
 from bess_env.model.storage import discharge_for, energy_drawn, next_charge
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
+
+Features = NDArray[np.float32]
 
 CELLS_PER_MOVE = 32
 MIN_CELLS, MAX_CELLS = 16, 4096
