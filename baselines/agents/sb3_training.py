@@ -45,7 +45,7 @@ def train_sb3(
     problem = SUITE if on_suite else load_scenario(scenario)
     horizon = problem.horizon if isinstance(problem, Scenario) else HORIZON
     changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
-    arguments = tuned_settings(algorithm, action_mode, changes, horizon, on_suite=on_suite)
+    arguments = tuned_settings(algorithm, action_mode, changes, horizon, suite=on_suite)
     steps, envs = arguments.pop("steps"), arguments.pop("envs")
     require_count("seed", seed, 0, MAX_SEED)
     if action_mode == "discharge":

@@ -28,7 +28,7 @@ def train(
 ) -> BaseAlgorithm | Marginal:
     """Train "ppo", "sac" or "marginal", and return the agent as it ends.
 
-    The scenario "BatterySuite-v0" stands for the train split of all the suite's families.
+    The scenario "suite" stands for the train split of all the suite's families.
     `settings` replaces entries of the tuned ones. "marginal" learns the virtual price from the
     environment's observations; unlike the other two, it knows the battery and the cost of a step.
     With `action_mode="discharge"`, PPO and SAC learn under `BestMargin`.

@@ -14,7 +14,7 @@ from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource
 from bess_env.suite.envs import BatterySuiteVectorEnv
 
-SUITE = "BatterySuite-v0"
+SUITE = "suite"
 
 
 class BatteryVecEnv(VecEnv):

@@ -25,7 +25,7 @@ def train(
 ) -> None:
     """Train an agent and save it: PPO, SAC, or marginal, which learns the virtual price.
 
-    The scenario BatterySuite-v0 stands for the train split of all the suite's families.
+    The scenario `suite` stands for the train split of all the suite's families.
     """
     from baselines import agents
     from baselines.agents.vec_env import SUITE

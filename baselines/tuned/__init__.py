@@ -30,8 +30,7 @@ def tuned_settings(
     action_mode: TrainedMode | ActionMode,
     changes: dict[str, Any] | None = None,
     horizon: int = 48,
-    *,
-    on_suite: bool = False,
+    suite: bool = False,
 ) -> dict[str, Any]:
     """`steps`, and for PPO and SAC `envs`, `bounds_weight` and arguments of the SB3 class.
 
@@ -42,7 +41,7 @@ def tuned_settings(
     require_choice("action_mode", action_mode, modes)
     document, changes = read_toml(Path(__file__).parent / f"{algorithm}.toml"), changes or {}
     settings = {**document["both"], **document[action_mode]}
-    if on_suite:
+    if suite:
         settings |= document.get("suite", {})
     steps = changes.get("steps", settings["steps"])
     require_count("steps", steps, 1, MAX_STEPS)

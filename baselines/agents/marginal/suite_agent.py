@@ -21,6 +21,8 @@ from bess_env.model.records import Integers
 from bess_env.suite import OBSERVATION_NAMES
 from bess_env.suite.observations import read
 
+_VERSION = "BatterySuite-v0"
+
 
 class SuiteAgent:
     """Takes the discharge that is best at the prices of its net.
@@ -77,7 +79,7 @@ class SuiteAgent:
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         arrays = {name: weights.numpy() for name, weights in self.net.state_dict().items()}
         arrays["scales"] = self.scales
-        archive = Archive(self.action_mode, self.num_timesteps, {"suite": SUITE}, arrays)
+        archive = Archive(self.action_mode, self.num_timesteps, {"suite": _VERSION}, arrays)
         write_archive(path, archive, None, overwrite=overwrite)
 
     @classmethod
@@ -87,9 +89,11 @@ class SuiteAgent:
         shapes = {name: tuple(each.shape) for name, each in agent.net.state_dict().items()}
         fits = shapes == {name: each.shape for name, each in arrays.items()}
         if not (
-            fits and agent.scales.shape == suite_view.SCALES and archive.details["suite"] == SUITE
+            fits
+            and agent.scales.shape == suite_view.SCALES
+            and archive.details["suite"] == _VERSION
         ):
-            raise InputError(f"its net does not fit {SUITE}.")
+            raise InputError(f"its net does not fit {_VERSION}.")
         agent.net.load_state_dict({name: torch.from_numpy(each) for name, each in arrays.items()})
         agent.num_timesteps = archive.steps
         return agent

@@ -50,7 +50,7 @@ def train_marginal(
         require_choice("settings", name, ["steps"])
     changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
     on_suite, report = scenario == SUITE, progress or _silent
-    budget = tuned_settings("marginal", action_mode, changes, on_suite=on_suite)["steps"]
+    budget = tuned_settings("marginal", action_mode, changes, suite=on_suite)["steps"]
     require_count("seed", seed, 0, MAX_SEED)
     agent: Marginal
     if on_suite:
@@ -105,9 +105,10 @@ def _suite_rounds(agent: SuiteAgent, steps: int, seed: int, report: Progress) ->
     total, threads = count * size * HORIZON, torch.get_num_threads()
     torch.set_num_threads(1)  # It is quicker, and gives the same net on any number of cores.
     try:
-        for agent.num_timesteps in learn_net(agent.net, batches, count, len(FAMILIES), seed):
-            report("Learning the suite", agent.num_timesteps, total)
-            yield agent.num_timesteps < total
+        for seen in learn_net(agent.net, batches, count, len(FAMILIES), seed):
+            agent.num_timesteps = seen
+            report("Learning the suite", seen, total)
+            yield seen < total
     finally:
         torch.set_num_threads(threads)
 
