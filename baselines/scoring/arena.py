@@ -80,7 +80,8 @@ class BareArena:
     def __init__(
         self, tables: Tables, action_mode: ActionMode, normalise: Normaliser | None = None
     ) -> None:
-        self.episodes, self.normalise = ScenarioEpisodes(tables), normalise
+        self.episodes: Episodes = ScenarioEpisodes(tables)
+        self.normalise = normalise
         self.observation_space: Space[Any] = observation_space(observation_names(tables.scenario))
         self.action_space: Space[Any] = action_space(action_mode)
         self.action_mode = action_mode
