@@ -24,7 +24,7 @@ def test_solve_certifies_losses_at_negative_prices(run_bess):
 
 
 def test_a_bundled_scenario_is_listed_written_out_and_not_overwritten(run_bess):
-    assert {"default", "lithium", "spikes", "germany", "denmark"} == set(
+    assert {"default", "lithium", "spikes", "germany", "denmark", "home", "backup"} == set(
         run_bess("scenarios --json")
     )
     run_bess("scenarios spikes --out mine.toml")
