@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from baselines.backtesting.run import backtest
     from baselines.battery.full_grid import solve_on_grid
     from baselines.battery.solution import Solution, load_solution
+    from baselines.benchmarking.planning import benchmark
+    from baselines.benchmarking.results import Benchmark, load_benchmark
+    from baselines.datasets import write_dataset
     from baselines.dispatch import evaluate, solve
     from baselines.life.result import LifeSweep
     from baselines.life.sweep import sweep_life
@@ -29,6 +32,9 @@ else:
             "backtesting.present": ["plan"],
             "backtesting.result": ["Backtest"],
             "backtesting.run": ["backtest"],
+            "benchmarking.planning": ["benchmark"],
+            "benchmarking.results": ["Benchmark", "load_benchmark"],
+            "datasets": ["write_dataset"],
             "dispatch": ["evaluate", "solve"],
             "life.result": ["LifeSweep"],
             "life.sweep": ["sweep_life"],
@@ -46,6 +52,7 @@ else:
 
 __all__ = [
     "Backtest",
+    "Benchmark",
     "Evaluation",
     "LifeSweep",
     "Plan",
@@ -56,7 +63,9 @@ __all__ = [
     "ToleranceWarning",
     "VectorRecordRegret",
     "backtest",
+    "benchmark",
     "evaluate",
+    "load_benchmark",
     "load_solution",
     "perfect_foresight",
     "plan",
@@ -64,4 +73,5 @@ __all__ = [
     "solve",
     "solve_on_grid",
     "sweep_life",
+    "write_dataset",
 ]

@@ -2,7 +2,11 @@
 
 from importlib.util import find_spec
 
-_LIBRARIES = {"rl": ("stable_baselines3", "torch"), "cluster": ("distributed",)}
+_LIBRARIES = {
+    "rl": ("stable_baselines3", "torch"),
+    "cluster": ("distributed",),
+    "offline": ("minari", "h5py"),
+}
 
 
 class MissingExtraError(ImportError):

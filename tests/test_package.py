@@ -20,6 +20,7 @@ PUBLIC = {
     """,
     "bess_env.suite": "FAMILIES OBSERVATION_NAMES describe parameters task",
     "baselines": """
+        Benchmark benchmark load_benchmark write_dataset
         Backtest Evaluation LifeSweep RecordRegret ResourceSolution Score Solution ToleranceWarning
         VectorRecordRegret backtest evaluate load_solution perfect_foresight reference_policy solve
         solve_on_grid sweep_life Plan plan
@@ -28,6 +29,7 @@ PUBLIC = {
         BatteryVecEnv BestMargin ScoreCallback load_agent save_agent train
     """,
     "baselines.report": """
+        plot_benchmark write_benchmark_report
         plot_effort plot_episode plot_headline plot_learned_price plot_learning plot_regret_map
         plot_regret_split plot_scores plot_virtual_prices write_report
     """,

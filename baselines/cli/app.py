@@ -7,7 +7,9 @@ from typing import Any
 import typer
 
 from baselines.cli.backtest import backtest
+from baselines.cli.benchmark import benchmark
 from baselines.cli.compare import compare
+from baselines.cli.dataset import dataset
 from baselines.cli.evaluate import evaluate
 from baselines.cli.fit import fit
 from baselines.cli.life import life
@@ -27,7 +29,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (scenarios, solve, train, evaluate, compare, fit, backtest, plan, life):
+for command in (
+    scenarios,
+    solve,
+    train,
+    evaluate,
+    compare,
+    benchmark,
+    dataset,
+    fit,
+    backtest,
+    plan,
+    life,
+):
     app.command(cls=SeveralFilesCommand)(command)
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from baselines.cli.options import Json
-from baselines.cli.output import print_json, print_table, say
+from baselines.cli.options import Json, RunsFolder, Scheduler, Workers
+from baselines.cli.output import print_json, print_table, resumable, say
 
 if TYPE_CHECKING:
     from baselines.study import Results
@@ -31,15 +31,9 @@ def compare(
             "A study's own agents and policies run their code.",
         ),
     ] = "default",
-    out: Annotated[
-        Path, typer.Option(help="The folder for the runs and the report. Runs there are reused.")
-    ] = Path("bess-results"),
-    workers: Annotated[
-        int | None, typer.Option(help="Local processes. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
+    out: RunsFolder = Path("bess-results"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Train agents, score them and simple rivals against the optimum, and write a report."""
@@ -47,15 +41,12 @@ def compare(
     from baselines.study.planning import run_study
     from baselines.study.results import grouped, summary_row
 
-    try:
+    with resumable():
         results = run_study(source, out, workers=workers, scheduler=scheduler, log=say)
         files = {}
         if results.runs:
             say("Drawing the report.")
             files = write_report(results.replace(name=name_in(out, results)), out, overwrite=True)
-    except KeyboardInterrupt:
-        say("Stopped. Finished runs are saved, and the same command goes on from here.")
-        raise typer.Exit(130) from None
     if as_json:
         print_json(
             {

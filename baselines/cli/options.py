@@ -17,3 +17,11 @@ LifeCurveFile = Annotated[
         "Default: an illustrative curve.",
     ),
 ]
+RunsFolder = Annotated[
+    Path,
+    typer.Option("--out", help="The folder for the runs and the report. Runs there are reused."),
+]
+Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+]

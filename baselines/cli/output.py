@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import typer
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
@@ -43,6 +44,15 @@ def print_table(
 def money(amount: float) -> str:
     """Two decimals, or four digits for the small sums of a home battery."""
     return f"{amount:,.2f}" if abs(amount) >= 1 or amount == 0 else f"{amount:.4g}"
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Stopped. Finished runs are saved, and the same command goes on from here.")
+        raise typer.Exit(130) from None
 
 
 @contextmanager

@@ -76,6 +76,22 @@ def import_env(text: str, scenario: Scenario, action_mode: ActionMode, folder: P
         if callable(found) and not is_layer(found):
             takes = len(inspect.signature(found).parameters)
             found = found(*(scenario, action_mode)[:takes])
+    return _checked_env(text, found)
+
+
+def import_suite_policy(text: str, folder: Path) -> Policy:
+    """`module:name` is a policy, or a class that is made with no arguments."""
+    with _importing(text, folder) as found:
+        return found() if isinstance(found, type) else found
+
+
+def import_suite_env(text: str, folder: Path) -> Any:
+    """`module:name` is an environment, or makes one from nothing."""
+    with _importing(text, folder) as found:
+        return _checked_env(text, found if is_layer(found) else found())
+
+
+def _checked_env(text: str, found: Any) -> Any:
     if not is_layer(found):
         raise InputError(f"env: {text} must be an environment or make one, not {found!r}.")
     return found

@@ -1,5 +1,6 @@
 """The report of a study, and its figures as functions that return a Matplotlib `Figure`."""
 
+from baselines.report.benchmark_page import plot_benchmark, write_benchmark_report
 from baselines.report.comparison_figures import (
     plot_effort,
     plot_headline,
@@ -16,6 +17,7 @@ from baselines.report.policy_figures import (
 from baselines.report.writing import write_report
 
 __all__ = [
+    "plot_benchmark",
     "plot_effort",
     "plot_episode",
     "plot_headline",
@@ -25,5 +27,6 @@ __all__ = [
     "plot_regret_split",
     "plot_scores",
     "plot_virtual_prices",
+    "write_benchmark_report",
     "write_report",
 ]

@@ -4,7 +4,7 @@ import base64
 import json
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
 from baselines.report.comparison_figures import plot_effort, plot_regret_split, plot_scores
@@ -32,7 +32,7 @@ _CERTAIN = (
 )
 
 
-def render_page(results: Results, headline: bytes) -> str:
+def template(name: str) -> Template:
     templates = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -40,13 +40,17 @@ def render_page(results: Results, headline: bytes) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    return templates.get_template(name)
+
+
+def render_page(results: Results, headline: bytes) -> str:
     panels = by_scenario(results.runs)
     sections = [_section(results, panel) for panel in panels]
     runs = sorted(results.runs, key=lambda run: not run.is_agent)
     libraries = dict.fromkeys(name for run in runs for name in run.versions)
-    return templates.get_template("page.html.jinja").render(
+    return template("page.html.jinja").render(
         results=results,
-        headline=_embedded(headline),
+        headline=embedded(headline),
         sections=sections,
         policies={policy_name(run): run.kind for run in runs},
         cautions=cautions(results.runs),
@@ -114,8 +118,8 @@ def _policy(group: list[Run]) -> dict[str, Any]:
 
 
 def _image(figure: Figure) -> str:
-    return _embedded(to_png(figure, dpi=100))
+    return embedded(to_png(figure, dpi=100))
 
 
-def _embedded(png: bytes) -> str:
+def embedded(png: bytes) -> str:
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -14,7 +14,6 @@ from bess_env.envs.observations import (
     CHARGE,
     Observations,
     feature_table,
-    observation_names,
     observation_space,
 )
 from bess_env.model.records import Floats, Integers
@@ -78,11 +77,14 @@ class BareArena:
     """The environments' core, with nothing around it."""
 
     def __init__(
-        self, tables: Tables, action_mode: ActionMode, normalise: Normaliser | None = None
+        self,
+        source: Tables | Episodes,
+        action_mode: ActionMode,
+        normalise: Normaliser | None = None,
     ) -> None:
-        self.episodes: Episodes = ScenarioEpisodes(tables)
+        self.episodes = source if isinstance(source, Episodes) else ScenarioEpisodes(source)
         self.normalise = normalise
-        self.observation_space: Space[Any] = observation_space(observation_names(tables.scenario))
+        self.observation_space: Space[Any] = observation_space(self.episodes.observation_names)
         self.action_space: Space[Any] = action_space(action_mode)
         self.action_mode = action_mode
 

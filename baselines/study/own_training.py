@@ -3,6 +3,7 @@
 import inspect
 import pkgutil
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -20,18 +21,18 @@ class Trained(NamedTuple):
 
 
 def call_training(
-    name: str,
+    name: str | Callable[..., Any],
     env_id: str,
     env_arguments: dict[str, Any],
     seed: int,
     settings: dict[str, Any],
 ) -> Trained:
-    """Call `module:name` with `(make_env, steps, seed, **others)`, the last from `settings`.
+    """Call a function or `module:name` with `(make_env, steps, seed, **other settings)`.
 
     `make_env()` gives an environment, and `make_env(num_envs=n)` a vector of them. The function
     returns a policy, or `(policy, env)` for one that acts through wrappers.
     """
-    function = pkgutil.resolve_name(name)
+    function = pkgutil.resolve_name(name) if isinstance(name, str) else name
     others, tally = dict(settings), _Tally()
 
     def make_env(num_envs: int | None = None, **options: Any) -> Any:

@@ -19,7 +19,7 @@ FORMAT = 2
 _BUNDLED = Path(__file__).parent / "bundled"
 _ROW = re.compile(r"\[\n([-+.,\de\s]+)\]")
 
-ScenarioSource = Scenario | PathLike
+ScenarioSource = Scenario | PathLike | dict[str, Any]
 
 
 def bundled_scenarios() -> dict[str, str]:
@@ -51,9 +51,12 @@ def scenario_path(source: PathLike) -> Path:
 
 
 def load_scenario(source: ScenarioSource = "default") -> Scenario:
-    """Load a bundled scenario by name, or a TOML file by path. A Scenario passes through."""
+    """Load a bundled scenario by name, a TOML file by path, or such a file's contents as a dict.
+    A Scenario passes through."""
     if isinstance(source, Scenario):
         return source
+    if isinstance(source, dict):
+        return scenario_from_document(source)
     document = read_toml(scenario_path(source))
     with naming(source):
         return scenario_from_document(document)

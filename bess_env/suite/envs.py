@@ -1,7 +1,7 @@
 """The environments behind `gym.make("BatterySuite-v0")` and `gym.make_vec`."""
 
 from bess_env.envs.conversion import ActionMode
-from bess_env.envs.episodes import Reward
+from bess_env.envs.episodes import Episodes, Reward
 from bess_env.envs.single import EpisodesEnv
 from bess_env.envs.vector import EpisodesVectorEnv
 from bess_env.suite.episodes import SuiteEpisodes
@@ -16,9 +16,14 @@ class _Suite:
         self, family: str | None, split: Split, index: int | None, reward: Reward
     ) -> SuiteEpisodes:
         self._suite = episodes = SuiteEpisodes(family, split, index, reward)
+        self._reward = reward
         self.family, self.split, self.index = family, split, index
         self.scenario = episodes.tables.scenario if episodes.pinned else None
         return episodes
+
+    def pin(self, family: str, split: Split, index: int) -> None:
+        """Play this one task, from the next `reset` on."""
+        self.episodes: Episodes = self._choose(family, split, index, self._reward)
 
     @property
     def tasks(self) -> list[tuple[str, int]]:
@@ -57,6 +62,11 @@ class BatterySuiteEnv(_Suite, EpisodesEnv):
         render_mode: str | None = None,
     ) -> None:
         super().__init__(self._choose(family, split, index, reward), action_mode, render_mode)
+
+    @property
+    def reward_scale(self) -> float:
+        """Money for each unit of the `savings` reward, in the episode under way."""
+        return float(self._suite.reward_scales[0])
 
 
 class BatterySuiteVectorEnv(_Suite, EpisodesVectorEnv):

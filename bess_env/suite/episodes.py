@@ -69,6 +69,10 @@ class SuiteEpisodes(Episodes):
         family, index = self.identities[0].tolist()
         return _tables(FAMILIES[family], index, self._split)
 
+    @property
+    def reward_scales(self) -> Floats:
+        return np.asarray(self._tasks.models["reward_scale"])
+
     def check_options(self, options: dict[str, Any] | None, count: int) -> None:
         if not self.pinned and isinstance(options, dict) and options.keys() - {"key"}:
             raise InputError("options: charge and state need a task pinned by family= and index=.")

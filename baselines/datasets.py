@@ -1,0 +1,221 @@
+"""Writing a Minari data set whose reference scores are the true idle and optimal returns."""
+
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.battery.solution import cached_solution
+from baselines.benchmarking.playing import task_arena
+from baselines.extras import require_extra
+from baselines.policies.ladder import POLICY_NAMES, reference_policy
+from baselines.scoring.arena import Arena, Log
+from baselines.scoring.calling import Policy
+from baselines.scoring.evaluation import action_mode_of
+from baselines.scoring.origin import own_scenario
+from baselines.scoring.player import Player
+from baselines.scoring.rollout import MAX_SEED, bare_arena, sample_episodes
+from baselines.solver.recursion import Progress
+from bess_env import suite
+from bess_env.envs.conversion import ActionMode
+from bess_env.envs.episodes import KeyStreams, Reward
+from bess_env.errors import InputError, require_choice, require_count
+from bess_env.model.records import Floats
+from bess_env.scenarios import Scenario, ScenarioSource, bundled_scenarios, load_scenario
+
+MAX_STEPS = 10_000_000
+
+
+def write_dataset(
+    dataset_id: str,
+    policy: Policy,
+    scenario: ScenarioSource | None = None,
+    action_mode: ActionMode | None = None,
+    *,
+    episodes: int = 100,
+    noise: float = 0.0,
+    seed: int = 0,
+    reward: Reward = "savings",
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Any:
+    """Record a policy into Minari's local store, and return the `MinariDataset`.
+
+    `policy` is whatever `evaluate` takes, or the name of a reference policy. `scenario` may also be
+    "suite", for a train task in each episode. `noise` is the deviation of normal noise on each
+    action. Episode i is that of `reset(seed=seed + i)`. `minari.get_normalized_score` gives 0 for
+    the idle return and 1 for the optimal one. Needs the `offline` extra.
+    """
+    require_extra("offline")
+    from minari.data_collector import EpisodeBuffer
+
+    require_count("seed", seed, 0, MAX_SEED)
+    if isinstance(noise, bool) or not (isinstance(noise, int | float) and 0 <= noise < np.inf):
+        raise InputError(f"noise: must be a standard deviation, 0 or more, not {noise!r}.")
+    if named := isinstance(policy, str):
+        require_choice("policy", policy, POLICY_NAMES)
+    target = _free_folder(dataset_id, overwrite)
+    mode = action_mode or action_mode_of(policy)
+    env = _make_env(own_scenario(policy, None) if scenario is None else scenario, mode, reward)
+    core: Any = env.unwrapped
+    require_count("episodes", episodes, 1, max(MAX_STEPS // core.episodes.horizon, 1))
+
+    def actor(problem: Scenario) -> Policy:
+        return reference_policy(policy, problem, mode, seed=seed) if named else policy
+
+    seeds, random = range(seed, seed + episodes), np.random.default_rng(seed)
+    if core.scenario is not None:
+        acting = actor(core.scenario)
+        arena = bare_arena(acting, core.episodes.tables, mode)
+        plans = _noisy_actions(acting, arena, seeds, noise, random)
+    buffers, references = [], []
+    for number, episode_seed in enumerate(seeds):
+        first = env.reset(seed=episode_seed)
+        if core.scenario is not None:
+            actions = plans[number]
+        else:
+            ((family, index),) = core.tasks
+            acting = actor(suite.task(family, index, "train"))
+            arena = task_arena(acting, mode, None, family, "train", index)
+            (actions,) = _noisy_actions(acting, arena, [episode_seed], noise, random)
+        references.append(_true_returns(core, reward))
+        buffers.append(EpisodeBuffer(number, episode_seed, **_replay(env, first, actions)))
+        if progress:
+            progress("Recording episodes", number + 1, episodes)
+    name = policy if named else getattr(policy, "__name__", type(policy).__name__)
+    return _store(
+        target, dataset_id, buffers, env, f"{name}, noise {noise:g}", np.mean(references, 0)
+    )
+
+
+def _make_env(source: ScenarioSource, mode: ActionMode, reward: Reward) -> gym.Env[Any, Any]:
+    """Its spec holds the whole scenario, so that the data set needs no other file."""
+    if source == "suite":
+        return gym.make("BatterySuite-v0", action_mode=mode, reward=reward)
+    bundled = isinstance(source, str) and source in bundled_scenarios()
+    scenario = source if bundled else load_scenario(source).to_document()
+    return gym.make("BatteryStorage-v0", scenario=scenario, action_mode=mode, reward=reward)
+
+
+def _noisy_actions(
+    policy: Policy, arena: Arena, seeds: Any, noise: float, random: np.random.Generator
+) -> Floats:
+    """The actions of each seed's episode, (episodes, steps, size)."""
+    keys = KeyStreams(seeds).next_keys()
+    player = Player(policy, arena.action_space, lambda: sample_episodes(arena), arena.normalise)
+
+    def play(act: Callable[[Any], Any], part: Any) -> Floats:
+        taken = []
+
+        def noisy(observations: Any) -> Any:
+            actions = np.asarray(act(observations))
+            taken.append(
+                np.clip(actions + noise * random.normal(size=actions.shape), -1, 1).astype(
+                    np.float32
+                )
+            )
+            return taken[-1]
+
+        arena.record(noisy, part, Log(arena, len(part)), 0)
+        return np.stack(taken, axis=1)
+
+    with player.steadiness.evaluating(), player.steadiness.seeded(seeds[0] % 2**32):
+        parts = [keys] if player.batched else keys[:, None]
+        return np.concatenate([play(player.start(), part) for part in parts])
+
+
+def _replay(
+    env: gym.Env[Any, Any], first: tuple[Any, dict[str, Any]], actions: Floats
+) -> dict[str, Any]:
+    observations, rewards, ended, cut, infos = zip(*map(env.step, actions), strict=True)
+    return {
+        "observations": np.array([first[0], *observations]),
+        "actions": actions,
+        "rewards": list(rewards),
+        "terminations": list(ended),
+        "truncations": list(cut),
+        "infos": {name: np.array([info[name] for info in (first[1], *infos)]) for name in first[1]},
+    }
+
+
+def _true_returns(core: Any, reward: Reward) -> tuple[float, float]:
+    """The expected returns of an idle battery and of the optimum, in the episode under way."""
+    solution = cached_solution(core.episodes.tables.scenario)
+    if reward == "savings":
+        return 0.0, solution.battery_value / core.reward_scale
+    return -solution.idle_cost, -solution.cost
+
+
+def _free_folder(dataset_id: str, overwrite: bool) -> Path:
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.storage import get_dataset_path
+
+    try:
+        parse_dataset_id(dataset_id)
+    except (ValueError, TypeError):  # The second is Minari's answer to a missing version.
+        raise InputError(
+            f"dataset_id: must look like battery/optimal-v0, not {dataset_id!r}."
+        ) from None
+    target = Path(get_dataset_path(dataset_id))
+    if target.exists() and not overwrite:
+        raise InputError(
+            f"The data set {dataset_id} already exists, in {target}. Choose another id, or replace "
+            "it with --overwrite (overwrite=True in Python)."
+        )
+    return target
+
+
+def _store(
+    target: Path,
+    dataset_id: str,
+    buffers: list[Any],
+    env: gym.Env[Any, Any],
+    source: str,
+    returns: Floats,
+) -> Any:
+    """Written beside the store and then moved in, so that none is ever half there."""
+    import minari
+    from minari.namespace import create_namespace, list_local_namespaces
+
+    with _scratch_store() as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="minari")  # It asks for an author and a link.
+        minari.create_dataset_from_buffers(
+            dataset_id,
+            buffers,
+            env,
+            algorithm_name=source,
+            ref_min_score=float(returns[0]),
+            ref_max_score=float(returns[1]),
+            description="The reference scores are the true expected returns of an idle battery "
+            "and of the optimal policy.",
+            requirements=[f"bess-env>={version('bess-env')}"],
+        )
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists():
+            target.rename(scratch / ".replaced")
+        (scratch / dataset_id).rename(target)
+    if (namespace := dataset_id.rpartition("/")[0]) and namespace not in list_local_namespaces():
+        create_namespace(namespace)
+    return minari.load_dataset(dataset_id)
+
+
+@contextmanager
+def _scratch_store() -> Iterator[Path]:
+    from minari.storage import get_dataset_path
+
+    variable = "MINARI_DATASETS_PATH"
+    before, scratch = os.environ.get(variable), tempfile.mkdtemp(prefix=".", dir=get_dataset_path())
+    os.environ[variable] = scratch
+    try:
+        yield Path(scratch)
+    finally:
+        os.environ.pop(variable) if before is None else os.environ.update({variable: before})
+        shutil.rmtree(scratch, ignore_errors=True)
