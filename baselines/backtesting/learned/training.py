@@ -84,8 +84,7 @@ def realised_worths(ledger: Ledger, features: Features, policy: LearnedPolicy | 
         if policy is None:
             costs = grid.costs(ledger.quotes[steps, None], later)[:, 0]
         else:
-            rises = -grid.width * policy.worths(features, steps).repeat(FINER, axis=1)
-            futures = np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0)))
+            futures = grid.from_worths(policy.worths(features, steps).repeat(FINER, axis=1))
             costs = grid.costs_of_following(ledger.quotes[steps], futures, later)
         worths[steps] = -np.diff(costs[1:, ::FINER]) / (FINER * grid.width)
         later = costs[0] - costs[0, 0]

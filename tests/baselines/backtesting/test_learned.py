@@ -53,13 +53,9 @@ def changed(history, columns, start):
     return dataclasses.replace(history, table=table)
 
 
-def futures_of(worths, grid):
-    return np.pad(-grid.width * worths.cumsum(axis=1), ((0, 0), (1, 0)))
-
-
 def savings(ledger, worths):
     grid = Grid(ledger.tables, worths.shape[1])
-    discharges, _ = grid.follow(ledger.quotes[ledger.first :], futures_of(worths, grid), 0.0)
+    discharges, _ = grid.follow(ledger.quotes[ledger.first :], grid.from_worths(worths), 0.0)
     return (ledger.settle(0 * discharges)["cost"] - ledger.settle(discharges)["cost"]).sum()
 
 
@@ -100,7 +96,7 @@ def test_the_costs_of_following_are_what_the_ledger_settles(inputs):
     ledger = ledger_of(history, battery=battery)
     grid, quotes = Grid(ledger.tables, 8), ledger.quotes[ledger.first :]
     worths = np.sort(np.random.default_rng(0).uniform(0, 130, (len(quotes), 8)))[:, ::-1]
-    costs = grid.costs_of_following(quotes, futures_of(worths, grid), grid.worth(0.0))
+    costs = grid.costs_of_following(quotes, grid.from_worths(worths), grid.worth(0.0))
     assert -costs[0, 0] == pytest.approx(savings(ledger, worths))
 
 
@@ -166,6 +162,25 @@ def test_a_forecast_that_begins_late_is_read_only_if_there_is_enough_of_it(missi
     worths, notes = learned_slopes(train_policy(ledger), ledger)
     assert np.isfinite(worths).all()
     assert ("trained without a price forecast" in " ".join(notes)) != read
+
+
+def test_a_history_that_ends_now_gives_the_worths_of_the_whole_backtest(saved):
+    whole, now = history_of(MARKET), 8 * 24 + 15
+    published = whole.table.iloc[now + 1 : 10 * 24].assign(forward_price=np.nan)
+    so_far = dataclasses.replace(whole.part(0, now + 1), ahead=published)
+    present, _ = learned_slopes(saved, ledger_of(so_far, now / 24))
+    later, _ = learned_slopes(saved, ledger_of(whole))
+    assert present[0] == pytest.approx(later[now - 7 * 24], rel=1e-5)
+
+
+def test_the_command_trains_saves_and_trades_the_same_again(run_bess):
+    history_of(days=9).table.to_csv("prices.csv", index_label="time")
+    command = "backtest --prices prices.csv --timezone Europe/Berlin --capacity 2 --power 1 --json"
+    trained = run_bess(f"{command} --start 2025-03-27 --train --save-learned policy.npz")
+    again = run_bess(f"{command} --start 2025-03-27 --learned policy.npz")
+    assert again["policies"]["learned"] == trained["policies"]["learned"]
+    assert again["policies"]["learned"]["share_of_foresight"] > 0.4
+    assert "has seen prices" in run_bess(f"{command} --start 2025-03-25 --learned policy.npz", 1)
 
 
 def test_a_saved_policy_gives_the_same_worths(saved, tmp_path):
