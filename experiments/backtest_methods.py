@@ -1,110 +1,88 @@
-"""Compare ways of forecasting and planning on 2024, by their shares of perfect foresight.
+"""Compare ways of forecasting and planning by `dp`'s share of perfect foresight.
 
-    python experiments/backtest_methods.py SMARD_FILE OUT.csv
+    python experiments/backtest_methods.py DATA_FOLDER OUT.csv
 
-The file is SMARD's German-language export of the day-ahead prices of 2023 and 2024. No price of
-2025 is read, so that year stays a test. Each row changes one thing in the shipped method.
+No test period is read: not Germany's 2025, NYISO's 2019, or the homes from December 2016. Each row
+changes one thing in the shipped method.
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import fields, replace
-from functools import partial
 from pathlib import Path
+from types import ModuleType
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-import bess_env
-from baselines.backtesting import forecast, planning
-from baselines.backtesting.forecast import Forecasts
+from baselines.backtesting import forecast, later_days, outlook, planning
 from baselines.backtesting.foresight import foresight_discharges
 from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.timing import Timing, TimingName
+from bess_env import Battery, History, join_history, read_series
 from bess_env.files import check_writable, write_text
 
-COLUMNS = {
-    "germany": "Deutschland/Luxemburg",
-    "france": "Frankreich",
-    "hungary": "Ungarn",
-    "sweden_4": "Schweden 4",
+METHODS: dict[str, list[tuple[ModuleType, str, object]]] = {
+    "shipped": [],
+    "no regression": [(forecast, "PRIOR_DAYS", 1e12), (forecast, "GUIDE_PRIOR_DAYS", 1e12)],
+    "paths that never mix": [(planning, "MIXINGS", 0)],
+    "price errors never shrunk": [(outlook, "KEPT_SHARES", (1.0, 1.0))],
+    "later days not joined to the first": [(later_days, "JOIN_HOURS", 1e-3)],
 }
-BATTERY = bess_env.Battery(capacity=60, charge_power=20, discharge_power=20, charge_efficiency=0.9)
-
-Method = Callable[[Ledger, Forecasts], dict[str, np.ndarray]]
-"""From the shipped forecasts to the discharges of `dp` and `mpc`."""
 
 
-def hourly_means(ledger: Ledger, shipped: Forecasts, days: int) -> dict[str, np.ndarray]:
-    """Each hour's mean over the last days, plus the present departure from it, fading."""
-    prices, leads = ledger.history.table["forward_price"].to_numpy(), np.arange(25)
-    means = pd.Series(prices).groupby(shipped.steps % 24).rolling(days, min_periods=1).mean()
-    usual = means.droplevel(0).sort_index().to_numpy()
-    ahead = usual.take(shipped.steps[:, None] + leads - 24, mode="clip")
-    mean: np.ndarray = ahead + (prices - ahead[:, 0])[:, None] * 0.95**leads
-    return planning.planned_discharges(ledger, replace(shipped, mean=mean))
+def battery(capacity: float, power: float, each_way: float) -> Battery:
+    losses = {"charge_efficiency": each_way, "discharge_efficiency": each_way}
+    return Battery(capacity=capacity, charge_power=power, discharge_power=power).replace(**losses)
 
 
-def seldom(ledger: Ledger, shipped: Forecasts, hours: int) -> dict[str, np.ndarray]:
-    thinned = Forecasts(*(getattr(shipped, each.name)[::hours] for each in fields(shipped)))
-    return planning.planned_discharges(ledger, thinned)
+def ledger(history: History, start: str, storage: Battery, timing: TimingName) -> Ledger:
+    return Ledger(history, int((history.times < start).sum()), storage, 0.0, Timing(timing))
 
 
-def changed(module: object, **constants: object) -> Method:
-    def method(ledger: Ledger, forecasts: Forecasts) -> dict[str, np.ndarray]:
+def cases(folder: Path) -> Iterator[tuple[str, Ledger]]:
+    file = folder / "smard_german_prices_2023_2024.csv"
+    germany = join_history(read_series(file, "Deutschland/Luxemburg", timezone="Europe/Berlin"))
+    plant = battery(60, 20, 1).replace(charge_efficiency=0.9)
+    yield "germany_step", ledger(germany, "2024-01-01", plant, "step")
+    yield "germany_auction", ledger(germany, "2024-01-01", plant, "auction")
+
+    file = folder / "nyiso_NYC_2016_2019.csv.gz"
+    prices, ahead = (read_series(file, name, timezone="UTC-5") for name in ("Real", "Day ahead"))
+    nyc = join_history(prices, day_ahead_price=ahead, start="2018-01-15", end="2018-06-30")
+    yield "nyc", ledger(nyc, "2018-06-01", battery(1, 0.5, 0.9).replace(wear_cost=10), "step")
+
+    for number in range(1, 6):
+        file = folder / f"citylearn_home_{number}.csv"
+        prices, load, solar = (
+            read_series(file, name, timezone="UTC-8") for name in ("Import", "Load", "Solar")
+        )
+        home = join_history(prices, price_unit="USD/kWh", load=load, solar=solar, end="2016-11-30")
+        yield "homes", ledger(home, "2016-10-01", battery(0.0064, 0.005, 0.9**0.5), "published")
+
+
+def shares(case: Ledger) -> "pd.Series[float]":
+    schedules = {"foresight": foresight_discharges(case), "idle": np.zeros(len(case.steps))}
+    for method, changes in METHODS.items():
         with ExitStack() as stack:
-            for name, value in constants.items():
-                stack.enter_context(patch.object(module, name, value))
-            if module is forecast:
-                forecasts = forecast.forecast_prices(ledger.history.table["forward_price"], 1.0)
-            return planning.planned_discharges(ledger, forecasts)
-
-    return method
-
-
-METHODS: dict[str, Method] = {
-    "shipped": planning.planned_discharges,
-    "means of 14 days, no regression": partial(hourly_means, days=14),
-    "means of 365 days, no regression": partial(hourly_means, days=365),
-    "one weighting of earlier days": changed(forecast, VIEWS=forecast.VIEWS[:1]),
-    "no weighting by likeness": changed(forecast, VIEWS=forecast.VIEWS[:3]),
-    "memory of 90 days": changed(forecast, MEMORY_DAYS=90),
-    "ridge of 0.03": changed(forecast, RIDGE=0.03),
-    "plain least squares": changed(forecast, OUTLIER=1e9),
-    "a plan every 3 hours": partial(seldom, hours=3),
-    "a plan every 12 hours": partial(seldom, hours=12),
-    "9 states": changed(planning, STATES=9),
-}
-
-
-def open_ledger(file: Path, column: str) -> Ledger:
-    prices = bess_env.read_series(file, column, timezone="Europe/Berlin")
-    history = bess_env.join_history(prices, end="2024-12-31")
-    return Ledger(history, int((history.times.year < 2024).sum()), BATTERY, 0.0)
-
-
-def compare(file: Path) -> pd.DataFrame:
-    shares: dict[str, dict[tuple[str, str], float]] = {}
-    for market, column in COLUMNS.items():
-        ledger, shares[market] = open_ledger(file, column), {}
-        # An idle battery that starts empty costs nothing, so a share is a ratio of costs.
-        best = ledger.settle(foresight_discharges(ledger))["cost"].sum()
-        shipped = forecast.forecast_prices(ledger.history.table["forward_price"], 1.0)
-        for name, method in METHODS.items():
-            for policy, discharges in method(ledger, shipped).items():
-                shares[market][name, policy] = ledger.settle(discharges)["cost"].sum() / best
-            print(f"{market}, {name}: {shares[market][name, 'dp']:.4f}", flush=True)
-    table = pd.DataFrame(shares).rename_axis(["method", "policy"])
-    return table.assign(mean=table.mean(axis=1))
+            for change in changes:
+                stack.enter_context(patch.object(*change))
+            planned = planning.planned_discharges(case)
+        schedules[method] = planned["dp"]
+        schedules.setdefault("mpc", planned["mpc"])
+    costs = pd.Series({name: case.settle(each)["cost"].sum() for name, each in schedules.items()})
+    savings: pd.Series[float] = costs["idle"] - costs
+    return savings.drop(["foresight", "idle"]) / float(savings["foresight"])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("prices", type=Path)
+    parser.add_argument("folder", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("--overwrite", action="store_true")
     arguments = parser.parse_args()
     check_writable(arguments.out, overwrite=arguments.overwrite)
-    text = compare(arguments.prices).to_csv(float_format="%.4f")
-    write_text(arguments.out, text, overwrite=arguments.overwrite)
+    table = pd.DataFrame([shares(case).rename(name) for name, case in cases(arguments.folder)])
+    means = table.groupby(level=0, sort=False).mean().T.rename_axis("method")
+    write_text(arguments.out, means.to_csv(float_format="%.4f"), overwrite=arguments.overwrite)

@@ -15,7 +15,6 @@ from bess_env.model.step import feasible_discharge, itemise, point_at_discharge
 from bess_env.model.storage import next_charge
 from bess_env.model.tables import Tables
 from bess_env.scenarios import Battery
-from bess_env.scenarios.limits import MAX_HORIZON
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
 MIN_LEARNING_DAYS = 2
@@ -42,7 +41,7 @@ class Ledger:
         self.history, self.first, self.battery = history, first, battery
         self.timing = timing = timing or Timing()
         self.steps = range(first, len(history))
-        _check(history, self.steps, timing, final_price)
+        _check(history, timing, final_price)
         # An auction's volumes are fixed before the day before has been metered.
         lag_days = 2 if timing.name == "auction" else 1
         self.learned = max(first - (lag_days - 1) * round(25 / history.step_hours), 1)
@@ -56,9 +55,8 @@ class Ledger:
         self.final_price = float(last_price if final_price is None else final_price)
         self._terms, hours = terms, history.step_hours
         self.tables = terms.tabulate(self.steps, hours, battery, self._net(self.final_price))
-        chunks = (range(at, min(at + MAX_HORIZON, first)) for at in range(0, first, MAX_HORIZON))
-        earlier = [terms.tabulate(chunk, hours, battery).quotes[:, 0] for chunk in chunks]
-        self.quotes: Records = np.concatenate([*earlier, self.tables.quotes[:, 0]])
+        earlier = terms.tabulate(range(first), hours, battery)
+        self.quotes: Records = np.concatenate([earlier.quotes, self.tables.quotes])[:, 0]
         self._settled = settled_quotes(self.quotes, history.table)
 
     def with_friction(self, friction: float) -> Tables:
@@ -101,16 +99,11 @@ class Ledger:
         return schedule
 
 
-def _check(history: History, steps: range, timing: Timing, final_price: float | None) -> None:
+def _check(history: History, timing: Timing, final_price: float | None) -> None:
     if history.is_site and timing.name == "auction":
         raise InputError(
             "timing: a site does not bid in an auction; its battery follows the load as it comes. "
             "Give --timing published for a tariff, or step for real-time prices."
-        )
-    if len(steps) > MAX_HORIZON:
-        raise InputError(
-            f"{len(steps):,} traded steps are past the limit of {MAX_HORIZON:,}. Give a later "
-            "--start, an earlier --end, or longer steps with --step-minutes."
         )
     if final_price is not None and not (
         isinstance(final_price, int | float) and abs(final_price) <= MAX_MAGNITUDE
