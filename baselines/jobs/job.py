@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from baselines.extras import MissingExtraError
+from baselines.own_errors import describe_error
 from bess_env.errors import InputError
 from bess_env.files import PathLike
 
@@ -107,7 +108,7 @@ def execute(job: Job[Any], folder: Path) -> Outcome:
 def _explain(error: BaseException, folder: Path) -> str:
     """The error in a line, with the place in the user's code if it arose there."""
     ours = isinstance(error, InputError | MissingExtraError)
-    text = str(error) if ours else f"{type(error).__name__}: {error}"
+    text = str(error) if ours else describe_error(error)
     cause = (error.__cause__ if ours else None) or error
     frames = traceback.extract_tb(cause.__traceback__)
     if own := [frame for frame in frames if Path(frame.filename).is_relative_to(folder)]:

@@ -23,6 +23,7 @@ from baselines.jobs.job import Job, Outcome, execute
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _ATTEMPTS = 2
+_SERVE = "from bess_env.launch import import_ours; import_ours('jobs.processes').serve()"
 
 
 class Worker:
@@ -113,7 +114,7 @@ def local_pool(size: int) -> Iterator[LocalPool]:
 def _start(scratch: str) -> "subprocess.Popen[bytes]":
     paths = os.pathsep.join(os.path.realpath(path) for path in sys.path)
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.serve()", scratch],
+        [sys.executable, "-P", "-c", _SERVE, scratch],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={**os.environ, **dict.fromkeys(_THREAD_LIMITS, "1"), "PYTHONPATH": paths},

@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from baselines.own_errors import describe_error
 from baselines.policies.ladder import POLICY_NAMES, reference_policy
 from baselines.scoring.calling import Caller, Policy
 from baselines.scoring.copying import is_layer
@@ -104,7 +105,7 @@ def _importing(text: str, folder: Path) -> Iterator[Any]:
     try:
         yield getattr(import_module(module), name)
     except Exception as error:  # The user's module can raise anything.
-        raise InputError(f"Cannot load {text}: {type(error).__name__}: {error}") from error
+        raise InputError(f"Cannot load {text}: {describe_error(error)}") from error
     finally:
         sys.path.remove(str(folder))
 
@@ -116,7 +117,7 @@ def blaming(texts: list[str]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
+        cause = describe_error(error)
         for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
             module = frame.f_globals.get("__name__")
             if module in modules:
