@@ -4,6 +4,7 @@ import numpy as np
 
 from baselines.solver.polylines import (
     Polylines,
+    append,
     area,
     convex_run,
     convolve,
@@ -148,10 +149,11 @@ def _minimise(
     """Do states from `first` while there is room. Returns the next state and the rows found."""
     used, whole = 0, work[4, : prices.shape[1]]
     for state in range(first, stop):
-        for row in range(len(whole)):
-            put(whole, row, levels[(row + 1) >> 1], prices[state, row])
-        rows, cut_off = restrict(whole, low, high, whole)
-        future = whole[:rows]
+        for cell in range(len(levels) - 1):
+            put(whole, 2 * cell, levels[cell], prices[state, 2 * cell])
+            put(whole, 2 * cell + 1, levels[cell + 1], prices[state, 2 * cell + 1])
+        start, end, cut_off = restrict(whole, low, high)
+        future = whole[start:end]
         bulk, travel, lowest, highest = extent(future)
         curve = curves[starts[state] : starts[state + 1]]
         start, end = _useful_part(curve, lowest, highest)
@@ -159,13 +161,13 @@ def _minimise(
         size, merges, visited, error = _minimise_one(curve, future, work)
         if size == _NO_ROOM or used + size > len(found):
             return state, used
-        size, rise = restrict(work[0, :size], low, high, found[used:])
+        start, end, rise = restrict(work[0, :size], low, high)
         values[state] = first_values[state] + (costs[state] + skipped) + (cut_off + rise)
-        stops[state + 1] = used = used + size
+        stops[state + 1] = used = append(found, used, work[0], start, end)
 
         curve_bulk, curve_travel, _, _ = extent(curve)
         reach = max(abs(low), abs(high)) + max(-curve[0, 0], curve[-1, 0])
-        travel = merges * curve_travel + visited / rows * travel
+        travel = merges * curve_travel + visited / len(future) * travel
         size_of_values = abs(first_values[state]) + abs(costs[state]) + abs(skipped)
         bulk += curve_bulk + abs(cut_off)
         roundings[state] += error + rounding(

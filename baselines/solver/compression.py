@@ -1,11 +1,9 @@
 """Putting every state's function on a few shared cells, and measuring what that changes."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.solver.polylines import EPSILON, Polylines, price_on_segment
+from baselines.solver.polylines import EPSILON, Polylines, get, price_on_segment
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
@@ -29,14 +27,6 @@ Singles = NDArray[np.float32]
 FLOOR = 1e-15
 
 
-class Cells(NamedTuple):
-    """Parabolas on consecutive cells."""
-
-    ends: Floats  # (cells,) each cell's right end
-    prices: Floats  # (2 * cells, states) at each cell's left and right end
-    errors: Singles  # (2 * cells, states) the most by which each is over, and under, in budgets
-
-
 def compress(
     functions: Polylines,
     holding: Floats,
@@ -44,15 +34,19 @@ def compress(
     budget: float,
     interval: tuple[float, float],
     room: int,
-) -> Cells:
+) -> tuple[Floats, Floats, Singles]:
     """Cells as wide as a weighted error of `budget` allows, with the polyline `holding` added.
-    They stop short of the interval's end if there are `room` of them."""
+    They stop short of the interval's end if there are `room` of them.
+
+    Returns their right ends; the prices at both ends of each, (2 * cells, states); and in the
+    same shape, the most by which each parabola is over and under its function, in budgets.
+    """
     states = len(weights)
     ends, rows = np.empty(room), np.empty((2, states), np.int64)
     prices, errors = np.empty((2 * room, states)), np.empty((2 * room, states), np.float32)
     points, starts, _ = functions
     count = _fill(points, starts, holding, weights, budget, *interval, rows, ends, prices, errors)
-    return Cells(ends[:count], prices[: 2 * count], errors[: 2 * count])
+    return ends[:count], prices[: 2 * count], errors[: 2 * count]
 
 
 @scalar_kernel
@@ -61,12 +55,6 @@ def bent_chord(left: float, mean: float, right: float) -> tuple[float, float]:
     allow. It lies between chord and tangents, so a convex function stays convex."""
     bend = max(min(mean - left, right - mean), 0.0)
     return mean - bend, mean + bend
-
-
-@scalar_kernel
-def _row(points: Floats, row: int) -> tuple[float, float]:
-    """An unsigned index spares the test for a negative one, which is dear in these loops."""
-    return points[np.uintp(row), 0], points[np.uintp(row), 1]
 
 
 @scalar_kernel
@@ -84,7 +72,7 @@ def _fit_cell(
 ) -> tuple[int, float, float, float, float]:
     """Fit one function on [left, right], starting on the segment `first`. Returns the last
     segment, the two end prices, and the most by which the parabola is over and under."""
-    (level, price), (end, end_price) = _row(points, first), _row(points, first + 1)
+    (level, price), (end, end_price) = get(points, first), get(points, first + 1)
     rate = (end_price - price) / (end - level)
     left_price = price + rate * (left - level)
     if end >= right:
@@ -93,7 +81,7 @@ def _fit_cell(
     while end < right:
         twice_area += (end - level) * (end_price + price)
         last, level, price = last + 1, end, end_price
-        end, end_price = _row(points, last + 1)
+        end, end_price = get(points, last + 1)
     right_price = price + (end_price - price) * ((right - level) / (end - level))
     twice_area += (right - level) * (right_price + price)
     per_width = 1 / (right - left)
@@ -103,7 +91,7 @@ def _fit_cell(
     rate = (high - low) * per_width
     level, slope, difference, over, under = left, low - left_price, 0.0, 0.0, 0.0
     for row in range(first + 1, last + 1):
-        end, price = _row(points, row)
+        end, price = get(points, row)
         next_slope = low + rate * (end - left) - price
         turn, difference = _follow(difference, end - level, slope, next_slope)
         over, under = max(over, turn), min(under, turn)
@@ -120,7 +108,7 @@ def _worst_kink(
     worst, where = 0.0, right
     for state in range(len(weights)):
         for row in range(rows[0, state] + 1, rows[1, state]):
-            (level, price), (end, end_price) = _row(points, row), _row(points, row + 1)
+            (level, price), (end, end_price) = get(points, row), get(points, row + 1)
             jump = abs(end_price - price) * (end == level)
             size = weights[state] * jump * (level - left) * (right - level)
             if size > worst:
@@ -160,14 +148,14 @@ def _fill(
             held += 1
         for state in range(states):
             row = rows[1, state]
-            while _row(points, row + 1)[0] <= left:
+            while get(points, row + 1)[0] <= left:
                 row += 1
             rows[0, state] = row
         end = min(holding[held + 1, 0], high)
         right = left + width if left + _STRETCH * width < end else end
         while True:
             added = price_on_segment(holding, held, left), price_on_segment(holding, held, right)
-            error = 0.0
+            mean_over = mean_under = 0.0
             for state in range(states):
                 fit = _fit_cell(points, rows[0, state], left, right)
                 rows[1, state], at_left, at_right, over, under = fit
@@ -175,7 +163,9 @@ def _fill(
                 prices[2 * count + 1, state] = at_right + added[1]
                 errors[2 * count, state] = over * per_budget + FLOOR
                 errors[2 * count + 1, state] = under * per_budget + FLOOR
-                error += weights[state] * (over + under)
+                mean_over += weights[state] * over
+                mean_under += weights[state] * under
+            error = max(mean_over, mean_under)
             growth = _CAUTION * (budget / error) ** (1 / 3) if error > 0 else _MOST_GROWTH
             if not (error > budget and right - left > narrowest):
                 break

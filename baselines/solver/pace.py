@@ -10,8 +10,6 @@ _LEAST_SHARE = 0.1
 _RELAXATION = 8
 # The gain is looked at this often in a pass. The guess before it weighs as much as one look.
 _LOOKS = 12
-# The steps to come are trusted to gain this share of what those behind did.
-_TRUST = 0.7
 
 
 class Pace:
@@ -38,7 +36,8 @@ class Pace:
         """Of using the resource from this step on."""
         earned, done = (self._tolerance or 0.0) * max(gain, 0.0), self._horizon - step
         rate = (earned + self._stride * self._guess / self._horizon) / (done + self._stride)
-        self._allowance = earned + _TRUST * rate * step
+        # The fewer steps are left, the less they are trusted to gain as the others did.
+        self._allowance = earned + rate * step * (step / self._horizon)
 
     def set_aside(self, error: float) -> None:
         self._spent += error

@@ -28,13 +28,33 @@ class Polylines(NamedTuple):
 
 
 @scalar_kernel
+def get(points: Floats, row: int) -> tuple[float, float]:
+    """An unsigned index spares the test for a negative one, which is dear in these loops."""
+    return points[np.uintp(row), 0], points[np.uintp(row), 1]
+
+
+@scalar_kernel
+def put(points: Floats, row: int, level: float, price: float) -> int:
+    """Write a row, and return the next."""
+    points[np.uintp(row), 0], points[np.uintp(row), 1] = level, price
+    return row + 1
+
+
+@scalar_kernel
+def append(points: Floats, size: int, source: Floats, first: int, stop: int) -> int:
+    """Copy rows of `source` to follow the first `size`, and return the new size."""
+    for row in range(first, stop):
+        size = put(points, size, *get(source, row))
+    return size
+
+
+@scalar_kernel
 def price_on_segment(points: Floats, index: int, level: float) -> float:
     """The price at a level on the segment from row `index` to the next."""
-    start, end = points[index, 0], points[index + 1, 0]
+    (start, price), (end, end_price) = get(points, index), get(points, index + 1)
     if level >= end:
-        return float(points[index + 1, 1])
-    rise = points[index + 1, 1] - points[index, 1]
-    return float(points[index, 1] + rise * (max(level - start, 0.0) / (end - start)))
+        return end_price
+    return price + (end_price - price) * (max(level - start, 0.0) / (end - start))
 
 
 @scalar_kernel
@@ -42,47 +62,38 @@ def area(points: Floats, first: int, last: int) -> float:
     """The function's rise from one row to another."""
     total = 0.0
     for row in range(first, last):
-        total += (points[row + 1, 0] - points[row, 0]) * (points[row, 1] + points[row + 1, 1])
+        (start, price), (end, end_price) = get(points, row), get(points, row + 1)
+        total += (end - start) * (price + end_price)
     return total / 2
 
 
 @scalar_kernel
-def put(points: Floats, row: int, level: float, price: float) -> int:
-    """Write a row, and return the next."""
-    points[row, 0], points[row, 1] = level, price
-    return row + 1
-
-
-@scalar_kernel
-def restrict(points: Floats, low: float, high: float, target: Floats) -> tuple[int, float]:
-    """Write the part on [low, high], which the function must cover but for rounding.
-    Returns its number of rows, and the function's rise up to `low`."""
+def restrict(points: Floats, low: float, high: float) -> tuple[int, int, float]:
+    """Cut a function to [low, high], which it must cover but for rounding. Returns the range of
+    rows that is left, and the function's rise up to `low`."""
     first, last = 0, len(points) - 1
-    while first + 1 < last and points[first + 1, 0] <= low:
+    while first + 1 < last and get(points, first + 1)[0] <= low:
         first += 1
-    while last - 1 > first and points[last - 1, 0] >= high:
+    while last - 1 > first and get(points, last - 1)[0] >= high:
         last -= 1
     left, right = price_on_segment(points, first, low), price_on_segment(points, last - 1, high)
     rise = area(points, 0, first) + (low - points[first, 0]) * (points[first, 1] + left) / 2
-    size = put(target, 0, low, left)
-    for row in range(first + 1, last):
-        size = put(target, size, points[row, 0], points[row, 1])
-    return put(target, size, high, right), rise
+    put(points, first, low, left)
+    return first, put(points, last, high, right), rise
 
 
 @scalar_kernel
 def convex_run(points: Floats, first: int) -> tuple[int, float]:
     """The row after the convex stretch that begins at `first`, and the most by which levelling
     its dents has raised the function. A stretch ends at a kink where the price falls."""
-    raised, price = 0.0, points[first, 1]
+    raised = 0.0
     for row in range(first + 1, len(points)):
-        fall = price - points[row, 1]
-        if fall > 0:
-            if fall > _DENT * abs(price) and points[row, 0] == points[row - 1, 0]:
+        (start, price), (end, end_price) = get(points, row - 1), get(points, row)
+        if end_price < price:
+            if price - end_price > _DENT * abs(price) and start == end:
                 return row, raised
-            raised += fall * (points[min(row + 1, len(points) - 1), 0] - points[row - 1, 0]) / 2
-            points[row, 1] = price
-        price = points[row, 1]
+            raised += (price - end_price) * (points[min(row + 1, len(points) - 1), 0] - start) / 2
+            put(points, row, end, price)
     return len(points), raised
 
 
@@ -90,10 +101,9 @@ def convex_run(points: Floats, first: int) -> tuple[int, float]:
 def _level_at_price(points: Floats, passed: int, price: float) -> float:
     """Where a convex function has this price, which is past that of `passed` rows."""
     if passed == 0 or passed == len(points):
-        return float(points[max(passed - 1, 0), 0])
-    start, end = points[passed - 1, 0], points[passed, 0]
-    part = (price - points[passed - 1, 1]) / (points[passed, 1] - points[passed - 1, 1])
-    return float(min(start + part * (end - start), end))
+        return get(points, max(passed - 1, 0))[0]
+    (start, low), (end, high) = get(points, passed - 1), get(points, passed)
+    return min(start + (price - low) / (high - low) * (end - start), end)
 
 
 @scalar_kernel
@@ -105,13 +115,13 @@ def convolve(curve: Floats, future: Floats, merged: Floats) -> int:
     """
     passed = leading = 0
     for row in range(len(curve) + 1):
-        price = curve[row, 1] if row < len(curve) else np.inf
-        while passed < len(future) and future[passed, 1] < price:
-            level = future[passed, 0] + _level_at_price(curve, row, future[passed, 1])
-            put(merged, row + passed, level, future[passed, 1])
+        move, price = get(curve, row) if row < len(curve) else (0.0, np.inf)
+        while passed < len(future) and get(future, passed)[1] < price:
+            level, ahead = get(future, passed)
+            put(merged, row + passed, level + _level_at_price(curve, row, ahead), ahead)
             passed += 1
         if row < len(curve):
-            put(merged, row + passed, curve[row, 0] + _level_at_price(future, passed, price), price)
+            put(merged, row + passed, move + _level_at_price(future, passed, price), price)
             leading += passed == 0
     return leading
 
@@ -138,9 +148,7 @@ def lower_envelope(
     kept = size - 1
     while kept > 0 and points[kept, 0] > level:
         kept -= 1
-    count = size - kept
-    for row in range(count):
-        put(spare, row, points[kept + row, 0], points[kept + row, 1])
+    count = append(spare, 0, points, kept, size)
     price = price_on_segment(spare, 0, level) if count > 1 else spare[0, 1]
     gap += area(spare, 0, count - 1) - (level - spare[0, 0]) * (spare[0, 1] + price) / 2
     jumps, size, switched = max(-gap, 0.0), kept + 1, False
@@ -150,11 +158,11 @@ def lower_envelope(
         while spare[i + 1, 0] <= level:
             i += 1
             if not switched:
-                size = put(points, size, spare[i, 0], spare[i, 1])
+                size = put(points, size, *get(spare, i))
         while other[j + 1, 0] <= level:
             j += 1
             if switched:
-                size = put(points, size, other[j, 0], other[j, 1])
+                size = put(points, size, *get(other, j))
         end = min(spare[i + 1, 0], other[j + 1, 0])
         slope = price_on_segment(other, j, level) - price_on_segment(spare, i, level)
         price = price_on_segment(spare, i, end)
@@ -187,9 +195,7 @@ def lower_envelope(
         size = put(points, size, level, price)
         price = price_on_segment(other, j, level) if j + 1 < len(other) else other[j, 1]
         size, jumps = put(points, size, level, price), jumps + abs(gap)
-    for row in range(j + 1, len(other)):
-        size = put(points, size, other[row, 0], other[row, 1])
-    return size, count + len(other), jumps
+    return append(points, size, other, j + 1, len(other)), count + len(other), jumps
 
 
 @scalar_kernel
@@ -199,11 +205,10 @@ def extent(points: Floats) -> tuple[float, float, float, float]:
     bulk, travel = 0.0, abs(points[0, 1]) + abs(points[-1, 1])
     lowest = highest = points[0, 1]
     for row in range(len(points) - 1):
-        price, following = points[row, 1], points[row + 1, 1]
-        bulk += (points[row + 1, 0] - points[row, 0]) * (abs(price) + abs(following))
+        (start, price), (end, following) = get(points, row), get(points, row + 1)
+        bulk += (end - start) * (abs(price) + abs(following))
         travel += abs(following - price)
-        lowest = following if following < lowest else lowest
-        highest = following if following > highest else highest
+        lowest, highest = min(lowest, following), max(highest, following)
     return bulk / 2, travel, lowest, highest
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from baselines.solver.expectation import take_expectation
 from baselines.solver.pace import Pace
+from baselines.solver.polylines import Polylines
 from baselines.solver.problem import Problem
 from baselines.solver.threads import own_threads
 from baselines.solver.value_function import ValueFunction
@@ -67,15 +68,13 @@ def sweep_backward(
 
     values: list[ValueFunction] = []
     found = problem.terminal(_TERMINAL_SHARE * pace.budget)
-    added, first_added = np.column_stack([levels, [0.0, 0.0]]), 0.0
+    nothing = Polylines(np.column_stack([levels, [0.0, 0.0]]), np.array([0, 2]), np.zeros(1))
     with own_threads():
         for step in range(horizon, -1, -1):
             # Before the first step, one state leads to the initial distribution.
             moves = problem.transitions[step - 1] if step else chances[:1]
-            functions, now = found.functions, chances[step]
-            if first_added:
-                functions = functions._replace(first_values=functions.first_values + first_added)
-            given = functions, added, moves, weights[step]
+            added, now = holding.functions if step < horizon else nothing, chances[step]
+            given = found.functions, added, moves, weights[step]
             while not (expected := take_expectation(*given, pace.budget, levels, limit)):
                 _relax(pace, problem)
             function, continuation, errors = expected
@@ -92,7 +91,6 @@ def sweep_backward(
                     pace.see_gain(step, idle_cost - _mean_value(function, now, level))
                 pace.spend(high + low, 2 * rounded, step)
                 found = problem.minimise(step - 1, continuation, pace.budget)
-                added, first_added = holding.functions.points, holding.functions.first_values[0]
                 if on_step:
                     on_step(horizon - step + 1)
 
