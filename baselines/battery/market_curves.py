@@ -14,7 +14,7 @@ from bess_env.model.storage import energy_drawn, stored_price
 from bess_env.model.tables import Tables
 
 # The curves' error, as a share of the cells' budget. Their rows are cheaper than cells are.
-_SHARE = 0.7
+_SHARE = 1.0
 # Beyond this many standard deviations, the model's own tails are zero or below rounding.
 _TAIL = 10
 # The future's prices are summed up in this many even bins of levels.

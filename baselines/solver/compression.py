@@ -9,7 +9,9 @@ from bess_env.model.records import Floats, Integers
 
 # A cell's error grows with the cube of its width. The next width is this share of the one that
 # would just meet the budget, since a cell that fails must be fitted again.
-_CAUTION = 0.85
+_CAUTION = 0.9
+# A fit is given up as soon as it has failed, so its error is known to be understated.
+_RETRY = 0.75
 # One cell says little of the next. So it asks for a width within these factors of its own, and
 # the next cell's is the mean of that and the last guess.
 _LEAST_GROWTH, _MOST_GROWTH = 0.1, 2.0
@@ -155,7 +157,7 @@ def _fill(
         right = left + width if left + _STRETCH * width < end else end
         while True:
             added = price_on_segment(holding, held, left), price_on_segment(holding, held, right)
-            mean_over = mean_under = 0.0
+            error, allowed = 0.0, budget if right - left > narrowest else np.inf
             for state in range(states):
                 fit = _fit_cell(points, rows[0, state], left, right)
                 rows[1, state], at_left, at_right, over, under = fit
@@ -163,18 +165,19 @@ def _fill(
                 prices[2 * count + 1, state] = at_right + added[1]
                 errors[2 * count, state] = over * per_budget + FLOOR
                 errors[2 * count + 1, state] = under * per_budget + FLOOR
-                mean_over += weights[state] * over
-                mean_under += weights[state] * under
-            error = max(mean_over, mean_under)
-            growth = _CAUTION * (budget / error) ** (1 / 3) if error > 0 else _MOST_GROWTH
-            if not (error > budget and right - left > narrowest):
+                error += weights[state] * (over + under)
+                if error > allowed:
+                    break
+            if not error > allowed:
                 break
-            kink, level = _worst_kink(points, rows, weights, left, right)
+            kink, level = _worst_kink(points, rows, weights[: state + 1], left, right)
             if kink > _KINK_SHARE * budget:
                 right = level
             else:
+                growth = _RETRY * np.cbrt(budget / error)
                 width = (right - left) * max(growth, _LEAST_GROWTH)
                 right = left + width
+        growth = _CAUTION * np.cbrt(budget / error) if error > 0 else _MOST_GROWTH
         width = max((width + (right - left) * min(growth, _MOST_GROWTH)) / 2, narrowest)
         ends[count], left, count = right, right, count + 1
     return count

@@ -11,7 +11,7 @@ from bess_env.model.records import Floats
 
 # Each block of levels ends a cell early, so blocks hold at least this many.
 _CELLS_IN_BLOCK = 32
-_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+_SINGLE_EPSILON, _SINGLE_FLOOR = float(np.finfo(np.float32).eps), np.float32(FLOOR)
 
 # For some consecutive cells: their right ends, the prices, their expectations, and its errors.
 _Block = tuple[Floats, Floats, Floats, Floats]
@@ -35,7 +35,7 @@ def take_expectation(
     cells = len(last_levels) - 1
     blocks = min(count_blocks(len(weights), cells), cells // _CELLS_IN_BLOCK + 1)
 
-    moves_above = np.add(moves, FLOOR, dtype=np.float32).T
+    moves_above = moves.T.astype(np.float32) + _SINGLE_FLOOR
     unit = budget * (1 + (len(weights) + 4) * _SINGLE_EPSILON)  # Rounded up for the sums in those.
 
     def average_block(left: float, right: float) -> list[_Block]:

@@ -3,13 +3,16 @@
 import math
 
 # Steps' worth of the allowance that is kept back, as the last ones may take more than their share.
-_RESERVE = 2
+_RESERVE = 1
 # However much is overspent, a step gets this share of an even split, and of its own rounding.
 _LEAST_SHARE = 0.1
 # A step that runs out of cells tries again with a budget this much larger, which halves them.
 _RELAXATION = 8
 # The gain is looked at this often in a pass. The guess before it weighs as much as one look.
-_LOOKS = 12
+_LOOKS = 8
+# The steps to come are trusted to gain at this share of the rate so far, and those in this share
+# of the horizon to gain nothing, as in a night.
+_TRUST, _BARREN = 0.8, 0.1
 
 
 class Pace:
@@ -36,8 +39,7 @@ class Pace:
         """Of using the resource from this step on."""
         earned, done = (self._tolerance or 0.0) * max(gain, 0.0), self._horizon - step
         rate = (earned + self._stride * self._guess / self._horizon) / (done + self._stride)
-        # The fewer steps are left, the less they are trusted to gain as the others did.
-        self._allowance = earned + rate * step * (step / self._horizon)
+        self._allowance = earned + _TRUST * rate * max(step - _BARREN * self._horizon, 0)
 
     def set_aside(self, error: float) -> None:
         self._spent += error

@@ -12,11 +12,11 @@ from bess_env.errors import InputError
 NEGLIGIBLE = 1e-9
 
 # Shares of the money scale: the first guess of the gain, and the error of a rough pass.
-_FIRST_GAIN, _ROUGH_ALLOWANCE = 0.3, 2e-4
+_FIRST_GAIN, _ROUGH_ALLOWANCE = 0.4, 2e-4
 # A looser tolerance saves no time, and would leave the gain too unsure to measure by.
 _LOOSEST = 0.05
 # A pass aims for this share of what is allowed, and for no more than that share of the last gap.
-_AIM, _AIM_AFTER_MISS = 0.97, 0.7
+_AIM, _AIM_AFTER_MISS = 0.98, 0.7
 # While the bounds cannot tell the gain from none, each pass draws them this much closer.
 _SEARCH_FACTOR = 1e-3
 # Bounds are not drawn closer than this many times the part that is due to rounding.
