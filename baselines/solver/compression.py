@@ -14,11 +14,12 @@ _CAUTION = 0.9
 _RETRY = 0.75
 # One cell says little of the next. So it asks for a width within these factors of its own, and
 # the next cell's is the mean of that and the last guess.
-_LEAST_GROWTH, _MOST_GROWTH = 0.1, 2.0
+_LEAST_GROWTH, _MOST_GROWTH = 0.1, 3.0
 # A cell stretches by this factor to reach the end of its interval, and leaves no sliver.
 _STRETCH = 1.1
-# A kink that alone takes this share of the budget gets a cell's end, where it costs nothing.
-_KINK_SHARE = 0.5
+# If one state takes this share of the budget, the cell ends at that state's sharpest corner, which
+# then costs nothing.
+_CORNER_SHARE = 0.3
 # Cells of this share of the largest level are not split: their ends differ by rounding alone.
 _NARROWEST = 64 * EPSILON
 _TINY = 1e-300
@@ -103,19 +104,17 @@ def _fit_cell(
 
 
 @scalar_kernel
-def _worst_kink(
-    points: Floats, rows: Integers, weights: Floats, left: float, right: float
-) -> tuple[float, float]:
-    """The weighted height over its chord of the worst kink in a cell, and its level."""
-    worst, where = 0.0, right
-    for state in range(len(weights)):
-        for row in range(rows[0, state] + 1, rows[1, state]):
-            (level, price), (end, end_price) = get(points, row), get(points, row + 1)
-            jump = abs(end_price - price) * (end == level)
-            size = weights[state] * jump * (level - left) * (right - level)
-            if size > worst:
-                worst, where = size, level
-    return worst / (right - left), where
+def _sharpest_corner(points: Floats, first: int, last: int, left: float, right: float) -> float:
+    """The level inside a cell at which a function's price is furthest from a straight line."""
+    price = price_on_segment(points, first, left)
+    rate = (price_on_segment(points, last, right) - price) / (right - left)
+    furthest, corner = -1.0, right
+    for row in range(first + 1, last + 1):
+        level, actual = get(points, row)
+        distance = abs(actual - price - rate * (level - left))
+        if distance > furthest:
+            furthest, corner = distance, level
+    return corner
 
 
 @kernel
@@ -157,7 +156,8 @@ def _fill(
         right = left + width if left + _STRETCH * width < end else end
         while True:
             added = price_on_segment(holding, held, left), price_on_segment(holding, held, right)
-            error, allowed = 0.0, budget if right - left > narrowest else np.inf
+            allowed = budget if right - left > narrowest else np.inf
+            error, largest, worst = 0.0, 0.0, 0
             for state in range(states):
                 fit = _fit_cell(points, rows[0, state], left, right)
                 rows[1, state], at_left, at_right, over, under = fit
@@ -165,14 +165,16 @@ def _fill(
                 prices[2 * count + 1, state] = at_right + added[1]
                 errors[2 * count, state] = over * per_budget + FLOOR
                 errors[2 * count + 1, state] = under * per_budget + FLOOR
-                error += weights[state] * (over + under)
+                part = weights[state] * (over + under)
+                if part > largest:
+                    largest, worst = part, state
+                error += part
                 if error > allowed:
                     break
             if not error > allowed:
                 break
-            kink, level = _worst_kink(points, rows, weights[: state + 1], left, right)
-            if kink > _KINK_SHARE * budget:
-                right = level
+            if largest > _CORNER_SHARE * budget:
+                right = _sharpest_corner(points, rows[0, worst], rows[1, worst], left, right)
             else:
                 growth = _RETRY * np.cbrt(budget / error)
                 width = (right - left) * max(growth, _LEAST_GROWTH)
