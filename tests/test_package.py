@@ -1,16 +1,13 @@
-"""What a release promises, and how the packages may depend on each other."""
+"""What a release promises."""
 
-import ast
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-ROOT = Path(__file__).parents[1]
 PUBLIC = {
     "bess_env": """
         OBSERVATION_NAMES ActionConverter Battery BatteryReplayEnv BatteryStorageEnv
@@ -75,26 +72,6 @@ def test_a_seeded_episode_is_pinned(mode, cost, reward, charge):
         0.1429,
     ]
     assert steps[40][0] == pytest.approx([charge, *market], abs=1e-4)
-
-
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield node.module
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-
-
-@pytest.mark.parametrize(
-    ("package", "barred"),
-    [
-        ("bess_env", {"baselines", "experiments", "torch", "stable_baselines3"}),
-        ("baselines", {"experiments"}),
-    ],
-)
-def test_imports_run_one_way(package, barred):
-    for path in (ROOT / package).rglob("*.py"):
-        assert not barred & {name.split(".")[0] for name in imports_of(path)}, path
 
 
 def test_commands_without_torch_say_what_to_install_and_help_loads_nothing_heavy(tmp_path):

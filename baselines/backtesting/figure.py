@@ -9,7 +9,6 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from baselines.backtesting.result import Backtest
 from bess_env.units import units_for
 
 _FORESIGHT, _DP = "0.6", "tab:blue"
@@ -23,31 +22,37 @@ _ABOVE: dict[str, Any] = {
 }
 
 
-def draw(result: Backtest) -> Figure:
+def draw(
+    summary: pd.DataFrame,
+    monthly: pd.DataFrame,
+    schedule: pd.DataFrame,
+    timing: str,
+    currency: str | None,
+) -> Figure:
     figure = Figure(figsize=(11, 8.5), layout="constrained")
     axes = figure.subplot_mosaic(
         [["total", "months"], ["price", "price"], ["charge", "charge"]], height_ratios=[2, 1, 1]
     )
-    schedule, money = result.schedule, money_label(result.currency)
+    money = money_label(currency)
     units = units_for(schedule.filter(regex="_charge$").to_numpy().max())
     times = pd.DatetimeIndex(schedule.index)
 
     total = axes["total"]
     total.plot(times, schedule["foresight_savings"].cumsum(), color=_FORESIGHT, label="foresight")
     total.plot(times, schedule["dp_savings"].cumsum(), color=_DP, lw=2.5, label="dp")
-    others = result.summary.index.drop(["foresight", "dp", "idle"])
+    others = summary.index.drop(["foresight", "dp", "idle"])
     for index, name in enumerate(others):
         colour, label = _OTHERS[index % len(_OTHERS)], name.replace("$", r"\$")
         total.plot(times, schedule[f"{name}_savings"].cumsum(), color=colour, lw=1, label=label)
     total.axhline(0, color="0.15", lw=0.6)
-    total.set(title=f"Savings against an idle battery, timing {result.timing}", ylabel=money)
+    total.set(title=f"Savings against an idle battery, timing {timing}", ylabel=money)
     total.legend(frameon=False)
 
-    months, places = axes["months"], np.arange(len(result.monthly))
-    months.bar(places - 0.2, result.monthly["foresight"], 0.4, color=_FORESIGHT, label="foresight")
-    months.bar(places + 0.2, result.monthly["dp"], 0.4, color=_DP, label="dp")
+    months, places = axes["months"], np.arange(len(monthly))
+    months.bar(places - 0.2, monthly["foresight"], 0.4, color=_FORESIGHT, label="foresight")
+    months.bar(places + 0.2, monthly["dp"], 0.4, color=_DP, label="dp")
     every = -(-len(places) // _MAX_MONTH_LABELS)
-    months.set_xticks(places[::every], result.monthly.index[::every], rotation=45, ha="right")
+    months.set_xticks(places[::every], monthly.index[::every], rotation=45, ha="right")
     margin = max(0, (_MIN_MONTH_PLACES - len(places)) / 2) + 0.6
     months.set(title="Savings by month", xlim=(-margin, places[-1] + margin))
 

@@ -5,18 +5,25 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.backtesting.figure import date_axis, money_label
-from baselines.backtesting.plan_result import Plan
+from bess_env.scenarios import Battery
 from bess_env.units import units_for
 
 _CHARGING, _DISCHARGING, _INK = "tab:blue", "tab:orange", "0.15"
 
 
-def draw(plan: Plan) -> Figure:
-    schedule, units = plan.schedule, units_for(plan.battery.capacity)
+def draw(
+    schedule: pd.DataFrame,
+    battery: Battery,
+    first_charge: float,
+    step_hours: float,
+    timing: str,
+    currency: str | None,
+) -> Figure:
+    units = units_for(battery.capacity)
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     price, power, charge = figure.subplots(3, sharex=True, height_ratios=[2, 1.2, 1])
     starts = pd.DatetimeIndex(schedule.index)
-    edges = starts.append(starts[-1:] + pd.Timedelta(hours=plan.step_hours))
+    edges = starts.append(starts[-1:] + pd.Timedelta(hours=step_hours))
 
     def stairs(values: "pd.Series[float]") -> tuple[pd.DatetimeIndex, np.ndarray]:
         return edges.repeat(2)[1:-1], values.to_numpy().repeat(2)
@@ -32,10 +39,10 @@ def draw(plan: Plan) -> Figure:
     for label, values, colour, style, width in lines:
         if values is not None and values.notna().any():
             price.plot(*stairs(values / units.factor), style, color=colour, lw=width, label=label)
-    price.set_ylabel(f"{money_label(plan.currency)}/{units.energy}")
-    figure.suptitle(f"The plan from {starts[0]:%Y-%m-%d %H:%M} ({starts.tz}), timing {plan.timing}")
+    price.set_ylabel(f"{money_label(currency)}/{units.energy}")
+    figure.suptitle(f"The plan from {starts[0]:%Y-%m-%d %H:%M} ({starts.tz}), timing {timing}")
 
-    rate = units.factor / plan.step_hours
+    rate = units.factor / step_hours
     flow = schedule["discharge"] * rate
     power.fill_between(*stairs(flow.clip(lower=0)), color=_DISCHARGING, lw=0, label="discharge")
     power.fill_between(*stairs(flow.clip(upper=0)), color=_CHARGING, lw=0, label="charge")
@@ -44,9 +51,9 @@ def draw(plan: Plan) -> Figure:
     power.axhline(0, color=_INK, lw=0.6)
     power.set_ylabel(units.power)
 
-    stored = np.append(plan.charge, schedule["charge"]) * units.factor
+    stored = np.append(first_charge, schedule["charge"]) * units.factor
     charge.fill_between(edges, stored, color="0.8")
-    charge.set(ylabel=f"charge ({units.energy})", ylim=(0, plan.battery.capacity * units.factor))
+    charge.set(ylabel=f"charge ({units.energy})", ylim=(0, battery.capacity * units.factor))
     date_axis(charge, starts)
     for axes in (price, power):
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=5, frameon=False)

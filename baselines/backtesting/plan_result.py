@@ -57,7 +57,9 @@ class Plan:
         """Prices with the two limits, the battery's power, and its charge."""
         from baselines.backtesting.plan_figure import draw
 
-        return draw(self)
+        return draw(
+            self.schedule, self.battery, self.charge, self.step_hours, self.timing, self.currency
+        )
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the schedule as CSV and as JSON, and the figure."""

@@ -85,7 +85,7 @@ class Backtest:
         """Savings over time and by month, and the last week's trading."""
         from baselines.backtesting.figure import draw
 
-        return draw(self)
+        return draw(self.summary, self.monthly, self.schedule, self.timing, self.currency)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the three tables as CSV, and the figure."""
