@@ -38,7 +38,8 @@ def battery(capacity: float, power: float, each_way: float) -> Battery:
 
 
 def ledger(history: History, start: str, storage: Battery, timing: TimingName) -> Ledger:
-    return Ledger(history, int((history.times < start).sum()), storage, 0.0, Timing(timing))
+    first = int((history.times < pd.Timestamp(start, tz=history.times.tz)).sum())
+    return Ledger(history, first, storage, 0.0, Timing(timing))
 
 
 def cases(folder: Path) -> Iterator[tuple[str, Ledger]]:

@@ -33,7 +33,7 @@ class Grid:
 
     def worth(self, price: float | Floats) -> Floats:
         """The costs of an end at which a stored MWh is worth `price`, (..., cells + 1)."""
-        return np.multiply.outer(-np.asarray(price), self.charges - self.charges[0])
+        return np.asarray(np.multiply.outer(-np.asarray(price), self.charges - self.charges[0]))
 
     def from_worths(self, worths: Floats) -> Floats:
         """The costs at which a MWh in each cell has these worths, (..., cells + 1)."""

@@ -107,7 +107,7 @@ class Outlook:
         errors = (outcomes - forecasts[:, :-1]) * (usual[-1] / usual[:-1]) ** RESCALING
         if self._is_load:  # It has a floor: what always runs, less the solar of a clear day.
             paths[:, :-1] += errors
-            return np.maximum(paths, outcomes.min(axis=1, keepdims=True))
+            return np.asarray(np.maximum(paths, outcomes.min(axis=1, keepdims=True)))
         paths[:, :-1] += _tradable(errors, SPIKE * usual[-1], clock.block)
         return paths
 

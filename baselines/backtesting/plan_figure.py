@@ -25,7 +25,7 @@ def draw(
     starts = pd.DatetimeIndex(schedule.index)
     edges = starts.append(starts[-1:] + pd.Timedelta(hours=step_hours))
 
-    def stairs(values: "pd.Series[float]") -> tuple[pd.DatetimeIndex, np.ndarray]:
+    def stairs(values: "pd.Series[float]") -> tuple["pd.Index[pd.Timestamp]", np.ndarray]:
         return edges.repeat(2)[1:-1], values.to_numpy().repeat(2)
 
     known = schedule["price_known"]

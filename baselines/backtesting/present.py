@@ -117,7 +117,7 @@ def _present(
         )
     last = times[-1]
     if timing.name == "published" and not history.is_site:  # when its last prices came out
-        last = times[timing.known_until(times).searchsorted(len(times) - 1)]
+        last = times[int(timing.known_until(times).searchsorted(len(times) - 1))]
     return last, [
         f"Check: the history is stale: it ends at {show(end)}, and the time is {show(moment)}. "
         f"This is the plan as of {show(last)}; --now sets another time."
