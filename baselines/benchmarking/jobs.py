@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from baselines.benchmarking.playing import score_task, tally, task_arena
 from baselines.benchmarking.results import FORMAT, SUITE, Entry
 from baselines.benchmarking.statistics import interquartile_mean
@@ -48,7 +50,7 @@ class SuiteJob(Job[list[Entry]]):
         return [Entry(**entry) for entry in document.get("entries", [{}])]
 
     def in_brief(self, record: list[Entry]) -> str:
-        means = (interquartile_mean(sum(entry.test.values(), [])) for entry in record)  # type: ignore[arg-type]  # noqa: RUF017
+        means = (interquartile_mean(np.array([*entry.test.values()])) for entry in record)
         return ", ".join(f"{e.name} {mean:.3f}" for e, mean in zip(record, means, strict=True))
 
 

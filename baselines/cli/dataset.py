@@ -47,7 +47,7 @@ def dataset(
         written = write_dataset(
             dataset_id, actor, scenario, mode, **options, overwrite=overwrite, progress=progress
         )
-    figures = {
+    figures: dict[str, Any] = {
         "dataset_id": dataset_id,
         "path": str(written.storage.data_path.parent),
         "steps": int(written.total_steps),

@@ -68,7 +68,7 @@ def sweep_life(
     plan = given or _usual_weights(problem, unpenalised, height)
     swept = [attempt(weight, f"{at + 1} of {len(plan)}") for at, weight in enumerate(plan)]
     choice = None if target_years is None else cheapest(swept, target_years, attempt)
-    source = None if isinstance(scenario, Scenario) else read_toml(scenario_path(scenario))
+    source = None if isinstance(scenario, Scenario | dict) else read_toml(scenario_path(scenario))
     shown = sorted({*plan, *([choice.weight] if choice else [])})
     return LifeSweep(
         tuple(trials[weight] for weight in shown),

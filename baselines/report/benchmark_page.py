@@ -25,11 +25,8 @@ Row = dict[str, Any]
 
 
 def shown_name(row: Row) -> str:
-    return (
-        row["agent"]
-        + " (knows the step's cost)" * row["knows_step_cost"]
-        + f" {DOUBT}" * bool(row["warnings"])
-    )  # type: ignore[no-any-return]
+    marks = ["(knows the step's cost)"] * row["knows_step_cost"] + [DOUBT] * bool(row["warnings"])
+    return " ".join([row["agent"], *marks])
 
 
 def overview(summary: list[Row]) -> list[list[str]]:
@@ -72,7 +69,8 @@ def plot_benchmark(results: Benchmark) -> Figure:
 def _plot(results: Benchmark, summary: list[Row]) -> Figure:
     height = 0.7 + 0.3 * len(summary)
     figure = new_figure(NARROW + 1, height + 4 + 0.1 * len(summary))
-    upper, lower = figure.subfigures(2, height_ratios=[height, 4 + 0.1 * len(summary)])
+    parts = figure.subfigures(2, squeeze=False, height_ratios=[height, 4 + 0.1 * len(summary)])
+    upper, lower = parts.flat
     means, profiles = upper.subplots(), lower.subplots()
     least = min(0.0, max(min(row["score_low"] for row in summary), -1.0))
     thresholds, references = np.linspace(least, 1, 401), count()

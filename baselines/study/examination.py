@@ -96,7 +96,7 @@ def examine(
 def _name_of(source: ScenarioSource | None, scenario: Scenario) -> str:
     if source is None:
         return bundled_name(scenario.fingerprint()) or "scenario"
-    return "scenario" if isinstance(source, Scenario) else Path(source).stem
+    return "scenario" if isinstance(source, Scenario | dict) else Path(source).stem
 
 
 def examine_foresight(scenario: Scenario, episodes: int) -> Run:

@@ -17,7 +17,7 @@ from bess_env.model.step import complete_quote, decode
 from bess_env.model.storage import next_charge
 from bess_env.model.tables import Tables, tabulate
 from bess_env.suite import generator
-from bess_env.suite.families import FAMILIES, WORTHS, family_number
+from bess_env.suite.families import FAMILIES, WORTHS, Parameters, family_number
 from bess_env.suite.generator import HORIZON, LEVELS, MAX_INDEX, TASK
 from bess_env.suite.observations import OBSERVATION_NAMES, STEP_ENTRIES, observe_step, observe_task
 from bess_env.suite.tasks import Split, split_number, task
@@ -80,7 +80,10 @@ class SuiteEpisodes(Episodes):
 
     def _draw_start(self, keys: Integers) -> tuple[Integers, Floats]:
         count = len(keys)
-        values, self.identities = np.empty((count, len(TASK))), np.empty((count, 2), np.int64)
+        values, self.identities = (
+            np.empty((count, len(Parameters._fields))),
+            np.empty((count, 2), np.int64),
+        )
         states, charges = np.empty(count, np.int64), np.empty(count)
         self._tasks = _Tasks(
             values.view(TASK)[:, 0],

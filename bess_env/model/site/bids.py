@@ -81,7 +81,11 @@ def encode_bid(
 ) -> float:
     if quote.bid_span == 0:
         return 0.0
-    corner = _corner_below(quote, discharge)
+    # A discharge that misses a corner by rounding is meant to be in its band.
+    rounding = 1e-9 * (model.charge_limit + model.discharge_limit)
+    corner = _corner_below(quote, discharge + rounding)
+    if abs(discharge - quote.discharges[corner]) <= rounding:
+        discharge = quote.discharges[corner]
     position = model.bid_slope * (quote.discharges[0] - discharge)
     for passed in range(corner):
         position += _riser(model, quote, passed)

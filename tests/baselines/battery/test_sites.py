@@ -87,3 +87,18 @@ def test_the_full_grid_keeps_the_least_charge():
     solution = baselines.solve(scenario.replace(battery=battery))
     rough = baselines.solve_on_grid(solution.scenario, 101, 401)
     assert rough == approx(solution.cost, abs=0.01 * solution.battery_value)
+
+
+def test_while_it_follows_the_load_the_optimum_bids_what_stored_energy_is_worth():
+    solution, env = baselines.solve("backup"), paper.make("backup")
+    observation, followed = env.reset(seed=3)[0], 0
+    for step in range(47):
+        (state,) = paper.market_states(env)
+        observation, *_, info = env.step(solution.policy().predict(observation)[0])
+        if abs(info["grid"]) < 1e-9 and 1e-4 < info["charge"] < 0.0099:
+            below, above = (
+                solution.continuation(step, state, info["charge"] + d) for d in (-1e-6, 1e-6)
+            )
+            assert info["virtual_price"] == approx((below - above) / 2e-6, rel=0.05)
+            followed += 1
+    assert followed > 10
