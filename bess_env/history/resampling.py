@@ -93,10 +93,11 @@ class Intervals:
         notes = []
         if unknown := int(np.isnan(means).sum()):
             notes.append(f"Check: {self.label} has no value in the first {unknown:,} steps.")
-        if missing.any():
+        if len(filled := times[missing > 0]):
+            last = f" and last at {show(filled[-1])}" if len(filled) > 1 else ""
             notes.append(
                 f"Filled: {missing.sum() / 3600:g} h of {self.label} with the value before "
-                f"the gap, first at {show(times[int((missing > 0).argmax())])}."
+                f"the gap, first at {show(filled[0])}{last}."
             )
         lengths = self.lengths[self.between(start, end)]
         for verb, other in (("Averaged", lengths < step), ("Repeated", lengths > step)):

@@ -63,7 +63,8 @@ def test_short_gaps_take_the_earlier_value_and_long_ones_are_refused(as_rows):
     prices = prices if as_rows else prices.dropna()
     history = join_history(prices)
     assert history.table["forward_price"].iloc[9:14].tolist() == [9, 9, 9, 9, 13]
-    assert any("Filled: 3 h of prices" in note for note in history.notes)
+    (note,) = (note for note in history.notes if note.startswith("Filled: 3 h of prices"))
+    assert "first at 2024-03-01 10:00 and last at 2024-03-01 12:00" in note
     with pytest.raises(InputError, match=r"2024-03-01 10:00 to 2024-03-01 13:00 \(3 hours\)"):
         join_history(prices, max_gap_hours=2)
     assert len(join_history(prices, max_gap_hours=0, start="2024-03-01T13:00")) == 17
