@@ -1,14 +1,14 @@
 """Time and memory of large solves, each in a process of its own. Linux only.
 
 python experiments/speed/scale.py
+
+They use every core, unless OMP_NUM_THREADS says otherwise.
 """
 
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-
-from threadpoolctl import threadpool_limits
 
 from baselines import solve
 from bess_env.files import read_toml
@@ -29,7 +29,6 @@ def peak_megabytes() -> float:
 
 
 def measure(name: str, horizon: int, hours: float, states: dict[str, int], tolerance: float) -> str:
-    threadpool_limits(1)
     solve("default")  # Loads the compiled code.
     before = peak_megabytes()
     document = read_toml(scenario_path(name))
@@ -37,11 +36,13 @@ def measure(name: str, horizon: int, hours: float, states: dict[str, int], toler
     for factor, count in states.items():
         document["market"]["factors"][factor]["states"] = count
     scenario = scenario_from_document(document)
-    started = time.process_time()
+    started, cpu_before = time.perf_counter(), time.process_time()
     solution = solve(scenario, tolerance)
-    seconds, peak = time.process_time() - started, peak_megabytes()
+    seconds, cpu = time.perf_counter() - started, time.process_time() - cpu_before
+    peak = peak_megabytes()
     return (
-        f"{name}, {horizon} steps, {scenario.market.states} states: {seconds:.2f} s, "
+        f"{name}, {horizon} steps, {len(scenario.transitions[0])} states: "
+        f"{seconds:.2f} s ({cpu:.2f} CPU s), "
         f"peak {peak:.0f} MB ({peak - before:.0f} MB for the solve), "
         f"bounds {(solution.upper - solution.lower) / solution.battery_value:.1e} apart"
     )
