@@ -33,6 +33,8 @@ _HOLDING_SHARE, _TERMINAL_SHARE = 1 / 8, 1 / 4
 # The share of the cells' accuracy that goes to all states alike, so that values and policies are
 # good in unlikely ones too.
 _EVEN_WEIGHT = 0.2
+# If a budget of this many money scales needs too many cells, the holding cost alone has too many.
+_HOPELESS = 1e24
 
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is done, and the total."""
@@ -118,7 +120,7 @@ def _mean_value(function: ValueFunction, chances: Floats, level: float) -> float
 
 def _relax(pace: Pace, problem: Problem) -> None:
     pace.relax()
-    if not 0 < pace.budget < problem.money_scale:
+    if not 0 < pace.budget < _HOPELESS * problem.money_scale:
         raise InputError(
             f"The solution would be past the limit of {MAX_SOLUTION_BYTES // 2**30} GiB or "
             f"{MAX_CELLS:,} cells a step. Use fewer steps, states or points in the penalty's table."

@@ -4,6 +4,7 @@ import math
 import warnings
 from dataclasses import replace
 
+from baselines.solver.polylines import EPSILON
 from baselines.solver.problem import Problem
 from baselines.solver.recursion import Progress, Sweep, sweep_backward
 from bess_env.errors import InputError
@@ -38,7 +39,7 @@ def refine(problem: Problem, tolerance: float, progress: Progress | None = None)
         isinstance(tolerance, int | float) and 0 < tolerance <= 1
     ):
         raise InputError(f"tolerance: must be a share above 0 and at most 1, not {tolerance!r}.")
-    share = _AIM * min(tolerance, _LOOSEST)
+    share = _AIM * min(max(tolerance, EPSILON), _LOOSEST)
     allowance = share * _FIRST_GAIN * problem.money_scale
     last_gap = math.inf
     for number in range(1, _MAX_SWEEPS + 1):

@@ -76,8 +76,8 @@ class CurveStore:
                 stretches.append((place, points))
             if len(stretches) == _TYPICAL_PLACES:
                 break
-        if not stretches:
-            return False
+        if not stretches:  # Idling is best everywhere, so only the levels give a scale.
+            return model.focus_on(place, points[0].activity[None], 0.0, model.high - model.low)
         sample = np.array([point.activity for _, points in stretches for point in points])
         cost, consumption = np.max(
             [np.ptp([(p.cost, p.consumption) for p in points], axis=0) for _, points in stretches],

@@ -106,8 +106,9 @@ class ResourceModel:
     def search(self, place: Place, price: float, start: Floats) -> Found:
         """X(A) by SciPy."""
         objective, activities = partial(self.charged, place, price), self.activities
-        scale, typical = self.charged_scale(price), objective(activities.centre)
-        return minimise(activities.frame, objective, start, scale, typical)
+        # After one failure nothing is certified, and persisting would only cost time.
+        scale, persist = self.charged_scale(price), self.failed_search is None
+        return minimise(activities.frame, objective, start, scale, activities.centre, persist)
 
     def charged(self, place: Place, price: float, activity: Floats) -> float:
         """The objective of (12)."""

@@ -19,6 +19,9 @@ Objective = Callable[[Floats], float]
 _EPSILON = float(np.finfo(np.float64).eps)
 # Shares of the frame: the least step of a gradient's differences, and the step of a probe.
 _DIFFERENCE, _PROBE = 1e-8, 1e-4
+# A root or a logarithm bends ever more sharply towards a bound. There a probe may take these
+# shorter steps, down to this share of its distance from the bound.
+_SHORT_PROBES, _NEAR_BOUND = (1e-6, 1e-10), 0.003
 # Shares of the objective's scale. A search has succeeded if it misses by less than the first. A
 # direction that bends by less than the second over the frame counts as bending that much.
 _ACCURACY, _LEAST_BEND = 1e-7, 1e-6
@@ -39,18 +42,20 @@ class Found(NamedTuple):
 
 
 def minimise(
-    frame: Frame, objective: Objective, start: Floats, scale: float, typical: float
+    frame: Frame, objective: Objective, start: Floats, scale: float, typical: Floats, persist: bool
 ) -> Found:
-    """`scale` is how much the objective varies over the frame, and `typical` a value there."""
+    """`scale` is how much the objective varies over the frame, and `typical` an activity there.
+    A doubtful answer is sought again if `persist`."""
     activity = _descend(frame, objective, start, scale)
-    found = _probe(frame, objective, activity, scale)
-    if found.succeeded:
+    found = _probe(frame, objective, activity, scale, _SHORT_PROBES[0])
+    if found.succeeded or not persist:
         return found
     activity = zoom_in(frame, objective, activity, _ZOOM * scale)
     # Far outside the frame, values are larger and so is their rounding.
-    scale = max(scale, abs(objective(activity) - typical))
+    scale = max(scale, abs(objective(activity) - objective(typical)))
     fitted = frame.around(activity, widths_for(frame, objective, activity, scale))
-    return _probe(fitted, objective, activity, scale)
+    probes = [_probe(fitted, objective, activity, scale, step) for step in _SHORT_PROBES]
+    return min(probes, key=lambda found: (not found.succeeded, found.miss))
 
 
 def zoom_in(frame: Frame, objective: Objective, activity: Floats, finest: float = 0.0) -> Floats:
@@ -109,11 +114,14 @@ def _descend(frame: Frame, objective: Objective, start: Floats, scale: float) ->
     return found
 
 
-def _probe(frame: Frame, objective: Objective, activity: Floats, scale: float) -> Found:
+def _probe(
+    frame: Frame, objective: Objective, activity: Floats, scale: float, shortest: float
+) -> Found:
     """Fit a parabola along each entry, and add up what each could still gain."""
     shares, value = frame.shares(activity), objective(activity)
     below, above = np.maximum(shares - frame.bottoms, 0), np.maximum(frame.tops - shares, 0)
-    steps = np.minimum(np.maximum(below, above) / 2, _PROBE) * np.where(above < below, -1, 1)
+    steps = (_NEAR_BOUND * np.minimum(below, above)).clip(shortest, _PROBE)
+    steps = np.minimum(np.maximum(below, above) / 2, steps) * np.where(above < below, -1, 1)
     others = np.where(np.minimum(below, above) >= np.abs(steps), -steps, 2 * steps)
     nearby = frame.within_bounds(
         activity + np.vstack([np.diag(steps), np.diag(others)]) * frame.widths
@@ -124,8 +132,9 @@ def _probe(frame: Frame, objective: Objective, activity: Floats, scale: float) -
     bends = 2 * (one / steps - two / others) / (steps - others)
     slopes = one / steps - bends * steps / 2
     # Between its probes, a convex function can dip by their second difference.
-    unseen = float((np.abs(bends) * steps**2).max()) / 16 + 4 * _EPSILON * abs(value) / scale
-    bends, miss = np.maximum(bends, _LEAST_BEND), 0.0
+    noise = 4 * _EPSILON * abs(value) / scale
+    unseen = float((np.abs(bends) * steps**2).max()) / 16 + noise
+    bends, miss = np.maximum(bends - noise / steps**2, _LEAST_BEND), 0.0
     if frame.constrained:
         slopes, miss = _beyond_constraints(frame, shares, slopes, bends)
     moves = (-slopes / bends).clip(-below, above)
