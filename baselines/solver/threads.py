@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-_Edge, _Result = TypeVar("_Edge"), TypeVar("_Result")
+_Edge = TypeVar("_Edge")
+_Result = TypeVar("_Result")
 
 # States times cells in a block: about a millisecond, against 0.1 ms for starting threads.
 _BLOCK = 25_000

@@ -121,7 +121,7 @@ class Activities:
         # From far off, the direction is what counts.
         size = max(float(np.abs(aim).max()) / _REACH, 1.0)
         found = self.frame.descend(
-            lambda s: ((s - aim) @ (s - aim) / 2 / size, (s - aim) / size), self._inside
+            lambda s: (float((s - aim) @ (s - aim)) / 2 / size, (s - aim) / size), self._inside
         )
         return self._inside if found is None else found
 

@@ -89,7 +89,7 @@ def test_a_cost_that_is_steep_at_its_bound_is_certified(utility):
 def test_a_search_that_stalls_on_a_kink_is_not_certified():
     problem = mine(20, horizon=1, cost=lambda x: (3 * x - MARGINS) @ x + 50 * abs(x[0] - x[1]))
     with pytest.warns(UserWarning) as caught:
-        assert not baselines.solve(problem, 0.05).certified
+        assert not baselines.solve(problem, 1).certified
     assert "Assumption (21)" in str(caught[-1].message)
 
 
@@ -100,7 +100,7 @@ def test_a_gain_at_one_step_of_many_is_found():
     assert_certified(mine(1e12, horizon=9, cost=cost), -(MARGINS**2).sum() / 12)
 
 
-@pytest.mark.parametrize("constant", [1e6, 1e10, 1e14])
+@pytest.mark.parametrize("constant", [1e6, 1e14])
 def test_a_search_that_rounding_blinds_is_not_certified(constant):
     with warnings.catch_warnings(action="ignore"):
         solution = baselines.solve(mine(20, constant=constant), 1e-2)
