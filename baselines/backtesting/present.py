@@ -60,12 +60,7 @@ def plan(
     history, known = as_history(history), Timing(timing, publish_hour)
     policy = load_policy(learned) if isinstance(learned, str | os.PathLike) else learned
     battery, elasticity = battery_and_elasticity(battery, elasticity)
-    if not (isinstance(charge, int | float) and battery.min_charge <= charge <= battery.capacity):
-        least, most = (
-            show_size(size, "MWh", battery.capacity)
-            for size in (battery.min_charge, battery.capacity)
-        )
-        raise InputError(f"charge: must be from {least} to {most}, not {charge!r} MWh.")
+    charge = _checked_charge(charge, battery)
     moment, remarks = _present(history, known, now)
     step = pd.Timedelta(minutes=round(60 * history.step_hours))
     first = (moment - history.times[0]) // step
@@ -100,6 +95,16 @@ def plan(
     return Plan(
         schedule, charge, battery, history.step_hours, notes, timing, history.currency, beside
     )
+
+
+def _checked_charge(charge: float, battery: Battery) -> float:
+    least, most, rounding = battery.min_charge, battery.capacity, 1e-9 * battery.capacity
+    if not (isinstance(charge, int | float) and least - rounding <= charge <= most + rounding):
+        raise InputError(
+            f"charge: must be from {show_size(least, 'MWh', most)} to {show_size(most, 'MWh')}, "
+            f"not {charge!r} MWh. The flag may have a unit, as in 3kWh or 40%."
+        )
+    return float(min(max(charge, least), most))
 
 
 def _present(

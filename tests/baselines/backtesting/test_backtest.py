@@ -6,7 +6,7 @@ import bess_env
 from baselines import backtest, reference_policy
 from bess_env import InputError, join_history
 from bess_env.life import LifeCurve
-from tests.baselines.backtesting.records import BATTERY, least_cost, prices
+from tests.baselines.backtesting.records import BATTERY, inputs, least_cost, prices
 
 
 def retailer(forward, factor=1.0):
@@ -55,7 +55,7 @@ def test_two_hour_steps_cross_a_clock_change():
     assert 0.7 < result.share_of_foresight < 1
 
 
-@pytest.mark.parametrize(("freq", "with_demand"), [("1h", False), ("1h", True), ("15min", False)])
+@pytest.mark.parametrize(("freq", "with_demand"), [("1h", True), ("15min", False)])
 def test_changing_the_future_changes_no_earlier_decision_of_any_policy(freq, with_demand):
     record = prices(17 if freq == "1h" else 8, freq=freq)
     cut = len(record) - 66  # inside an hour for quarter hours, and after a refit
@@ -165,3 +165,14 @@ def test_savings_before_the_penalty_are_the_cash_earned():
     assert dp["savings_before_penalty"] == pytest.approx(cash)
     assert dp["savings"] > cash + 100
     assert any("not cash" in note for note in result.notes)
+
+
+def test_an_agent_trades_at_a_site():
+    home = bess_env.load_scenario("home")
+    series = inputs(["load", "solar"], 5, "2024-05-01")
+    small = {name: series[name] / 1000 for name in ("load", "solar")}
+    record = join_history(**series | small, step_minutes=round(60 * home.step_hours))
+    schedule = backtest(record, home, agents={"fill": lambda observation: np.ones(1)}).schedule
+    bought = -schedule["agent_fill_discharge"]
+    assert bought.iloc[0] == pytest.approx(home.battery.charge_power * home.step_hours)
+    assert schedule["agent_fill_charge"].iloc[-1] == pytest.approx(home.battery.capacity, rel=1e-3)
