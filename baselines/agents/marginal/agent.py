@@ -61,12 +61,13 @@ class MarginalAgent(DischargePolicy):
         `charge` is in MWh and defaults to the observation's own. The two broadcast.
         """
         batch = np.shape(observation)[:-1]
-        steps, states, own = (each.reshape(batch) for each in situations(self._tables, observation))
-        charges = own if charge is None else np.asarray(charge, dtype=np.float64)
+        steps, states, own = situations(self._tables, observation)
+        charges = own.reshape(batch) if charge is None else np.asarray(charge, dtype=np.float64)
         if not ((charges >= 0) & (charges <= (capacity := self.scenario.battery.capacity))).all():
             raise InputError(f"charge: must be from 0 to the capacity, {capacity:g}.")
         cells = self.known.battery.grid.cell(charges).reshape(charges.shape)
-        return np.asarray(self.prices[steps, states, cells], np.float64)[()]
+        prices = self.prices[steps.reshape(batch), states.reshape(batch), cells]
+        return np.asarray(prices, np.float64)[()]
 
     def with_action_mode(self, action_mode: ActionMode) -> Self:
         """The same agent for an environment with these actions."""

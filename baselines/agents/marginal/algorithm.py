@@ -204,7 +204,8 @@ def _weigh_pools(
             weights = POOL_WEIGHTS[fits.argmax(axis=0)]
         chances.append((alike + weights[group] * chances[-1]) / (others + weights[group]))
         pools.append(Pool(groups, counts, weights))
-    return pools, np.bincount(step, times * np.log(chances[-1] / chances[1]), horizon)
+    gains = np.bincount(step, times * np.log(chances[-1] / chances[1]), horizon)
+    return pools, gains.astype(np.float64)
 
 
 def nearest_sightings(paths: Integers, hours: Floats, states: int) -> Integers:
@@ -290,7 +291,7 @@ def learn_net(
         inputs = torch.from_numpy(batch.features)
         wanted = torch.from_numpy(targets / levels[:, None] - 1).float()
         rate = LEARNING_RATE * min(1, (number + 1) / WARM_UP) * (1 - number / count)
-        for rows in torch.randperm(len(inputs), generator=random).split(MINIBATCH):
+        for rows in torch.split(torch.randperm(len(inputs), generator=random), MINIBATCH):
             squares = (net(inputs[rows]) - wanted[rows]).square().mean(dim=1)
             (squares @ weights[rows] / MINIBATCH).backward()
             optimiser.step(rate)

@@ -76,9 +76,8 @@ class Batteries:
     def discharges(self, moves: Floats) -> Floats:
         """MWh at the meter."""
         drawn, models = moves * self.grid.widths, self.models
-        return np.where(
-            drawn > 0, drawn * models["discharge_efficiency"], drawn / models["charge_efficiency"]
-        )
+        given, taken = drawn * models["discharge_efficiency"], drawn / models["charge_efficiency"]
+        return np.asarray(np.where(drawn > 0, given, taken))
 
 
 class KnownScenario:
