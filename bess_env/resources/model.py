@@ -75,7 +75,10 @@ class ResourceModel:
         )
         activities = Activities(self.problem.bounds, self.problem.constraints, focus.T)
         scales = self._measure_scales(activities)
-        if max(self.cost_scale / scales[0], self.consumption_scale / scales[1]) < _WORTH_FOCUSING:
+        shrinkage = max(self.cost_scale / scales[0], self.consumption_scale / scales[1])
+        if frame.constrained:  # Constraints keep the scales small, however wide the frame is.
+            shrinkage = max(shrinkage, (frame.widths / activities.frame.widths).min())
+        if shrinkage < _WORTH_FOCUSING:
             return False
         self.activities, (self.cost_scale, self.consumption_scale) = activities, scales
         return True
