@@ -21,6 +21,8 @@ _LAST = ("day_sin", "day_cos", "half_day_sin", "half_day_cos", "end_is_near")
 CHARGE, TIME_LEFT, STATE = 0, 1, 2
 
 OBSERVATION_NAMES = (*_FIRST, "forward_price", "surplus_price", "shortfall_price", "demand", *_LAST)
+"""The entries of a market's observation, in order."""
+
 SITE_OBSERVATION_NAMES = (
     *_FIRST,
     *("import_price", "export_price", "load", "solar", "net_load", "import_limit", "export_limit"),

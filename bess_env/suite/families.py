@@ -226,6 +226,7 @@ _FAMILIES = {
     for family in (Tariff, Volatile, Spikes, Clouds, Wind, Outages, Negative, Days, Memory)
 }
 FAMILIES = tuple(_FAMILIES)
+"""The names of the families of tasks."""
 
 # (families, parameters)
 LOWS, HIGHS = (
