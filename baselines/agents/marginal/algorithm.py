@@ -143,7 +143,7 @@ def learn_table(
     """Prices (steps, states, cells) from the states that episodes showed, (episodes, steps + 1)."""
     horizon, states, grid = paths.shape[1] - 1, known.states, known.battery.grid
     holding, pools = known.battery.holding(), pool_transitions(paths, known.hours[:-1], states)
-    cost_steps = nearest_sightings(paths[:, :-1], known.hours[:-1], states)
+    cost_steps = nearest_sightings(paths[:, :-1], known)
     prices = np.empty((horizon, states, grid.cells), np.float32)
     for step in reversed(range(horizon)):
         if step == horizon - 1:
@@ -208,22 +208,33 @@ def _weigh_pools(
     return pools, gains.astype(np.float64)
 
 
-def nearest_sightings(paths: Integers, hours: Floats, states: int) -> Integers:
+def nearest_sightings(paths: Integers, known: KnownScenario) -> Integers:
     """The step whose cost stands for each (step, state), or -1 for a state that was never seen.
 
-    The learner asks only for the cost of steps that it saw. Any other takes that of the nearest
+    The learner asks only for the cost of steps that it saw. Any other takes that of the likest
     day with the same state at the same time, or else of the nearest time of day.
     """
-    steps = np.arange(len(hours))
-    seen = np.zeros((len(hours), states), bool)
-    seen[steps, paths] = True
-    places, nearest = _clock(hours) * 2 * len(steps) + steps, np.full(seen.shape, -1)
-    order = np.argsort(places)
-    for state in np.flatnonzero(seen.any(axis=0)):
-        sightings = order[seen[order, state]]
+    horizon, clock = paths.shape[1], _clock(known.hours[:-1])
+    visits = np.bincount((np.arange(horizon) * known.states + paths).ravel())
+    steps, states = np.divmod(np.flatnonzero(visits), known.states)
+    # How dear each step is against others at its time of day, whichever states it showed.
+    swings, kinds = known.swings(steps, states), clock[steps] * known.states + states
+    weights, dearness = visits[visits > 0], np.zeros(horizon)
+    for _ in range(3):
+        usual = _means(kinds, swings - dearness[steps], weights)
+        dearness = _means(steps, swings - usual[kinds], weights)
+    order = np.lexsort((dearness, clock))
+    places = np.argsort(order) + clock * horizon
+    nearest = np.full((horizon, known.states), -1)
+    for state in np.unique(states):
+        sightings = order[np.isin(order, steps[states == state])]
         middles = (places[sightings[1:]] + places[sightings[:-1]]) / 2
         nearest[:, state] = sightings[np.searchsorted(middles, places)]
     return nearest
+
+
+def _means(groups: Integers, values: Floats, weights: Integers) -> Floats:
+    return np.asarray(np.bincount(groups, values * weights) / np.bincount(groups, weights).clip(1))
 
 
 def _clock(hours: Floats) -> Integers:

@@ -97,6 +97,12 @@ class KnownScenario:
     def step_costs(self, steps: Integers | int, states: Integers) -> StepCosts:
         return self.battery.step_costs(self._tables.quotes[steps, states])
 
+    def swings(self, steps: Integers, states: Integers) -> Floats:
+        """What a full charge costs and a full discharge saves: one number for a step's cost."""
+        quotes = self._tables.quotes[steps, states]
+        least, most = self._tables.discharge_limits(quotes)
+        return self._tables.step_costs(quotes, least) - self._tables.step_costs(quotes, most)
+
     def final_prices(self, states: Integers) -> Floats:
         """What a MWh that is stored after the last decision earns."""
         return np.asarray(self._tables.sale_prices[states] * self._tables.model["retention"])

@@ -16,9 +16,9 @@ from baselines.agents.marginal.algorithm import (
     pool_transitions,
     price_targets,
 )
-from baselines.agents.marginal.knowledge import Grid, Holding, StepCosts
+from baselines.agents.marginal.knowledge import Grid, Holding, KnownScenario, StepCosts
 from baselines.battery.problem import BatteryProblem
-from bess_env import InputError, load_scenario
+from bess_env import Battery, InputError, Scenario, Site, load_scenario
 from bess_env.envs.observations import feature_table, situations
 from bess_env.model.tables import tabulate
 
@@ -157,10 +157,16 @@ def test_steps_share_transitions_only_if_they_move_alike():
     assert np.flatnonzero(pools(np.where(hours == 30, 0.9, 0.1))[0].groups).tolist() == [30]
 
 
-def test_an_unseen_step_takes_the_cost_of_the_nearest_day_before_that_of_another_hour():
-    paths = np.array([[0, 1, 0, 0, 0, 0, 1, 1]])
-    nearest = nearest_sightings(paths, 12.0 * np.arange(8), 3)
-    assert nearest[:, 1].tolist() == [6, 1, 6, 1, 6, 7, 6, 7]
+def test_an_unseen_step_takes_the_cost_of_the_likest_day_at_the_same_time():
+    days = np.array([10, 50, 90, 50, 12, 50, 88, 50.0])
+    site = Site(
+        initial=[1, 0, 0], transition=np.eye(3), import_price=days[:, None] * [1, 3, 5], load=1
+    )
+    scenario = Scenario(horizon=8, step_hours=12, battery=Battery(capacity=1), site=site)
+    paths = np.array([[0] * 8, [1, 0, 1, 1, 0, 0, 0, 0]])
+    nearest = nearest_sightings(paths, KnownScenario(scenario, 16))
+    assert nearest[:, 0].tolist() == list(range(8))
+    assert nearest[:, 1].tolist() == [0, 3, 2, 3, 0, 3, 2, 3]
     assert (nearest[:, 2] == -1).all()
 
 
