@@ -2,7 +2,7 @@
 
     python experiments/learned_policy.py DATA_FOLDER [CASE ...]
 
-Each case's row in experiments/results/learned-policy.csv is replaced. Needs Linux, for the memory.
+It prints each policy's savings, and the run's CPU time and memory as Linux reports them.
 """
 
 import json
@@ -12,9 +12,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
-
-RESULTS = Path(__file__).resolve().parent / "results" / "learned-policy.csv"
 BATTERY = "--capacity 1 --power 0.5 --efficiency 0.81 --wear-cost 10"
 CASES = {
     **{
@@ -44,8 +41,7 @@ def run(flags: str, data: Path) -> dict[str, float]:
         sys.exit(f"Failed: bess backtest {flags}")
     policies = json.loads(output)["policies"]
     return {
-        **{name: policies[name]["savings"] for name in ("foresight", "learned", "dp", "mpc")},
-        "threshold": policies["threshold"]["savings"],
+        **{name: figures["savings"] for name, figures in policies.items()},
         "cpu_seconds": usage.ru_utime + usage.ru_stime,
         "peak_mib": usage.ru_maxrss / 1024,
     }
@@ -54,12 +50,9 @@ def run(flags: str, data: Path) -> dict[str, float]:
 def main() -> None:
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(CASES):
         sys.exit(f"Give the folder with the data, and any of these cases: {' '.join(CASES)}")
-    rows = pd.read_csv(RESULTS, index_col=0).to_dict("index") if RESULTS.exists() else {}
     for case in sys.argv[2:] or CASES:
-        rows[case] = run(CASES[case], Path(sys.argv[1]))
-        table = pd.DataFrame({name: rows[name] for name in CASES if name in rows}).T
-        table.to_csv(RESULTS, index_label="case", float_format="%.2f")
-        print(table.loc[[case]].round(1), flush=True)
+        figures = run(CASES[case], Path(sys.argv[1]))
+        print(case, *(f"{name}={value:.2f}" for name, value in figures.items()), flush=True)
 
 
 if __name__ == "__main__":
