@@ -7,6 +7,7 @@ theme:
   name: readthedocs
   highlightjs: false  # It would come from another host; Pygments colours the code instead.
   navigation_depth: 2
+extra_css: [site.css]
 
 # index.md is the README. It, api/ and files/ are made by the hook.
 nav:
@@ -21,6 +22,7 @@ nav:
       - scenario-files.md
       - scoring.md
       - suite.md
+      - marginal.md
       - studies.md
       - results.md
   - Recorded data:
@@ -42,6 +44,7 @@ nav:
       - api/baselines.report.md
   - The project:
       - architecture.md
+      - upgrading.md
 not_in_nav: /files/
 
 hooks: [.ci/site_hooks.py]
@@ -67,12 +70,12 @@ plugins:
           options:
             # Docstrings describe the arguments that need it, and signatures have the types.
             docstring_options: {warn_missing_types: false}
-            filters: ["!^_", "!^model_"]
-            inherited_members: false
+            filters: ["!^_"]
             members_order: __all__
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
+            show_if_no_docstring: true  # A class's fields and their defaults
             show_root_heading: true
             show_root_full_path: false
             show_signature_annotations: true

@@ -90,7 +90,7 @@ def on_post_build(config):
         html = Path(config.site_dir, page).with_suffix(".html").read_text("utf-8")
         for name in public_names(package):
             if f'id="{package}.{name}"' not in html:
-                log.warning(f"{page} lacks {name}. Has it a docstring?")
+                log.warning(f"{page} lacks {name}.")
 
 
 def public_names(package):
