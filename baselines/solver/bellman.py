@@ -1,5 +1,7 @@
 """The minimisation (16), for activities whose cost and consumption do not depend on the level."""
 
+from typing import cast
+
 import numpy as np
 
 from baselines.solver.polylines import (
@@ -25,6 +27,8 @@ from bess_env.model.records import Floats, Integers
 _ENVELOPE_GROWTH = 5
 _SPARE_ROWS = 16
 _NO_ROOM = -1
+# For a literal 0, Numba would compile each kernel that it is passed to once more.
+_ZERO = cast(int, np.int64(0))
 
 
 def minimise_along_curves(
@@ -91,14 +95,14 @@ def _minimise_one(curve: Floats, future: Floats, work: Floats) -> tuple[int, int
     merges made, the rows visited, and the error from dents and jumps.
     """
     best, spare, room = work[0], work[3], work.shape[1]
-    size = merges = visited = piece_start = 0
+    size = merges = visited = piece_start = _ZERO
     error = 0.0
     while piece_start < len(curve):
         piece_stop, raised = convex_run(curve, piece_start)
         piece = curve[piece_start:piece_stop]
         rise, error = area(piece, 0, len(piece) - 1), error + raised
         along = work[1] if piece_start else best
-        rows = run_start = 0
+        rows = run_start = _ZERO
         while run_start < len(future):
             run_stop, raised = convex_run(future, run_start)
             run = future[run_start:run_stop]
@@ -147,7 +151,7 @@ def _minimise(
     found: Floats,
 ) -> tuple[int, int]:
     """Do states from `first` while there is room. Returns the next state and the rows found."""
-    used, whole = 0, work[4, : prices.shape[1]]
+    used, whole = _ZERO, work[4, : prices.shape[1]]
     for state in range(first, stop):
         for cell in range(len(levels) - 1):
             put(whole, 2 * cell, levels[cell], prices[state, 2 * cell])
