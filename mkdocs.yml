@@ -29,6 +29,7 @@ nav:
       - your-data.md
       - reading-files.md
       - backtest.md
+      - learned-policy.md
       - battery-life.md
   - The method:
       - model.md
@@ -70,12 +71,13 @@ plugins:
           options:
             # Docstrings describe the arguments that need it, and signatures have the types.
             docstring_options: {warn_missing_types: false}
-            filters: ["!^_"]
+            filters: ["!^_", "!^(section|to_document)$"]
             members_order: __all__
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_if_no_docstring: true  # A class's fields and their defaults
+            show_labels: false
             show_root_heading: true
             show_root_full_path: false
             show_signature_annotations: true
