@@ -40,7 +40,8 @@ def draw(
     total = axes["total"]
     total.plot(times, schedule["foresight_savings"].cumsum(), color=_FORESIGHT, label="foresight")
     total.plot(times, schedule["dp_savings"].cumsum(), color=_DP, lw=2.5, label="dp")
-    others = summary.index.drop(["foresight", "dp", "idle"])
+    # The losses of `random` would dwarf the rest.
+    others = summary.index.drop(["foresight", "dp", "idle", "random"])
     for index, name in enumerate(others):
         colour, label = _OTHERS[index % len(_OTHERS)], name.replace("$", r"\$")
         total.plot(times, schedule[f"{name}_savings"].cumsum(), color=colour, lw=1, label=label)

@@ -8,7 +8,7 @@ import typer
 
 from baselines.cli.market_flags import MarketFlags, with_market_flags
 from baselines.cli.options import Json, LifeCurveFile, Overwrite, Seed
-from baselines.cli.output import money, print_json, print_table, progress_bar
+from baselines.cli.output import print_json, print_table, progress_bar
 from bess_env.errors import InputError
 
 if TYPE_CHECKING:
@@ -134,6 +134,10 @@ def _print(result: "Backtest") -> None:
 
     def number(value: float, form: str) -> str:
         return format(value, form) if math.isfinite(value) else "-"
+
+    def money(amount: float) -> str:
+        """More decimals where the sums are as small as a home battery's in a day."""
+        return f"{amount:z,.{4 if 0 < result.foresight_savings < 1 else 2}f}"
 
     times = result.schedule.index
     print(*result.notes, sep="\n")
