@@ -25,7 +25,7 @@ from bess_env.suite.generator import HORIZON
 
 _CLASSES: dict[Algorithm, type[PPO] | type[SAC]] = {"ppo": PPO, "sac": SAC}
 # Stable-Baselines3 gives PPO its own epsilon only where it is given no arguments for Adam.
-_ADAM = {"ppo": {"fused": True, "eps": 1e-5}, "sac": {"fused": True}}
+_ADAM: dict[str, dict[str, float]] = {"ppo": {"fused": True, "eps": 1e-5}, "sac": {"fused": True}}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
 
 

@@ -59,7 +59,8 @@ def plot_effort(runs: Runs, scenario: str | None = None) -> Figure:
     if not _learning(timed):
         return plot_learning(runs, scenario)
     figure = _sized(_learning(panels), 2 * _CURVE_HEIGHT)
-    upper, lower = figure.subfigures(2, height_ratios=[1, 1.2 if len(panels) == 1 else 1.05])
+    halves = figure.add_gridspec(2, 1, height_ratios=[1, 1.2 if len(panels) == 1 else 1.05])
+    upper, lower = (figure.add_subfigure(halves[half]) for half in (0, 1))
     _draw_curves(upper, _learning(panels), every, legend=False)
     _draw_curves(lower, _learning(timed), every, "cpu_seconds", legend=False)
     _curve_legend(lower, _learning(panels), every)

@@ -123,7 +123,7 @@ def _record(result: Score, solution: Solution, **fields: Any) -> Run:
         upper=solution.upper,
         certified=solution.certified,
         note=solution.note,
-        kind=scenario.exogenous.section,
+        kind="market" if scenario.site is None else "site",
         min_charge=scenario.battery.min_charge,
     )
     figures = json.loads(to_json(result.to_dict()))  # As they will be when read from a file.

@@ -80,7 +80,7 @@ class VectorStepCounter(gym.vector.VectorWrapper):
         super().__init__(env)
         self._tally, self._restarting = tally, 0
 
-    def reset(self, **how: Any) -> Any:  # type: ignore[override]
+    def reset(self, **how: Any) -> Any:
         self._restarting = 0
         return self.env.reset(**how)
 

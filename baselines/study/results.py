@@ -134,7 +134,8 @@ def summary_row(group: list[Run]) -> dict[str, Any]:
 
 def _interval(group: list[Run], name: str) -> tuple[float | None, float | None, float | None]:
     """The mean and Student's 95% interval: over seeds, or for a lone run over its episodes."""
-    values, first = [run.result.get(name) for run in group], group[0].result
+    values: list[Any] = [run.result.get(name) for run in group]
+    first = group[0].result
     if (mean := _mean(values)) is None:
         return None, None, None
     if (count := len(values)) > 1:

@@ -19,6 +19,7 @@ from baselines.study.examination import examine, examine_foresight
 from baselines.study.own_training import call_training
 from baselines.study.run_file import FORMAT, Kind, Run, fields_of, run_document
 from baselines.tuned import ALGORITHMS, tuned_settings
+from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
 from bess_env.scenarios import Scenario
 
@@ -107,7 +108,8 @@ def _examine(job: RunJob) -> Run:
     if job.kind == "reference":
         policy = reference_policy(job.source, job.scenario, job.action_mode)
         return examine(policy, job.scenario, job.action_mode, job.episodes)
-    folder, mode = Path.cwd(), job.action_mode or "virtual_price"
+    folder = Path.cwd()
+    mode: ActionMode = job.action_mode or "virtual_price"
     sys.path.insert(0, str(folder))  # A user's code may import more while it runs.
     if job.kind == "trained":
         return _train_own(job)
@@ -141,7 +143,7 @@ def _train(job: RunJob) -> Run:
             f"The tuned settings now hold {', '.join(sorted(unplanned))}: they were edited after "
             "the study began, or differ on this worker."
         )
-    mode = "full" if wrapped else job.action_mode
+    mode: ActionMode = "full" if wrapped else job.action_mode
     episodes = min(job.episodes, _CURVE_EPISODES, -(-_CURVE_DECISIONS // scenario.horizon))
     solution, keys = cached_solution(scenario), episode_keys("monitoring", 0, episodes)
 
