@@ -1,7 +1,7 @@
 """Put the study's summary and figures into `results/`, and print its tables as Markdown.
 
-    bess compare experiments/study.toml
-    python experiments/study_figures.py bess-results
+bess compare experiments/study.toml
+python experiments/study_figures.py bess-results
 """
 
 import shutil

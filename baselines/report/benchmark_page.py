@@ -34,14 +34,16 @@ def overview(summary: list[Row]) -> list[list[str]]:
     table = [["agent", "seeds", "steps", "test", "95%", "skill", "train"]]
     for row in summary:
         half = (row["score_high"] - row["score_low"]) / 2
-        decimals = min(max(supported_decimals(half), 1), _MOST_DECIMALS)
+        # One task and one seed leave nothing to resample.
+        decimals = min(max(supported_decimals(half), 1), _MOST_DECIMALS) if half else 2
         score, low, high, skill, train = (
             NOTHING if row[name] is None else f"{row[name]:z.{decimals}f}"
             for name in ("score", "score_low", "score_high", "skill", "train_score")
         )
+        interval = f"{low} to {high}" if half else NOTHING
         seeds = str(len(row["seeds"])) if row["kind"] == "trained" else NOTHING
         steps = short_count(row["steps"]) if row["steps"] else NOTHING
-        table.append([shown_name(row), seeds, steps, score, f"{low} to {high}", skill, train])
+        table.append([shown_name(row), seeds, steps, score, interval, skill, train])
     return table
 
 
@@ -135,8 +137,8 @@ def _chances(results: Benchmark) -> list[list[str]]:
     names = [contender.name for contender in results.contenders]
     cells: dict[str, dict[str, str]] = {}
     for pair in results.chances():
-        text = "{value:.2f} ({low:.2f} to {high:.2f})".format(**pair)
-        cells.setdefault(pair["agent"], {})[pair["over"]] = text
+        text = "{value:.2f}" + " ({low:.2f} to {high:.2f})" * (pair["low"] < pair["high"])
+        cells.setdefault(pair["agent"], {})[pair["over"]] = text.format(**pair)
     rows = [[agent, *(row.get(name, NOTHING) for name in names)] for agent, row in cells.items()]
     return [["beats", *names], *rows]
 
