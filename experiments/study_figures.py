@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from baselines import report
-from baselines.report.wording import cells, money_of
+from baselines.report.wording import cells, in_table_order, money_of, policy_name
 from baselines.study import Results, load_results
 from baselines.study.results import by_scenario, grouped
 
@@ -17,11 +17,13 @@ RESULTS = Path(__file__).parent / "results"
 
 
 def markdown(results: Results, figure: str) -> str:
-    panels, rows = by_scenario(results.runs), dict[str, list[str]]()
+    panels = by_scenario(results.runs)
+    rows = {policy_name(run): [""] * (len(panels) + 1) for run in in_table_order(results.runs)}
     for column, runs in enumerate(panels):
         for group in grouped(runs):
             shown = cells(group, money_of(runs))
-            row = rows.setdefault(shown["policy"], [shown["steps"], *[""] * len(panels)])
+            row = rows[shown["policy"]]
+            row[0] = row[0] or shown["steps"]
             interval = shown[f"{figure}_interval"] if group[0].is_agent else ""
             row[column + 1] = f"{shown[figure]} {interval}".strip()
     header = [figure.title(), "Steps", *(f"`{runs[0].scenario}`" for runs in panels)]

@@ -18,7 +18,14 @@ from matplotlib.ticker import (
 )
 
 from baselines.report.style import NARROW, OPTIMAL, colour_of, literal, new_figure, tidy
-from baselines.report.wording import cells, money_of, policy_name, short_count, side_name
+from baselines.report.wording import (
+    cells,
+    in_table_order,
+    money_of,
+    policy_name,
+    short_count,
+    side_name,
+)
 from baselines.study.results import Results, by_scenario, grouped, summary_row
 from baselines.study.run_file import Run
 from bess_env.errors import InputError, require_choice
@@ -134,7 +141,7 @@ def _sized(panels: list[list[Run]], row_height: float) -> Figure:
 
 
 def _policy_names(panels: list[list[Run]]) -> list[str]:
-    runs = sorted((run for panel in panels for run in panel), key=lambda run: not run.is_agent)
+    runs = in_table_order([run for panel in panels for run in panel])
     return list(dict.fromkeys(policy_name(run) for run in runs))
 
 

@@ -15,7 +15,14 @@ from baselines.report.policy_figures import (
     plot_virtual_prices,
 )
 from baselines.report.style import to_png
-from baselines.report.wording import cautions, cells, money_of, policy_name, side_name
+from baselines.report.wording import (
+    cautions,
+    cells,
+    in_table_order,
+    money_of,
+    policy_name,
+    side_name,
+)
 from baselines.study.results import Results, by_scenario, grouped, median_run
 from baselines.study.run_file import Run
 from baselines.tuned import ALGORITHMS
@@ -46,7 +53,7 @@ def template(name: str) -> Template:
 def render_page(results: Results, headline: bytes) -> str:
     panels = by_scenario(results.runs)
     sections = [_section(results, panel) for panel in panels]
-    runs = sorted(results.runs, key=lambda run: not run.is_agent)
+    runs = in_table_order(results.runs)
     libraries = dict.fromkeys(name for run in runs for name in run.versions)
     return template("page.html.jinja").render(
         results=results,

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from baselines.study.results import MILESTONES, grouped, summary_row
 from baselines.study.run_file import Run
+from baselines.study.study_file import REFERENCES
 from bess_env.life import describe_years
 from bess_env.units import units_for
 
@@ -25,6 +26,12 @@ def policy_name(run: Run) -> str:
         name = run.agent if run.action_mode == "virtual_price" else name
         return f"{name} (knows the step's cost)"
     return name
+
+
+def in_table_order(runs: list[Run]) -> list[Run]:
+    """Agents as they come, then the ladder from its foot, also where scenarios differ in theirs."""
+    ranks = {name: rank for rank, name in enumerate(REFERENCES)}
+    return sorted(runs, key=lambda run: -1 if run.is_agent else ranks.get(run.agent, 0))
 
 
 def side_name(run: Run) -> str:
@@ -79,6 +86,8 @@ def cells(group: list[Run], money: Money) -> dict[str, str]:
         # Seeds that agree still share the error of their episodes.
         shared = max(run.result.get(f"{name}_error") or 0 for run in group) * factor
         decimals = min(2 if half is None else supported_decimals(max(half, shared)), most)
+        if name != "gap":  # Or 0.95 would read as the optimum.
+            decimals = max(decimals, 2 if name == "score" else 1)
         shown[name] = _number(row[name], decimals, factor)
         visible = half is not None and round(half, decimals) > 0
         shown[f"{name}_interval"] = f"±{_number(half, decimals)}" if visible else ""

@@ -26,6 +26,7 @@ from bess_env.scenarios import Scenario
 SAVED_AGENT = "agent.zip"
 SAVED_STATISTICS = "vec_normalize.pkl"
 _SECONDS_PER_STEP = {"ppo": 55e-6, "sac": 750e-6}  # Rough; only the order of runs follows them.
+_WARM_UP_STEPS = 2000
 _CURVE_EPISODES = 200
 _CURVE_DECISIONS = 20_000  # Long episodes get fewer, so that watching costs less than training.
 
@@ -151,7 +152,8 @@ def _train(job: RunJob) -> Run:
         return BestMarginPolicy(agent, scenario) if wrapped else agent
 
     learn = partial(train, job.source, scenario, job.action_mode, seed=job.seed, settings=settings)
-    learn(steps=1)  # Importing and compiling are no part of the curve's CPU seconds.
+    # Importing and compiling are no part of the curve's CPU seconds.
+    learn(steps=min(settings["steps"], _WARM_UP_STEPS))
     watch = CurveCallback(lambda agent: evaluate_on(acting(agent), solution, mode, keys))
     agent = learn(callbacks=[watch])
     save_agent(agent, SAVED_AGENT, overwrite=True)

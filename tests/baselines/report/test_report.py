@@ -33,7 +33,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(results, tmp_path):
     assert "=$x^$&lt;script&gt;" in page
     assert "lost: &lt;script&gt;" in page
     assert "same prices" not in page
-    assert f"{np.mean([run.result['score'] for run in results.runs[:2]]):.1f}" in page
+    assert f"{np.mean([run.result['score'] for run in results.runs[:2]]):.2f}" in page
     links = re.findall(r'(?:src|href)="([^#][^"]*)"', page)
     images = [base64.b64decode(link.removeprefix("data:image/png;base64,")) for link in links]
     assert [image[:4] for image in images] == [b"\x89PNG"] * 6
@@ -114,7 +114,7 @@ def test_no_cell_of_a_table_starts_a_formula(results, name):
     ("scores", "shown"),
     [
         ([0.94, 0.95, 0.96], ("0.950", "±0.025")),
-        ([0.6, 0.8, 0.9], ("0.8", "±0.4")),
+        ([0.6, 0.8, 0.9], ("0.77", "±0.38")),
         ([0.9974, 0.9975, 0.9977], ("0.9975", "±0.0004")),
     ],
 )
