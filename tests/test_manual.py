@@ -79,10 +79,12 @@ def test_the_tutorial_on_scoring(follow):
 
 
 def test_the_tutorial_on_the_suite(follow):
-    found, (printed,) = follow("benchmark")
-    scores = {row["agent"]: row["score"] for row in found["results"].summary()}
-    assert 0.2 < scores["linear, virtual price"] < scores["mpc"]
-    assert "linear, virtual price" in printed
+    _, (printed,) = follow("benchmark")
+    timetable, linear, threshold = (
+        float(re.search(rf"^ {name}.*? (0\.\d+)", printed, re.MULTILINE)[1])
+        for name in ("timetable", "linear", "threshold")
+    )
+    assert timetable < linear < threshold
 
 
 def test_the_tutorial_on_backtests(follow):
