@@ -141,7 +141,7 @@ def test_a_mark_before_three_digits(read, check):
         (b"", "empty"),
         (b"<!DOCTYPE html><p>Log in</p>", "HTML"),
         (b"PK\x03\x04 cut short", "damaged"),
-        (gzip.compress(b"time,price")[:-9], "damaged"),
+        (gzip.compress(b"time,price", mtime=0)[:-9], "damaged"),
         (bytes(range(256)), "line 1 has a NUL"),
         ("time,price,load\n2024-01-15 00:00,1.5,7\n2024-01-15 01:00,2", "line 3 is cut short"),
     ],
