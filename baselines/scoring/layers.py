@@ -16,10 +16,12 @@ from bess_env.envs.rendering import Renderer
 from bess_env.envs.single import BatteryStorageEnv
 from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import InputError
+from bess_env.suite.envs import BatterySuiteEnv, BatterySuiteVectorEnv
 
 Layer = Any
 
 PLAIN_CORES = (BatteryStorageEnv, BatteryStorageVectorEnv)
+_SUITE_CORES = (BatterySuiteEnv, BatterySuiteVectorEnv)
 
 # These record, check or draw, and change nothing that an agent sees or does.
 _BYSTANDERS = {
@@ -101,7 +103,7 @@ def changes_play(layer: Layer) -> bool:
     """Whether a layer may change what an agent sees or does, other than through VecNormalize."""
     kind = type(layer)
     if link(layer) is None:  # A core of another class may have its own observations.
-        return hasattr(layer, "episodes") and kind not in PLAIN_CORES
+        return hasattr(layer, "episodes") and kind not in PLAIN_CORES + _SUITE_CORES
     if is_bystander(layer):
         return False
     if kind.__module__.startswith(_LIBRARIES):

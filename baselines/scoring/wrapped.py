@@ -54,7 +54,9 @@ def arena_for(policy: Policy, env: Layer, scenario: Scenario | None, move: bool 
     normalise = _settle_statistics(policy, copy)
     changing = any(map(changes_play, walk(copy)))
     core, normalisers = cores(copy)[0], [each for each in chain(copy) if is_a(each, "VecNormalize")]
+    source = core.episodes
     if isinstance(policy, DischargePolicy):  # It reads the true state, which the suite may hide.
+        source = core.episodes.tables
         changing = any(changes_play(layer) for layer in walk(copy) if link(layer))
         warn_of_other_scenario(policy, core.scenario)
     arena: Arena
@@ -62,7 +64,7 @@ def arena_for(policy: Policy, env: Layer, scenario: Scenario | None, move: bool 
         arena = WrappedArena(copy, normalise)
     else:  # The same episodes, many times as fast.
         normalise = normalisers[0].normalize_obs if normalisers else normalise
-        arena = BareArena(core.episodes.tables, core.action_mode, normalise)
+        arena = BareArena(source, core.action_mode, normalise)
     check_spaces(policy, arena.observation_space, arena.action_space, "Pass its own as env=.")
     if not changing and (missing := origin_of(policy).wrappers):
         warnings.warn(

@@ -1,5 +1,6 @@
 """`bess benchmark` and `baselines.benchmark`, on one task of each family."""
 
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -8,6 +9,7 @@ import pytest
 from pytest import approx
 
 import baselines
+from baselines.benchmarking.playing import task_arena
 from bess_env import InputError, suite
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "benchmark-1.json"
@@ -54,6 +56,7 @@ class TestOnOneFolder:
         assert not results.failures and len(references) == 5
         for split, family in [("test", "memory"), ("train", "wind")]:
             env = gym.make("BatterySuite-v0", family=family, split=split, index=0)
+            env = gym.wrappers.TransformObservation(env, np.copy, env.observation_space)
             seed = suite.FAMILIES.index(family)
             alone = baselines.evaluate(rule, env=env, episodes=4, seed=seed)
             assert getattr(ours.entries[0], split)[family] == [approx(alone.score)]
@@ -125,4 +128,6 @@ def test_our_agents_train_on_the_train_split(algorithm):
 
     agent = agents.train(algorithm, "suite", "full", steps=64)
     assert agent.get_env().get_attr("split")[0] == "train"
-    assert agent.predict(np.zeros(len(suite.OBSERVATION_NAMES)))[0].shape == (2,)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # It was trained under no wrapper.
+        assert task_arena(agent, "full", None, "wind", "test", 0).action_space.shape == (2,)
