@@ -22,9 +22,9 @@ def actions(agent):
     return agent.predict(OBSERVATIONS, deterministic=True)[0]
 
 
-@pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 80_000), ("sac", 10_000)])
+@pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 16_000), ("sac", 10_000)])
 def test_a_short_training_learns_and_the_callback_logs_it(algorithm, steps):
-    callback = ScoreCallback(TINY, every=2_000, episodes=100)
+    callback = ScoreCallback(TINY, every=300, episodes=100)  # The first is before any update.
     agent = train(algorithm, TINY, steps=steps, callbacks=[callback])
     score = evaluate(agent, TINY, episodes=100).score
     assert callback.history[0]["score"] < 0.5

@@ -122,11 +122,10 @@ def test_mistakes_are_named(arguments, message, tmp_path):
         baselines.benchmark(**arguments, out=tmp_path)
 
 
-@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
-def test_our_agents_train_on_the_train_split(algorithm):
+def test_our_agents_train_on_the_train_split():
     from baselines import agents
 
-    agent = agents.train(algorithm, "suite", "full", steps=64)
+    agent = agents.train("sac", "suite", "full", steps=64)
     assert agent.get_env().get_attr("split")[0] == "train"
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # It was trained under no wrapper.

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 from pytest import approx
-from scipy.stats import mannwhitneyu
+from scipy.stats import mannwhitneyu, trim_mean
 
 from baselines.benchmarking.statistics import (
     chance_of_beating,
@@ -18,7 +18,8 @@ OURS, THEIRS = RANDOM.random((3, 4, 5)).round(1), RANDOM.random((2, 4, 5)).round
 
 
 def test_point_estimates():
-    assert interquartile_mean(OURS) == approx(np.mean(sorted(OURS.flat)[15:45]))
+    assert interquartile_mean(OURS) == approx(trim_mean(OURS, 0.25, axis=None))
+    assert interquartile_mean(OURS[0, 0]) == approx(trim_mean(OURS[0, 0], 0.25))
     thresholds = np.array([-1, 0.2, 0.5, 1])
     assert profile(OURS, thresholds) == approx([(each < OURS).mean() for each in thresholds])
     wins = mannwhitneyu(OURS.reshape(3, -1), THEIRS.reshape(2, -1)).statistic

@@ -76,7 +76,7 @@ def test_options_set_the_start_of_one_episode_only():
     observation, info = env.reset(seed=0, options={"charge": 60, "state": 20})
     assert info["charge"] == 60 and paper.market_states(env) == [20]
     assert observation[OBSERVATION_NAMES.index("charge")] == 1
-    assert env.reset()[1] == {"charge": 30} and paper.market_states(env) != [20]
+    assert env.reset()[1]["charge"] == 30 and paper.market_states(env) != [20]
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def test_the_command_line_prints_the_cause_and_fails(name, words, tmp_path, monk
             lambda: paper.flat_scenario().market.replace(demand=np.ma.masked_less([1, -9], 0)),
             "mask",
         ),
-        (lambda: load_scenario({"horizon": 3}), "must be a Scenario, a name or a path"),
+        (lambda: load_scenario([3]), "must be a Scenario, a name or a path"),
     ],
 )
 def test_a_faulty_value_from_python_is_refused(build, words):
