@@ -4,16 +4,18 @@ python experiments/speed/environments.py
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import gymnasium as gym
 from timing import median_seconds
 
 BATTERY = "bess_env:BatteryStorage-v0"
+SUITE = "bess_env:BatterySuite-v0"
 COPIES, SINGLE_STEPS, VECTOR_STEPS = 1024, 4800, 490
 
 
-def single(name: str) -> Callable[[], None]:
-    env = gym.make(name)
+def single(name: str, **options: Any) -> Callable[[], None]:
+    env = gym.make(name, **options)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(SINGLE_STEPS)]
 
@@ -28,8 +30,8 @@ def single(name: str) -> Callable[[], None]:
     return run
 
 
-def vector(name: str) -> Callable[[], None]:
-    env = gym.make_vec(name, COPIES, vectorization_mode="vector_entry_point")
+def vector(name: str, **options: Any) -> Callable[[], None]:
+    env = gym.make_vec(name, COPIES, vectorization_mode="vector_entry_point", **options)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(VECTOR_STEPS)]
 
@@ -42,9 +44,11 @@ def vector(name: str) -> Callable[[], None]:
 
 
 def main() -> None:
-    singles = {name: single(name) for name in ("Pendulum-v1", BATTERY)}
-    vectors = {f"{COPIES} of {name}": vector(name) for name in ("CartPole-v1", BATTERY)}
-    seconds = median_seconds({**singles, **vectors}, rounds=15)
+    singles = {name: single(name) for name in ("Pendulum-v1", BATTERY, SUITE)}
+    vectors = {f"{COPIES} of {name}": vector(name) for name in ("CartPole-v1", BATTERY, SUITE)}
+    singles["home"] = single(BATTERY, scenario="home")
+    vectors[f"{COPIES} of home"] = vector(BATTERY, scenario="home")
+    seconds = median_seconds({**singles, **vectors}, rounds=9)
     rates = {name: SINGLE_STEPS / seconds[name] for name in singles}
     rates |= {name: COPIES * VECTOR_STEPS / seconds[name] for name in vectors}
     for name, rate in rates.items():

@@ -11,6 +11,7 @@ import time
 
 PROGRAMS = {
     "import bess_env": "import bess_env",
+    "import stable_baselines3": "import stable_baselines3",
     "bess --help": "import sys, baselines.cli; sys.argv[1:] = ['--help']; baselines.cli.main()",
     "import and the first step": (
         "import gymnasium, bess_env; env = gymnasium.make('BatteryStorage-v0'); "
