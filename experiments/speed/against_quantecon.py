@@ -59,7 +59,7 @@ def main() -> None:
     scenario = load_scenario("default")
     tables, exact = tabulate(scenario), solve(scenario, tolerance=1e-8)
     charges = np.linspace(0, scenario.battery.capacity, LEVELS)
-    rival = build_rival(scenario.market.transition)
+    rival = build_rival(scenario.exogenous.transition)
     values = np.outer(tables.sale_prices, charges).ravel()
     rival.bellman_operator(values)  # Compiles it.
     theirs, ours = 0.0, []
@@ -70,7 +70,7 @@ def main() -> None:
         theirs += time.process_time() - started
         ours.append(median_seconds({"solve": lambda: solve(scenario)}, rounds=1)["solve"])
 
-    expected = scenario.market.initial @ values.reshape(-1, LEVELS)
+    expected = scenario.exogenous.initial @ values.reshape(-1, LEVELS)
     cost = -np.interp(scenario.battery.initial_charge, charges, expected)
     solution, value, seconds = solve(scenario), exact.battery_value, np.median(ours)
     print(f"DiscreteDP: {theirs:.2f} s, error {(cost - exact.cost) / value:.1e} of the value")
