@@ -1,5 +1,7 @@
 """Imbalance prices and forecast errors: what a record says, and what is assumed without one."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -52,5 +54,5 @@ def fit_forecast_error(errors: Floats) -> ForecastError:
     if std < 1e-12:
         return ForecastError()
     # The two maximised likelihoods are equal at this ratio of mean size to standard deviation.
-    peaked = np.abs(errors - errors.mean()).mean() / std < np.sqrt(np.pi / (2 * np.e))
+    peaked = np.abs(errors - errors.mean()).mean() / std < math.sqrt(math.pi / (2 * math.e))
     return ForecastError(distribution="laplace" if peaked else "normal", std=float(f"{std:.4g}"))

@@ -87,7 +87,7 @@ def widths_for(frame: Frame, objective: Objective, activity: Floats, change: flo
                 too_far = _change(frame, objective, activity, entry, middle) > change
                 near, far = (near, middle) if too_far else (middle, far)
             widths[entry] = near
-    return widths
+    return np.asarray(widths)
 
 
 def _change(frame: Frame, objective: Objective, activity: Floats, entry: int, step: float) -> float:
