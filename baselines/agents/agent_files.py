@@ -19,6 +19,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from baselines.agents.marginal import Marginal, load_marginal
 from baselines.scoring.evaluation import action_mode_of
 from baselines.scoring.origin import NO_STATISTICS, ORIGIN, Origin, origin_of, was_normalised
+from bess_env import suite
 from bess_env.envs.conversion import action_space
 from bess_env.envs.observations import OBSERVATION_NAMES, SITE_OBSERVATION_NAMES, observation_space
 from bess_env.errors import InputError
@@ -49,7 +50,10 @@ _MARKS = {
 # A schedule is pickled code, which another version of Python may not load. So it is tabulated.
 _SCHEDULES = ("learning_rate", "clip_range", "clip_range_vf")
 _REMAINING = np.linspace(0, 1, 101)
-_OBSERVED = [observation_space(names) for names in (OBSERVATION_NAMES, SITE_OBSERVATION_NAMES)]
+_OBSERVED = [
+    observation_space(names)
+    for names in (OBSERVATION_NAMES, SITE_OBSERVATION_NAMES, suite.OBSERVATION_NAMES)
+]
 
 
 def save_agent(model: BaseAlgorithm | Marginal, path: PathLike, *, overwrite: bool = False) -> None:
