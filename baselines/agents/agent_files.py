@@ -188,7 +188,9 @@ def _attach_statistics(model: BaseAlgorithm, pickled: bytes) -> None:
     except Exception:  # Unpickling can raise anything.
         statistics = None
     if not isinstance(statistics, VecNormalize):
-        raise InputError("holds no VecNormalize, or is truncated or damaged.")
+        raise InputError(
+            "holds no VecNormalize, or is truncated or damaged, or comes from a newer NumPy."
+        )
     # It has no environment until `set_venv`, and needs these to be saved again.
     statistics.class_attributes, statistics.returns = {}, np.zeros(0)
     model._vec_normalize_env = statistics

@@ -140,6 +140,7 @@ def test_rates_and_ranges_survive_saving(tmp_path):
     assert load_agent(tmp_path / "falling.zip").lr_schedule(0.255) == pytest.approx(0.00255)
 
 
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot unpickle what NumPy 2 wrote")
 def test_format_2_opens_with_its_scenario_and_statistics():
     assert evaluate(load_agent(TESTS / "fixtures" / "agent-2.zip"), episodes=100).score > 0.85
 
