@@ -51,6 +51,9 @@ class MarketCurves:
             one_way or stored_price(model, price, True) <= stored_price(model, price, False)
         )
 
+    def stairs(self) -> None:
+        """A market's values are smooth as a rule, which parabolas fit better."""
+
     def trace(self, step: int, future: ValueFunction, budget: float) -> Approximation:
         """As far as the optimum can lie against this future. The next call reuses the rows."""
         error = 0.0 if self._exact else self._choose_knots(step, _SHARE * budget)

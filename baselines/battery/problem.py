@@ -9,7 +9,7 @@ from baselines.battery.penalty import trace_penalty
 from baselines.battery.site_curves import SiteCurves
 from baselines.solver.bellman import minimise_along_curves
 from baselines.solver.polylines import Polylines
-from baselines.solver.problem import Approximation, approximation
+from baselines.solver.problem import Approximation, Stairs, approximation
 from baselines.solver.recursion import cell_limit
 from baselines.solver.value_function import ValueFunction
 from bess_env.model.costs import deep_discharge_cost
@@ -67,6 +67,11 @@ class BatteryProblem:
         points = np.column_stack([np.tile([0, self._span], len(prices)), prices.repeat(2)])
         sale = Polylines(points, 2 * np.arange(len(prices) + 1), -prices * self._span)
         return approximation(sale)
+
+    def stairs(self) -> Stairs | None:
+        tables, model = self._tables, self._tables.model[0]
+        curves = None if model["penalty_weight"] else self._curves.stairs()
+        return curves and Stairs(curves, tables.sale_prices, self._span, float(model["retention"]))
 
     def holding(self, budget: float) -> Approximation:
         return trace_penalty(self._tables, budget, cell_limit(*self.transitions.shape[:2]) // 2)

@@ -13,7 +13,7 @@ from bess_env.model.tables import Tables
 
 class SiteCurves:
     def __init__(self, tables: Tables) -> None:
-        self._tables, self._no_error = tables, np.zeros(tables.quotes.shape[1])
+        self._tables = tables
 
     def are_convex(self) -> bool:
         quotes = self._tables.quotes
@@ -21,12 +21,18 @@ class SiteCurves:
         return not (falls & (np.arange(2, MAX_CORNERS + 1) < quotes["corners"][..., None])).any()
 
     def trace(self, step: int, future: ValueFunction, budget: float) -> Approximation:
-        tables, states = self._tables, len(self._no_error)
-        points, starts = np.empty((2 * MAX_CORNERS * states, 2)), np.empty(states + 1, np.int64)
-        costs, roundings = np.empty(states), np.empty(states)
-        _trace(tables.model, tables.quotes[step], points, starts, costs, roundings)
-        curves = Polylines(points, starts, costs)
-        return Approximation(curves, self._no_error, self._no_error, roundings)
+        return self._of(self._tables.quotes[step])
+
+    def stairs(self) -> Approximation | None:
+        """Every step's curves, if they all rise."""
+        return self._of(self._tables.quotes.ravel()) if self.are_convex() else None
+
+    def _of(self, quotes: Records) -> Approximation:
+        count = len(quotes)
+        points, starts = np.empty((2 * MAX_CORNERS * count, 2)), np.empty(count + 1, np.int64)
+        costs, roundings, no_error = np.empty(count), np.empty(count), np.zeros(count)
+        _trace(self._tables.model, quotes, points, starts, costs, roundings)
+        return Approximation(Polylines(points, starts, costs), no_error, no_error, roundings)
 
 
 @scalar_kernel

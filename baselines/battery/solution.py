@@ -1,5 +1,6 @@
 """Solving a scenario, and what the solution can tell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -36,7 +37,7 @@ class Solution:
     certified: bool
     note: str
     _tables: Tables = field(repr=False)
-    _values: list[ValueFunction] = field(repr=False)
+    _values: Sequence[ValueFunction] = field(repr=False)
 
     @property
     def scenario(self) -> Scenario:

@@ -3,6 +3,7 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ def write_solution(
     path: PathLike,
     figures: dict[str, Any],
     scenario: Scenario,
-    values: list[ValueFunction],
+    values: Sequence[ValueFunction],
     *,
     overwrite: bool,
 ) -> None:

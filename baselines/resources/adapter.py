@@ -37,6 +37,9 @@ class ResourceAdapter:
     def terminal(self, budget: float) -> Approximation:
         return pack([self._terminal(state, budget) for state in self._states])
 
+    def stairs(self) -> None:
+        """A user's curves are known only at the points that were traced."""
+
     def holding(self, budget: float) -> Approximation:
         """None: whatever depends on the level is part of the activity's cost."""
         points = np.array([[self._model.low, 0.0], [self._model.high, 0.0]])

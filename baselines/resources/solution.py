@@ -1,7 +1,7 @@
 """Solving a `ResourceProblem`, and what the solution can tell."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,7 +43,7 @@ class ResourceSolution:
     certified: bool
     note: str
     _curves: CurveStore = field(repr=False)
-    _values: list[ValueFunction] = field(repr=False)
+    _values: Sequence[ValueFunction] = field(repr=False)
 
     @property
     def problem(self) -> ResourceProblem:

@@ -5,6 +5,7 @@ Its step cost is the mean over the states, each with its best margin or curtailm
 less that of idling.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -78,7 +79,7 @@ def _idle_trading(tables: Tables) -> float:
 
 
 def _follow(
-    tables: Tables, step_costs: dict[int, ValueFunction], values: list[ValueFunction]
+    tables: Tables, step_costs: dict[int, ValueFunction], values: Sequence[ValueFunction]
 ) -> Timetable:
     battery, model = tables.scenario.battery, tables.model[0]
     discharges = np.zeros(tables.scenario.horizon)

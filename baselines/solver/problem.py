@@ -29,6 +29,15 @@ def approximation(
     return Approximation(functions, none + over, none + under, rounding_of_each(functions))
 
 
+class Stairs(NamedTuple):
+    """A problem with rising stairs for curves, no holding cost and a linear terminal cost."""
+
+    curves: Approximation  # for each step, and within it for each state
+    final_prices: Floats  # (states,) the terminal cost's slopes; it is 0 at the highest level
+    span: float  # levels run from 0 to this
+    kept: float  # the share of the way to the highest level that is left after each step
+
+
 class Problem(Protocol):
     """A `budget` is the error to aim for, in money. Missing it widens the bounds and no more."""
 
@@ -43,6 +52,9 @@ class Problem(Protocol):
 
     def terminal(self, budget: float) -> Approximation:
         """The terminal cost (19), for each state."""
+
+    def stairs(self) -> Stairs | None:
+        """The whole problem, if it is of that kind."""
 
     def holding(self, budget: float) -> Approximation:
         """One function over the whole interval of levels: the cost of starting a step there."""

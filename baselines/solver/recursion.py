@@ -3,20 +3,17 @@
     v[T] = terminal cost
     v[t](e, z) = holding(e) + min over A of C(X(A)) + E[v[t + 1](e + E(X(A)), Z') | z]
 
-A step raises or lowers its result by no more than its argument was raised or lowered, convex or
-not. So a lower and an upper function pass through it as one function and two distances, and each
-step adds its own largest errors to those, with its states' probabilities.
+A step is monotone, convex or not, so a lower and an upper function stay so when they pass through
+it. A `Form` says how the two are held.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
-import numpy as np
-
-from baselines.solver.expectation import take_expectation
 from baselines.solver.pace import Pace
-from baselines.solver.polylines import Polylines
+from baselines.solver.parabolas import Parabolas
 from baselines.solver.problem import Problem
 from baselines.solver.threads import own_threads
 from baselines.solver.value_function import ValueFunction
@@ -25,11 +22,7 @@ from bess_env.model.records import Floats
 
 MAX_CELLS = 16_384
 MAX_SOLUTION_BYTES = 4 * 2**30
-# A larger solution keeps its prices in single precision. The bounds never use the kept copy.
-SINGLE_PRECISION_BYTES = 2**28
 
-# Shares of a step's budget. These functions are made once, so their accuracy is cheap.
-_HOLDING_SHARE, _TERMINAL_SHARE = 1 / 8, 1 / 4
 # The share of the cells' accuracy that goes to all states alike, so that values and policies are
 # good in unlikely ones too.
 _EVEN_WEIGHT = 0.2
@@ -40,11 +33,30 @@ Progress = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is done, and the total."""
 
 
+class Form(Protocol):
+    """The functions of one pass, from the last step back to the one that it has reached."""
+
+    def step_back(
+        self, step: int, weights: Floats, budget: float, limit: int
+    ) -> tuple[float, float] | None:
+        """Returns how much the errors and the rounding have widened the bounds. None, with
+        nothing changed, if the budget takes more than `limit` cells."""
+
+    def mean_value(self, chances: Floats, level: float) -> float: ...
+
+    def distances(self, level: float) -> tuple[float, float, float]:
+        """How far the mean at step 0 may be over and under the truth, and the part of their sum
+        that no finer pass removes."""
+
+    def values(self) -> Sequence[ValueFunction]:
+        """In the order of the steps."""
+
+
 @dataclass(frozen=True)
 class Sweep:
     """The result of one backward pass."""
 
-    values: list[ValueFunction]  # horizon + 1 of them
+    values: Sequence[ValueFunction]  # horizon + 1 of them
     cost: float
     lower: float
     upper: float
@@ -57,65 +69,36 @@ def sweep_backward(
     allowance: float,
     on_step: Callable[[int], None] | None = None,
     tolerance: float | None = None,
+    start: Callable[[Problem, Pace], Form] = Parabolas,
 ) -> Sweep:
     """One pass that aims for bounds `allowance` apart, or else `tolerance` of the gain."""
     horizon, states = problem.transitions.shape[:2]
     limit, chances = cell_limit(horizon, states), problem.probabilities
     weights = (1 - _EVEN_WEIGHT) * chances + _EVEN_WEIGHT / states
     pace = Pace(allowance, tolerance, horizon, states)
-    holding = problem.holding(_HOLDING_SHARE * pace.budget)
-    levels = holding.functions.points[[0, -1], 0]
-    over, under, rounding = (horizon * float(part[0]) for part in holding[1:])
-    pace.set_aside(over + under + 2 * rounding)
-
-    values: list[ValueFunction] = []
-    found = problem.terminal(_TERMINAL_SHARE * pace.budget)
-    nothing = Polylines(np.column_stack([levels, [0.0, 0.0]]), np.array([0, 2]), np.zeros(1))
+    form = start(problem, pace)
     with own_threads():
         for step in range(horizon, -1, -1):
-            # Before the first step, one state leads to the initial distribution.
-            moves = problem.transitions[step - 1] if step else chances[:1]
-            added, now = holding.functions if step < horizon else nothing, chances[step]
-            given = found.functions, added, moves, weights[step]
-            while not (expected := take_expectation(*given, pace.budget, levels, limit)):
+            while not (widened := form.step_back(step, weights[step], pace.budget, limit)):
                 _relax(pace, problem)
-            function, continuation, errors = expected
-            values.append(_for_keeping(function, horizon))
-            levels = function.levels
-
-            high, low = (errors.dot(chances[step - 1]) if step else errors[:, 0]).tolist()
-            high, low = high + float(now.dot(found.over)), low + float(now.dot(found.under))
-            rounded = float(now.dot(found.rounding))
-            over, under, rounding = over + high, under + low, rounding + rounded
+            if on_step and step < horizon:
+                on_step(horizon - step)
             if step:
                 if pace.wants_gain(step):
                     level, idle_cost = problem.idling(step)
-                    pace.see_gain(step, idle_cost - _mean_value(function, now, level))
-                pace.spend(high + low, 2 * rounded, step)
-                found = problem.minimise(step - 1, continuation, pace.budget)
-                if on_step:
-                    on_step(horizon - step + 1)
-
-    cost = _mean_value(function, chances[0], problem.initial_level)
-    lower = math.nextafter(cost - (over + rounding), -math.inf)
-    upper = math.nextafter(cost + (under + rounding), math.inf)
+                    pace.see_gain(step, idle_cost - form.mean_value(chances[step], level))
+                pace.spend(*widened, step)
+        cost = form.mean_value(chances[0], problem.initial_level)
+        over, under, rounding = form.distances(problem.initial_level)
+    lower, upper = math.nextafter(cost - over, -math.inf), math.nextafter(cost + under, math.inf)
     if not math.isfinite(upper - lower):
         raise InputError("The costs overflow. State the problem in units that are nearer to 1.")
-    return Sweep(values[::-1], cost, lower, upper, 2 * rounding, pace.least > 0)
+    return Sweep(form.values(), cost, lower, upper, rounding, pace.least > 0)
 
 
 def cell_limit(horizon: int, states: int) -> int:
     """A cell has two prices of four bytes for each state."""
     return min(MAX_CELLS, MAX_SOLUTION_BYTES // (8 * horizon * states))
-
-
-def _mean_value(function: ValueFunction, chances: Floats, level: float) -> float:
-    levels, prices, first_value = function.expectation(chances)
-    cell = int(levels[1:-1].searchsorted(level))
-    widths = levels[1 : cell + 2] - levels[: cell + 1]
-    along, left, right = level - levels[cell], prices[2 * cell], prices[2 * cell + 1]
-    before = widths[:-1].dot(prices[: 2 * cell : 2] + prices[1 : 2 * cell : 2]) / 2
-    return float(first_value + (before + along * (left + (right - left) * along / widths[-1] / 2)))
 
 
 def _relax(pace: Pace, problem: Problem) -> None:
@@ -125,9 +108,3 @@ def _relax(pace: Pace, problem: Problem) -> None:
             f"The solution would be past the limit of {MAX_SOLUTION_BYTES // 2**30} GiB or "
             f"{MAX_CELLS:,} cells a step. Use fewer steps, states or points in the penalty's table."
         )
-
-
-def _for_keeping(function: ValueFunction, horizon: int) -> ValueFunction:
-    if function.prices.nbytes * horizon <= SINGLE_PRECISION_BYTES:
-        return function
-    return function._replace(prices=function.prices.astype(np.float32))

@@ -2,8 +2,13 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import count
 
+from baselines.solver.chords.form import Chords
+from baselines.solver.chords.preview import preview
 from baselines.solver.polylines import EPSILON
 from baselines.solver.problem import Problem
 from baselines.solver.recursion import Progress, Sweep, sweep_backward
@@ -26,7 +31,11 @@ _ROUNDING_FLOOR = 1.5
 _BLINDING = 1e-5
 # Passes end when one leaves this share of the gap before it.
 _PROGRESS = 0.9
-_MAX_SWEEPS = 10
+# Chords that miss by this factor have kinks too close for their knots, which no pass mends.
+_FAR = 30
+_MAX_SWEEPS, _MAX_CHORD_SWEEPS = 10, 3
+# Chords lose more to rounding than parabolas do: too much for a finer tolerance or a faster leak.
+_FINEST_CHORDS, _LEAST_KEPT = 1e-7, 0.5
 
 
 class ToleranceWarning(UserWarning):
@@ -39,28 +48,28 @@ def refine(problem: Problem, tolerance: float, progress: Progress | None = None)
         isinstance(tolerance, int | float) and 0 < tolerance <= 1
     ):
         raise InputError(f"tolerance: must be a share above 0 and at most 1, not {tolerance!r}.")
-    share = _AIM * min(max(tolerance, EPSILON), _LOOSEST)
-    allowance = share * _FIRST_GAIN * problem.money_scale
-    last_gap = math.inf
+    share, numbers = _AIM * min(max(tolerance, EPSILON), _LOOSEST), count(1)
+
+    def next_pass() -> Callable[[int], None] | None:
+        title, horizon = f"Solving, pass {next(numbers)}", len(problem.transitions)
+        return progress and (lambda done: progress(title, done, horizon))
+
+    if tolerance >= _FINEST_CHORDS and (found := _by_chords(problem, tolerance, share, next_pass)):
+        return found
+    allowance, last_gap = share * _FIRST_GAIN * problem.money_scale, math.inf
     for number in range(1, _MAX_SWEEPS + 1):
-
-        def on_step(done: int, number: int = number) -> None:
-            if progress:
-                progress(f"Solving, pass {number}", done, len(problem.transitions))
-
-        found = sweep_backward(problem, allowance, on_step, share if number == 1 else None)
-        gap, gain = found.upper - found.lower, problem.idle_cost - found.upper
-        if gap <= tolerance * gain or is_worthless(problem, found):
+        found = None  # Two solutions may not fit in memory.
+        found = sweep_backward(problem, allowance, next_pass(), share if number == 1 else None)
+        if _meets(problem, found, tolerance):
             return found
+        gap, gain = found.upper - found.lower, problem.idle_cost - found.upper
         floor = _ROUNDING_FLOOR * found.rounding
-        stalled = gap > _PROGRESS * last_gap
-        if found.limited or gap <= floor or stalled or number == _MAX_SWEEPS:
+        if found.limited or gap <= floor or gap > _PROGRESS * last_gap:
             break
         # A sure gain that is small beside the gap is no measure of the true one.
         wanted = tolerance * max(gain, gap / 2) if gain > 0 else _SEARCH_FACTOR * gap
-        allowance = max(min(_AIM * wanted, _AIM_AFTER_MISS * gap), floor)
-        last_gap = gap
-        found.values.clear()  # Two solutions may not fit in memory.
+        allowance, last_gap = max(min(_AIM * wanted, _AIM_AFTER_MISS * gap), floor), gap
+    assert found
     warnings.warn(
         f"A tolerance of {tolerance:g} is out of reach, by rounding or by the limit on cells. "
         f"The bounds reached are {gap:.3g} apart, against a value of "
@@ -69,6 +78,37 @@ def refine(problem: Problem, tolerance: float, progress: Progress | None = None)
         stacklevel=4,
     )
     return found
+
+
+def _by_chords(
+    problem: Problem,
+    tolerance: float,
+    share: float,
+    next_pass: Callable[[], Callable[[int], None] | None],
+) -> Sweep | None:
+    """None where chords do not apply or do not get there, which leaves it to the parabolas."""
+    stairs = problem.stairs()
+    # One state has few kinks, which the parabolas hold exactly.
+    if not stairs or len(stairs.final_prices) == 1 or stairs.kept < _LEAST_KEPT:
+        return None
+    gain, visits = preview(problem, stairs)
+    allowance, start = share * gain, partial(Chords, stairs, visits)
+    for _ in range(_MAX_CHORD_SWEEPS if gain > NEGLIGIBLE * problem.money_scale else 0):
+        found = sweep_backward(problem, allowance, next_pass(), start=start)
+        if _meets(problem, found, tolerance):
+            return found
+        wanted, gap = share * (problem.idle_cost - found.upper), found.upper - found.lower
+        if found.limited or _ROUNDING_FLOOR * found.rounding > wanted or gap > _FAR * wanted:
+            break
+        # The pass went by an estimate of its gap, which will be off by as much again.
+        allowance *= _AIM_AFTER_MISS * wanted / gap
+        del found
+    return None
+
+
+def _meets(problem: Problem, sweep: Sweep, tolerance: float) -> bool:
+    gain = problem.idle_cost - sweep.upper
+    return sweep.upper - sweep.lower <= tolerance * gain or is_worthless(problem, sweep)
 
 
 def rough_sweep(problem: Problem) -> Sweep:

@@ -7,6 +7,13 @@ from numpy.typing import NDArray
 
 from bess_env.model.records import Floats, Integers
 
+# A larger solution keeps its prices in single precision. The bounds never use the kept copy.
+SINGLE_PRECISION_BYTES = 2**28
+
+
+def is_large(step_bytes: int, horizon: int) -> bool:
+    return step_bytes * horizon > SINGLE_PRECISION_BYTES
+
 
 class ValueFunction(NamedTuple):
     levels: Floats  # (cells + 1,) rising
@@ -37,6 +44,11 @@ class ValueFunction(NamedTuple):
         left, right = self.prices[states, 2 * cells], self.prices[states, 2 * cells + 1]
         part = (levels - self.levels[cells]) / (self.levels[cells + 1] - self.levels[cells])
         return np.asarray(left + part * (right - left))
+
+    def for_keeping(self, horizon: int) -> "ValueFunction":
+        if not is_large(self.prices.nbytes, horizon):
+            return self
+        return self._replace(prices=self.prices.astype(np.float32))
 
     def _cells(self, levels: Floats) -> NDArray[np.intp]:
         return np.searchsorted(self.levels[1:-1], levels, side="right")

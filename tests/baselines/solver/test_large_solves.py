@@ -5,19 +5,28 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from baselines import ToleranceWarning, evaluate, load_solution, solve
-from baselines.solver import expectation, recursion, threads
+from baselines.battery.problem import BatteryProblem
+from baselines.solver import expectation, recursion, threads, value_function
 from bess_env import InputError, load_scenario
 
 
-def test_any_number_of_threads_gives_the_same_solution(monkeypatch):
-    whole, workers, compress = solve("backup", 1e-4), set(), expectation.compress
+@pytest.mark.parametrize("chords", [False, True])
+def test_any_number_of_threads_gives_the_same_solution(monkeypatch, chords):
+    if not chords:
+        monkeypatch.setattr(BatteryProblem, "stairs", lambda problem: None)
+    whole, workers = solve("backup", 1e-4), set()
 
-    def watched(*arguments):
-        workers.add(threading.get_ident())
-        return compress(*arguments)
+    def watch(module, function):
+        real = getattr(module, function)
 
-    monkeypatch.setattr(threads, "_BLOCK", 400)
-    monkeypatch.setattr(expectation, "compress", watched)
+        def watched(*arguments, **options):
+            workers.add(threading.get_ident())
+            return real(*arguments, **options)
+
+        monkeypatch.setattr(module, function, watched)
+
+    monkeypatch.setattr(threads, "_BLOCK", 10 if chords else 400)
+    watch(np, "matmul") if chords else watch(expectation, "compress")
     with threadpool_limits(1):
         one = solve("backup", 1e-4)
     assert workers == {threading.get_ident()}
@@ -25,20 +34,21 @@ def test_any_number_of_threads_gives_the_same_solution(monkeypatch):
     three = solve("backup", 1e-4)
     assert len(workers) > 1
     assert (one.cost, one.lower, one.upper) == (three.cost, three.lower, three.upper)
-    charges = np.linspace(0, 0.01, 50)
+    charges = np.linspace(0, one.scenario.battery.capacity, 50)
     assert (one.value(5, 3, charges) == three.value(5, 3, charges)).all()
     assert max(one.lower, whole.lower) <= min(one.upper, whole.upper)
 
 
-def test_single_precision_leaves_the_bounds_and_keeps_the_policy_optimal(monkeypatch, tmp_path):
-    double = solve("default")
-    monkeypatch.setattr(recursion, "SINGLE_PRECISION_BYTES", 0)
-    solve("default").save(tmp_path / "single.npz")
-    single = load_solution(tmp_path / "single.npz")
+@pytest.mark.parametrize("name", ["default", "home"])
+def test_single_precision_leaves_the_bounds_and_the_policy(monkeypatch, tmp_path, name):
+    double = solve(name)
+    monkeypatch.setattr(value_function, "SINGLE_PRECISION_BYTES", 0)
+    solve(name).save(tmp_path / "single.npz")
+    single, charge = load_solution(tmp_path / "single.npz"), double.scenario.battery.capacity / 3
     assert (single.lower, single.upper) == (double.lower, double.upper)
-    error = single.value(3, 10, 20.0) - double.value(3, 10, 20.0)
+    error = single.value(3, 10, charge) - double.value(3, 10, charge)
     assert 0 < abs(error) < 1e-7 * double.battery_value
-    result = evaluate(single.policy(), "default", episodes=20, solution=single)
+    result = evaluate(single.policy(), name, episodes=20, solution=single)
     assert result.score == pytest.approx(1, abs=1e-5)
 
 
