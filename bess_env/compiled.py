@@ -41,6 +41,11 @@ def scalar_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def fused_kernel(function: _Function) -> _Function:
+    """A scalar kernel that may round a product and a sum as one, so its last bits vary by CPU."""
+    return _compile(function, _nrt=False, forceinline=True, fastmath={"contract"})
+
+
 def batch_kernel(rows: str) -> Callable[[_Function], _Function]:
     """A scalar kernel for Python to call, which works through the argument named `rows`.
 
@@ -69,7 +74,7 @@ def batch_kernel(rows: str) -> Callable[[_Function], _Function]:
     return decorate
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
+def _compile(function: _Function, **options: bool | set[str]) -> _Function:
     compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if compiled is not function:  # It is the same under NUMBA_DISABLE_JIT.
         compiled._cache = _Cache(function)

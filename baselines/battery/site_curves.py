@@ -16,9 +16,7 @@ class SiteCurves:
         self._tables = tables
 
     def are_convex(self) -> bool:
-        quotes = self._tables.quotes
-        falls = np.diff(quotes["prices"][..., 1:]) < 0
-        return not (falls & (np.arange(2, MAX_CORNERS + 1) < quotes["corners"][..., None])).any()
+        return _all_rise(self._tables.quotes.ravel())
 
     def trace(self, step: int, future: ValueFunction, budget: float) -> Approximation:
         return self._of(self._tables.quotes[step])
@@ -33,6 +31,15 @@ class SiteCurves:
         costs, roundings, no_error = np.empty(count), np.empty(count), np.zeros(count)
         _trace(self._tables.model, quotes, points, starts, costs, roundings)
         return Approximation(Polylines(points, starts, costs), no_error, no_error, roundings)
+
+
+@scalar_kernel
+def _all_rise(quotes: Records) -> bool:
+    for quote in quotes:
+        for corner in range(2, int(quote.corners)):
+            if quote.prices[corner] < quote.prices[corner - 1]:
+                return False
+    return True
 
 
 @scalar_kernel

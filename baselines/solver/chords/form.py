@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.solver.chords.functions import KnotValues, ValueFunctions
-from baselines.solver.chords.knots import TOP, count_buckets
+from baselines.solver.chords.functions import KnotValues, ValueFunctions, value_function
+from baselines.solver.chords.knots import TOP, count_buckets, one_cell
 from baselines.solver.chords.minimisation import minimise_along_stairs
 from baselines.solver.pace import Pace
 from baselines.solver.polylines import EPSILON
@@ -24,58 +24,66 @@ _STATES_IN_WORK = 100
 
 class Chords:
     def __init__(self, stairs: Stairs, visits: Floats, problem: Problem, pace: Pace) -> None:
-        self._problem, self._visits, self._span = problem, visits, stairs.span
+        self._transitions, self._chances = problem.transitions, problem.probabilities
         self._stairs = *stairs.curves.functions, stairs.span, stairs.kept
-        final, chances = stairs.final_prices * stairs.span, problem.probabilities
+        self._visits, self._span, final = visits, stairs.span, stairs.final_prices * stairs.span
+        (self._knots, self._offsets), self._first_values = one_cell(), -final
         self._rows = np.zeros((2, len(final), 2))  # the rises and the cuts
         self._rows[0, :, 1] = final
-        self._last = KnotValues(np.array([0, TOP]), self._rows[0], -final)
-        self._kept: list[KnotValues | ValueFunction] = [self._last]
-        self._cells, self._room = np.zeros(2, np.int64), np.empty(0)
+        self._kept: list[KnotValues | ValueFunction] = [(self._knots, self._rows[0], -final)]
+        self._room = np.empty(0)
         self._gap = self._slack = 0.0
-        self._rounding = float(chances[:-1].ravel().dot(stairs.curves.rounding))
-        self._rounding += (2 * len(final) + 8) * EPSILON * float(chances[-1].dot(np.abs(final)))
+        self._rounding = float(self._chances[:-1].ravel().dot(stairs.curves.rounding))
+        self._rounding += (2 * len(final) + 8) * EPSILON * float(self._chances[-1].dot(abs(final)))
         pace.set_aside(2 * self._rounding)
 
     def step_back(
         self, step: int, weights: Floats, budget: float, limit: int
     ) -> tuple[float, float] | None:
-        problem, (knots, _, first_values) = self._problem, self._last
-        if step == len(self._visits):
+        horizon, states = len(self._visits), len(weights)
+        if step == horizon:
             return 0.0, 0.0
-        moves, buckets = problem.transitions[step], count_buckets(len(knots))
-        futures, first_values = _expectation(moves, self._rows), moves.dot(first_values)
-        most = 2 * len(moves) * min(buckets + 2, limit + 1)
-        if len(self._room) < most:
+        moves, count = self._transitions[step], len(self._knots)
+        buckets, first_values = count_buckets(count), moves.dot(self._first_values)
+        if len(self._room) < (most := 2 * states * (buckets + 2)):
             self._room = np.empty(max(most, _ROOM))
-        room, likely = self._room, (problem.probabilities[step], self._visits[step], weights)
-        given = knots, self._cells, futures, first_values, self._stairs, step, *likely
-        budget *= _BEND * min(self._rows[0].size / _CHEAP, 1)
-        knots, cells, gap, rounding, slack = minimise_along_stairs(
-            *given, budget, buckets, limit, room
+        knots, offsets, gap, rounding, slack = minimise_along_stairs(
+            self._knots,
+            self._offsets,
+            _expectation(moves, self._rows),
+            first_values,
+            self._stairs,
+            step,
+            self._chances,
+            self._visits,
+            weights,
+            _BEND * budget * min(states * count / _CHEAP, 1.0),
+            buckets,
+            limit,
+            self._room,
         )
         if len(knots) > limit + 1:
             return None
-        self._rows = room[: 2 * len(moves) * len(knots)].reshape(2, len(moves), -1)
-        self._last, self._cells = KnotValues(knots, self._rows[0], first_values), cells
-        if is_large(self._rows.nbytes, len(self._visits)):
-            self._kept.append(self._last.function(self._span).for_keeping(len(self._visits)))
+        self._knots, self._offsets, self._first_values = knots, offsets, first_values
+        self._rows = rows = np.ndarray((2, states, len(knots)), buffer=self._room)
+        kept = knots, rows[0], first_values
+        if is_large(rows.nbytes, horizon):
+            self._kept.append(value_function(kept, self._span).for_keeping(horizon))
         else:
-            self._kept.append(self._last)
-            self._room = room[self._rows.size // 2 :]
+            self._kept.append(kept)
+            self._room = self._room[states * len(knots) :]
         widened, self._gap = gap - self._gap - slack, gap
         self._rounding, self._slack = self._rounding + rounding, self._slack + slack
         return widened, 2 * rounding + slack
 
     def mean_value(self, chances: Floats, level: float) -> float:
-        knots, rises, first_values = self._last
-        rise = np.interp(level / self._span * TOP, knots, chances.dot(rises))
-        return float(chances.dot(first_values) + rise)
+        rise = np.interp(level / self._span * TOP, self._knots, chances.dot(self._rows[0]))
+        return float(chances.dot(self._first_values) + rise)
 
     def distances(self, level: float) -> tuple[float, float, float]:
         """A mean of cuts is below the mean of the truth."""
-        knots, tick = self._last.knots, level / self._span * TOP
-        rises, cuts = self._problem.probabilities[0] @ self._rows
+        knots, tick = self._knots, level / self._span * TOP
+        rises, cuts = self._chances[0] @ self._rows
         lines = (np.diff(cuts) + np.diff(rises) * tick) / np.diff(knots)
         gap = max(float(np.interp(tick, knots, rises) - lines.max()), 0.0)
         return gap + self._rounding, self._rounding, 2 * self._rounding + self._slack

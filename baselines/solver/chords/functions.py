@@ -1,7 +1,7 @@
 """The functions of a pass as it leaves them, and as the value functions that others read."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,18 +9,16 @@ from baselines.solver.chords.knots import TOP
 from baselines.solver.value_function import ValueFunction
 from bess_env.model.records import Floats, Integers
 
+# The knots, each state's rise up to them, and its value at the first.
+KnotValues = tuple[Integers, Floats, Floats]
 
-class KnotValues(NamedTuple):
-    knots: Integers
-    rises: Floats  # (states, knots), from the first knot
-    first_values: Floats
 
-    def function(self, span: float) -> ValueFunction:
-        """Rounding dents the prices, which would send a search down both sides of each dent."""
-        levels = self.knots.astype(np.float64) * (span / TOP)
-        prices = np.diff(self.rises) * (TOP / span / np.diff(self.knots))
-        prices = np.maximum.accumulate(prices, axis=1).repeat(2, axis=1)
-        return ValueFunction(levels, prices, self.first_values)
+def value_function(kept: KnotValues, span: float) -> ValueFunction:
+    """Rounding dents the prices, which would send a search down both sides of each dent."""
+    knots, rises, first_values = kept
+    prices = np.maximum.accumulate(np.diff(rises) * (TOP / span / np.diff(knots)), axis=1)
+    levels = knots.astype(np.float64) * (span / TOP)
+    return ValueFunction(levels, prices.repeat(2, axis=1), first_values)
 
 
 class ValueFunctions(Sequence[ValueFunction]):
@@ -36,6 +34,6 @@ class ValueFunctions(Sequence[ValueFunction]):
         if isinstance(step, slice):
             return [self[each] for each in range(len(self))[step]]
         kept = self._kept[step]
-        if isinstance(kept, KnotValues):
-            kept = self._kept[step] = kept.function(self._span)
+        if not isinstance(kept, ValueFunction):
+            kept = self._kept[step] = value_function(kept, self._span)
         return kept

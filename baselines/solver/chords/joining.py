@@ -9,10 +9,12 @@ import numpy as np
 
 from baselines.solver.chords.knots import TOP, Grid, cell_at
 from baselines.solver.chords.turns import Corners
-from bess_env.compiled import scalar_kernel
+from bess_env.compiled import fused_kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
 Function = tuple[Grid, Floats, Floats]  # with its rises and its cuts
+# The minimum's knots on the future's scale, the same as floats, and their numbers from 0.
+Places = tuple[Integers, Floats, Floats]
 
 
 @scalar_kernel
@@ -26,6 +28,18 @@ def line(function: Function, cell: int) -> tuple[float, float]:
 
 
 @scalar_kernel
+def steepest_price(future: Function, corners: Corners, floor: int) -> float:
+    """In size, of the future and of the treads that the minimum will have."""
+    (moves, treads, turns), knots = corners, future[0][0]
+    steepest = max(abs(line(future, 0)[0]), abs(line(future, len(knots) - 2)[0]))
+    for corner in range(len(turns) - 1):
+        meeting = max(knots[turns[corner]], floor)
+        if meeting + moves[corner] < TOP and meeting + moves[corner + 1] > floor:
+            steepest = max(steepest, abs(treads[corner]))
+    return steepest
+
+
+@fused_kernel
 def _rows_at(function: Function, level: int) -> tuple[float, float]:
     grid, rises, cuts = function
     cell = cell_at(grid, level)
@@ -36,74 +50,87 @@ def _rows_at(function: Function, level: int) -> tuple[float, float]:
 
 
 @scalar_kernel
-def _copy(future: Function, levels: Integers, move: int, rises: Floats, cuts: Floats) -> None:
-    for knot in range(len(levels)):
-        rises[knot], cuts[knot] = _rows_at(future, levels[knot] - move)
+def _stretch_to(
+    minimum: Function, places: Places, first: int, level: int
+) -> tuple[Places, Floats, Floats]:
+    """The places and the rows of the knots from `first` up to a level."""
+    (grid, rises, cuts), (ahead, levels, numbers) = minimum, places
+    stop = cell_at(grid, min(int((level - ahead[0]) * (TOP / (TOP - ahead[0]))), TOP))
+    while stop < len(ahead) and ahead[np.uintp(stop)] <= level:
+        stop += 1
+    while ahead[np.uintp(stop - 1)] > level:
+        stop -= 1
+    own = ahead[first:stop], levels[first:stop], numbers[first:stop]
+    return own, rises[first:stop], cuts[first:stop]
 
 
-@scalar_kernel
-def _shift(
-    levels: Floats, move: float, lift: float, base: float, rises: Floats, cuts: Floats
+@fused_kernel
+def _copy(
+    stretch: tuple[Places, Floats, Floats],
+    future: Function,
+    move: int,
+    lift: float,
+    base: float,
+    drop: float,
 ) -> None:
-    for knot in range(len(levels)):
-        cuts[knot] = (cuts[knot] - move * rises[knot]) + (lift * levels[knot] + base)
+    """Two loops, because only the second can work on several knots at once."""
+    (ahead, levels, numbers), rises, cuts = stretch
+    for knot in range(len(ahead)):
+        rises[knot], cuts[knot] = _rows_at(future, ahead[knot] - move)
+    for knot in range(len(ahead)):
+        added = lift * levels[knot] + base - drop * numbers[knot]
+        cuts[knot] = cuts[knot] - move * rises[knot] + added
         rises[knot] += lift
 
 
-@scalar_kernel
-def _draw(levels: Floats, start: float, first: float, slope: float, row: Floats) -> None:
+@fused_kernel
+def _draw(
+    stretch: tuple[Places, Floats, Floats],
+    start: tuple[int, float, float],
+    price: float,
+    intercept: float,
+    drop: float,
+) -> None:
+    ((_, levels, numbers), rises, cuts), (level, rise, cut) = stretch, start
     for knot in range(len(levels)):
-        row[knot] = first + slope * (levels[knot] - start)
-
-
-@scalar_kernel
-def _knots_up_to(grid: Grid, ahead: Integers, level: int) -> int:
-    count = cell_at(grid, min(int((level - ahead[0]) * (TOP / (TOP - ahead[0]))), TOP))
-    while count < len(ahead) and ahead[np.uintp(count)] <= level:
-        count += 1
-    while ahead[np.uintp(count - 1)] > level:
-        count -= 1
-    return count
+        rises[knot] = rise + price * (levels[knot] - level)
+        cuts[knot] = cut + intercept * (levels[knot] - level) - drop * numbers[knot]
 
 
 @scalar_kernel
 def join(
-    future: Function, corners: Corners, ahead: Integers, levels: Floats, minimum: Function
-) -> tuple[int, float, int, float]:
-    """Write the minimum's rows, whose knots are `ahead` on the future's scale, and `levels` as
-    floats. Returns the best move at the first, the future's rise after that move, the number of
-    pieces, and the steepest price among them."""
-    (moves, treads, turns), (grid, rises, cuts), knots = corners, minimum, future[0][0]
-    level = floor = ahead[0]
+    future: Function, corners: Corners, places: Places, drop: float, minimum: Function
+) -> tuple[int, float]:
+    """Write the minimum's rows, with `drop` taken off each cell's share of the cuts. Returns the
+    best move at the first knot, and the future's rise after that move."""
+    (moves, treads, turns), knots = corners, future[0][0]
+    level = floor = places[0][0]
     first_cell, last_cell = cell_at(future[0], floor + 1), len(knots) - 2
-    steepest = max(abs(line(future, 0)[0]), abs(line(future, last_cell)[0]))
-    rise = cut = rises[0] = cuts[0] = 0.0
-    knot, pieces, first_move = 1, 0, 0
+    rise = cut = minimum[1][0] = minimum[2][0] = 0.0
+    knot, first_move = 1, 0
     for corner in range(len(turns)):
         move, turn = moves[corner], turns[corner]
         meeting = max(knots[turn], floor)
         end = min(meeting + move, TOP)
         if end > level:
-            first_move, pieces = first_move if pieces else move, pieces + 1
+            first_move = move if level == floor else first_move
             old_rise, old_cut = _rows_at(future, level - move)
-            lift, stop = rise - old_rise, _knots_up_to(grid, ahead, end)
+            lift, stretch = rise - old_rise, _stretch_to(minimum, places, knot, end)
             base = cut - (old_cut - move * old_rise + lift * level)
-            _copy(future, ahead[knot:stop], move, rises[knot:stop], cuts[knot:stop])
-            _shift(levels[knot:stop], float(move), lift, base, rises[knot:stop], cuts[knot:stop])
+            _copy(stretch, future, move, lift, base, drop)
             old_rise, old_cut = _rows_at(future, end - move)
             rise, cut = old_rise + lift, old_cut - move * old_rise + lift * end + base
-            knot, level = stop, end
+            knot, level = knot + len(stretch[1]), end
         end = min(meeting + moves[min(corner + 1, len(turns) - 1)], TOP)
         if end > level:
-            first_move, pieces = first_move if pieces else floor - meeting, pieces + 1
+            first_move = floor - meeting if level == floor else first_move
             # The mix of the two cuts at the meeting that has the tread's price is a cut too.
             low, left = line(future, max(turn - 1, first_cell))
             high, right = line(future, min(turn, last_cell))
-            price, stop = treads[corner], _knots_up_to(grid, ahead, end)
+            price, stretch = treads[corner], _stretch_to(minimum, places, knot, end)
             part = min(max((price - low) / (high - low), 0.0), 1.0) if high > low else 0.0
             intercept = rise - price * level - (left + part * (right - left))
-            _draw(levels[knot:stop], float(level), rise, price, rises[knot:stop])
-            _draw(levels[knot:stop], float(level), cut, intercept, cuts[knot:stop])
+            _draw(stretch, (level, rise, cut), price, intercept, drop)
             rise, cut = rise + price * (end - level), cut + intercept * (end - level)
-            knot, level, steepest = stop, end, max(steepest, abs(price))
-    return first_move, _rows_at(future, floor - first_move)[0], pieces, steepest
+            knot, level = knot + len(stretch[1]), end
+    return first_move, _rows_at(future, floor - first_move)[0]

@@ -10,7 +10,7 @@ import numpy as np
 from baselines.solver.chords.knots import BINS
 from baselines.solver.polylines import get
 from baselines.solver.problem import Problem, Stairs
-from bess_env.compiled import kernel, scalar_kernel
+from bess_env.compiled import fused_kernel, kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
 
@@ -26,7 +26,7 @@ def preview(problem: Problem, stairs: Stairs) -> Preview:
     return Preview(problem.idle_cost - cost, visits)
 
 
-@scalar_kernel
+@fused_kernel
 def _mix(chances: Floats, rows: Floats, mixed: Floats) -> None:
     for point in range(BINS + 1):
         mixed[point] = 0.0

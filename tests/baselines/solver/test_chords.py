@@ -65,7 +65,7 @@ def test_every_chord_is_above_the_truth_and_every_cut_below_it_at_every_level(se
     form, shares = chords_of(problem)(problem, Pace(1, None, 8, 3)), np.linspace(0, 1, 99)
     for step in reversed(range(8)):
         form.step_back(step, np.full(3, 1 / 3), 10.0 ** -(seed % 3) * scale, 1000)
-        knots, _, first_values = form._last
+        knots, first_values = form._knots, form._first_values
         for state, (rises, cuts) in enumerate(form._rows.swapaxes(0, 1)):
             true = truth[step].value(np.full(99, state), shares * span) - first_values[state]
             lines = (np.diff(cuts) + np.outer(shares * TOP, np.diff(rises))) / np.diff(knots)
