@@ -27,7 +27,7 @@ from bess_env.model.records import Floats, Integers
 # for each corner of the stair.
 _STATE_EPSILONS, _CORNER_EPSILONS = 4, 64
 # The share of the accuracy that goes to all levels alike, for policies that are not optimal.
-_EVEN_WEIGHT = 0.06
+_EVEN_WEIGHT = 0.08
 
 # The curves' points, starts and first values, the span of the levels, and what the leak keeps.
 Packed = tuple[Floats, Integers, Floats, float, float]
