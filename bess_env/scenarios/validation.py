@@ -3,6 +3,7 @@
 import reprlib
 import types
 import typing
+from collections.abc import Generator
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self
 
@@ -102,6 +103,10 @@ class Validated(BaseModel):
 
     # Makes pydantic validate nested parts itself, so that a fault keeps its whole path.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The fields alone. Pydantic would add what a property has cached."""
+        return ((name, self.__dict__[name]) for name in type(self).model_fields)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""

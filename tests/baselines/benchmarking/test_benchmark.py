@@ -97,6 +97,8 @@ class TestOnOneFolder:
 
 def test_results_of_version_1_open_and_merge_only_with_their_like():
     results = baselines.load_benchmark(FIXTURE)
+    results.summary()[0].clear()
+    assert results.summary() == baselines.load_benchmark(FIXTURE).summary()
     assert results.merge(results) == results and results.entries[0].versions["bess-env"] == "0.2.0"
     other = results.replace(entries=[results.entries[0].replace(identity="another")])
     assert "rule (2)" in [contender.name for contender in results.merge(other).contenders]
