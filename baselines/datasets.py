@@ -98,8 +98,8 @@ def write_dataset(
 
 def _make_env(source: ScenarioSource, mode: ActionMode, reward: Reward) -> gym.Env[Any, Any]:
     """Its spec holds the whole scenario, so that the data set needs no other file."""
-    if source == "suite":
-        return gym.make("BatterySuite-v0", action_mode=mode, reward=reward)
+    if source == suite.SUITE:
+        return gym.make(suite.ENV_ID, action_mode=mode, reward=reward)
     bundled = isinstance(source, str) and source in bundled_scenarios()
     scenario = source if bundled else load_scenario(source).to_document()
     return gym.make("BatteryStorage-v0", scenario=scenario, action_mode=mode, reward=reward)

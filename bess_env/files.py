@@ -7,6 +7,8 @@ import re
 import tempfile
 import tomllib
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -91,6 +93,20 @@ def naming(source: PathLike) -> Iterator[None]:
     except InputError as error:
         lines = str(error).splitlines()
         raise InputError("\n".join(f"{source}: {line}" for line in lines)) from None
+
+
+@contextmanager
+def reading_archive(path: PathLike, what: str) -> Iterator[None]:
+    """Whatever the block misses in the archive, or cannot make sense of, counts as damage."""
+    with naming(path):
+        try:
+            yield
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}.") from None
+        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise InputError(f"is not {what}, or is truncated or damaged.") from None
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:

@@ -5,7 +5,6 @@ import json
 import pickle
 import warnings
 import zipfile
-import zlib
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -23,7 +22,7 @@ from bess_env import suite
 from bess_env.envs.conversion import action_space
 from bess_env.envs.observations import OBSERVATION_NAMES, SITE_OBSERVATION_NAMES, observation_space
 from bess_env.errors import InputError
-from bess_env.files import PathLike, atomic_path, check_format, naming
+from bess_env.files import PathLike, atomic_path, check_format, naming, reading_archive
 from bess_env.scenarios import Scenario
 
 FORMAT = 2
@@ -104,20 +103,15 @@ def _fits(model: BaseAlgorithm) -> bool:
 
 def describe_agent(path: PathLike) -> dict[str, Any]:
     """The algorithm and, if recorded, the action mode and scenario's fingerprint. Runs no code."""
-    with naming(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                if archive.testzip() is not None:
-                    raise zipfile.BadZipFile
-                if _DESCRIPTION not in archive.namelist():
-                    data = json.loads(archive.read("data"))
-                    found = (name for mark, name in _MARKS.items() if mark in data)
-                    return {"algorithm": next(found, "another algorithm")}
-                description: dict[str, Any] = dict(json.loads(archive.read(_DESCRIPTION)))
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}.") from None
-        except (zipfile.BadZipFile, KeyError, TypeError, ValueError, zlib.error):
-            raise InputError("is not a saved agent, or is truncated or damaged.") from None
+    with reading_archive(path, "a saved agent"):
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip() is not None:
+                raise zipfile.BadZipFile
+            if _DESCRIPTION not in archive.namelist():
+                data = json.loads(archive.read("data"))
+                found = (name for mark, name in _MARKS.items() if mark in data)
+                return {"algorithm": next(found, "another algorithm")}
+            description: dict[str, Any] = dict(json.loads(archive.read(_DESCRIPTION)))
         check_format(description.get("format"), FORMAT)
         return description
 

@@ -15,12 +15,13 @@ from torch.distributions import Distribution
 
 from baselines.agents.action_bounds import hold_mean_in_bounds
 from baselines.agents.best_margin import BestMargin
-from baselines.agents.vec_env import SUITE, training_env
+from baselines.agents.vec_env import training_env
 from baselines.scoring.rollout import MAX_SEED
 from baselines.solver.recursion import Progress
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.errors import InputError, require_choice, require_count
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
+from bess_env.suite import SUITE
 from bess_env.suite.generator import HORIZON
 
 _CLASSES: dict[Algorithm, type[PPO] | type[SAC]] = {"ppo": PPO, "sac": SAC}

@@ -12,9 +12,8 @@ from bess_env.envs.observations import Observations
 from bess_env.envs.vector import BatteryStorageVectorEnv, EpisodesVectorEnv
 from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource
+from bess_env.suite import SUITE
 from bess_env.suite.envs import BatterySuiteVectorEnv
-
-SUITE = "suite"
 
 
 class BatteryVecEnv(VecEnv):

@@ -1,8 +1,6 @@
 """A solution on disk: a NumPy archive of plain arrays and one JSON text."""
 
 import json
-import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +9,7 @@ import numpy as np
 
 from baselines.solver.value_function import ValueFunction
 from bess_env.errors import InputError
-from bess_env.files import PathLike, atomic_path, check_format, naming
+from bess_env.files import PathLike, atomic_path, check_format, reading_archive
 from bess_env.scenarios import Scenario
 from bess_env.scenarios.toml_files import oldest_format
 
@@ -43,16 +41,12 @@ def write_solution(
 
 
 def read_solution(path: PathLike) -> Contents:
-    with naming(path):
-        try:
-            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                return _read(archive)
-        except InputError:
-            raise
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}.") from None
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-            raise InputError("is not a saved solution, or is truncated or damaged.") from None
+    with (
+        reading_archive(path, "a saved solution"),
+        Path(path).open("rb") as file,
+        np.load(file, allow_pickle=False) as archive,
+    ):
+        return _read(archive)
 
 
 def _read(archive: Any) -> Contents:

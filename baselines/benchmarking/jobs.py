@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from baselines.benchmarking.playing import score_task, tally, task_arena
-from baselines.benchmarking.results import FORMAT, SUITE, Entry
+from baselines.benchmarking.results import FORMAT, Entry
 from baselines.benchmarking.statistics import interquartile_mean
 from baselines.jobs.job import Job, Outcome, digest
 from baselines.policies.ladder import PolicyName, reference_policy
@@ -25,6 +25,7 @@ from baselines.tuned import ALGORITHMS
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
 from bess_env.files import to_json
+from bess_env.suite import ENV_ID, SUITE
 from bess_env.suite.tasks import Split
 
 REFERENCES: tuple[PolicyName, ...] = (
@@ -44,7 +45,7 @@ class SuiteJob(Job[list[Entry]]):
     episodes: int
 
     def determinants(self) -> dict[str, Any]:
-        return {"format": FORMAT, "suite": SUITE, "tasks": self.tasks, "episodes": self.episodes}
+        return {"format": FORMAT, "suite": ENV_ID, "tasks": self.tasks, "episodes": self.episodes}
 
     def read(self, document: dict[str, Any]) -> list[Entry]:
         return [Entry(**entry) for entry in document.get("entries", [{}])]
@@ -170,12 +171,12 @@ class AgentJob(SuiteJob):
         if self.is_ours:
             from baselines.agents import save_agent, train
 
-            agent = train(self.source, "suite", mode, seed=self.seed, settings=self.settings)
+            agent = train(self.source, SUITE, mode, seed=self.seed, settings=self.settings)
             save_agent(agent, SAVED_AGENT, overwrite=True)
             return Trained(agent, None, agent.num_timesteps)
         if self.kind == "trained":
             arguments = {"split": "train", "action_mode": mode}
-            return call_training(self.source, SUITE, arguments, self.seed, self.settings)
+            return call_training(self.source, ENV_ID, arguments, self.seed, self.settings)
         policy, env = self.source, self.env
         if isinstance(env, str):
             env = import_suite_env(env, Path.cwd())

@@ -1,6 +1,7 @@
 """A benchmark's results: their file, merging several, and their summary."""
 
 from collections import Counter
+from copy import deepcopy
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
@@ -21,7 +22,6 @@ from bess_env.scenarios.validation import Validated
 from bess_env.suite import FAMILIES
 
 FORMAT = 1
-SUITE = "BatterySuite-v0"
 
 ByFamily = dict[str, list[float]]
 
@@ -111,10 +111,18 @@ class Benchmark(Validated):
 
     def summary(self) -> list[dict[str, Any]]:
         """A row for each agent: interquartile means over all tasks, and each family's median."""
-        return [_row(contender) for contender in self.contenders]
+        return deepcopy(self._summary)
 
     def chances(self) -> list[dict[str, Any]]:
         """For each agent and each other contender, the chance that it does better on a task."""
+        return deepcopy(self._chances)
+
+    @cached_property
+    def _summary(self) -> list[dict[str, Any]]:
+        return [_row(contender) for contender in self.contenders]
+
+    @cached_property
+    def _chances(self) -> list[dict[str, Any]]:
         return [
             {"agent": ours.name, "over": theirs.name}
             | estimate(chance_of_beating, ours.scores(), theirs.scores())._asdict()

@@ -28,8 +28,8 @@ def train(
     The scenario `suite` stands for the train split of all the suite's families.
     """
     from baselines import agents
-    from baselines.agents.vec_env import SUITE
     from bess_env import load_scenario
+    from bess_env.suite import SUITE
 
     problem = SUITE if scenario == SUITE else load_scenario(scenario)
     changes = read_toml(settings) if settings else {}

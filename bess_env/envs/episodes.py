@@ -14,7 +14,6 @@ from bess_env.envs.observations import CHARGE, Observations, feature_table, obse
 from bess_env.errors import InputError, require_choice
 from bess_env.model.chance import draw_first_states, draw_state
 from bess_env.model.kind import Kind
-from bess_env.model.market.quotes import MARKET
 from bess_env.model.par import par_savings
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.settlement import info_names, settle, write_outcome
@@ -24,8 +23,6 @@ from bess_env.model.tables import Tables
 from bess_env.scenarios import Battery
 
 Reward = Literal["savings", "cost", "expected_cost"]
-
-INFO_NAMES = info_names(MARKET)
 
 
 def reward_rule(tables: Tables, reward: Reward) -> tuple[int, float]:

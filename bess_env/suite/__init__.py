@@ -7,4 +7,8 @@ from bess_env.suite.families import FAMILIES, describe
 from bess_env.suite.observations import OBSERVATION_NAMES
 from bess_env.suite.tasks import parameters, task
 
+ENV_ID = "BatterySuite-v0"
+# In place of a scenario, this stands for the train split of all families.
+SUITE = "suite"
+
 __all__ = ["FAMILIES", "OBSERVATION_NAMES", "describe", "parameters", "task"]

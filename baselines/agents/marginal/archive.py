@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -11,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bess_env.envs.conversion import ActionMode
-from bess_env.errors import InputError
-from bess_env.files import PathLike, atomic_path, check_format, naming
+from bess_env.files import PathLike, atomic_path, check_format, reading_archive
 
 FORMAT = 1
 _DESCRIPTION, _DETAILS = "bess-env.json", "details.json"
@@ -45,20 +43,13 @@ def write_archive(
 
 def read_archive(path: PathLike, build: Callable[[Archive], _Agent]) -> _Agent:
     """Whatever `build` misses in the contents counts as damage too."""
-    with naming(path):
-        try:
-            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as entries:
-                description = json.loads(entries[_DESCRIPTION])
-                check_format(description["format"], FORMAT)
-                arrays = {name: entries[name] for name in entries if not name.endswith(".json")}
-                details = json.loads(entries[_DETAILS])
-            if not all(a.dtype == np.float32 and np.isfinite(a).all() for a in arrays.values()):
-                raise ValueError
-            steps = int(description["steps"])
-            return build(Archive(description["action_mode"], steps, details, arrays))
-        except InputError:
-            raise
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}.") from None
-        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-            raise InputError("is not a saved agent, or is truncated or damaged.") from None
+    with reading_archive(path, "a saved agent"):
+        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as entries:
+            description = json.loads(entries[_DESCRIPTION])
+            check_format(description["format"], FORMAT)
+            arrays = {name: entries[name] for name in entries if not name.endswith(".json")}
+            details = json.loads(entries[_DETAILS])
+        if not all(a.dtype == np.float32 and np.isfinite(a).all() for a in arrays.values()):
+            raise ValueError
+        steps = int(description["steps"])
+        return build(Archive(description["action_mode"], steps, details, arrays))

@@ -12,16 +12,14 @@ from baselines.agents.marginal import suite_view
 from baselines.agents.marginal.algorithm import best_moves, make_net, net_prices
 from baselines.agents.marginal.archive import Archive, write_archive
 from baselines.agents.marginal.knowledge import Features
-from baselines.agents.vec_env import SUITE, BatteryVecEnv, training_env
+from baselines.agents.vec_env import BatteryVecEnv, training_env
 from bess_env.envs.conversion import ActionMode, Actions, action_space, actions_for
 from bess_env.envs.observations import observation_space
 from bess_env.errors import InputError
 from bess_env.files import PathLike
 from bess_env.model.records import Integers
-from bess_env.suite import OBSERVATION_NAMES
+from bess_env.suite import ENV_ID, OBSERVATION_NAMES, SUITE
 from bess_env.suite.observations import read
-
-_VERSION = "BatterySuite-v0"
 
 
 class SuiteAgent:
@@ -79,7 +77,7 @@ class SuiteAgent:
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         arrays = {name: weights.numpy() for name, weights in self.net.state_dict().items()}
         arrays["scales"] = self.scales
-        archive = Archive(self.action_mode, self.num_timesteps, {"suite": _VERSION}, arrays)
+        archive = Archive(self.action_mode, self.num_timesteps, {"suite": ENV_ID}, arrays)
         write_archive(path, archive, None, overwrite=overwrite)
 
     @classmethod
@@ -89,11 +87,9 @@ class SuiteAgent:
         shapes = {name: tuple(each.shape) for name, each in agent.net.state_dict().items()}
         fits = shapes == {name: each.shape for name, each in arrays.items()}
         if not (
-            fits
-            and agent.scales.shape == suite_view.SCALES
-            and archive.details["suite"] == _VERSION
+            fits and agent.scales.shape == suite_view.SCALES and archive.details["suite"] == ENV_ID
         ):
-            raise InputError(f"its net does not fit {_VERSION}.")
+            raise InputError(f"its net does not fit {ENV_ID}.")
         agent.net.load_state_dict({name: torch.from_numpy(each) for name, each in arrays.items()})
         agent.num_timesteps = archive.steps
         return agent

@@ -14,7 +14,6 @@ from baselines.agents.marginal import Marginal, suite_view
 from baselines.agents.marginal.agent import MarginalAgent
 from baselines.agents.marginal.algorithm import learn_net
 from baselines.agents.marginal.suite_agent import SuiteAgent
-from baselines.agents.vec_env import SUITE
 from baselines.scoring.rollout import MAX_SEED
 from baselines.solver.recursion import Progress
 from baselines.tuned import tuned_settings
@@ -23,7 +22,7 @@ from bess_env.envs.observations import Observations, situations
 from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import require_choice, require_count
 from bess_env.scenarios import ScenarioSource, load_scenario
-from bess_env.suite import FAMILIES
+from bess_env.suite import FAMILIES, SUITE
 from bess_env.suite.envs import BatterySuiteVectorEnv
 from bess_env.suite.generator import HORIZON
 

@@ -1,8 +1,6 @@
 """A trained policy: its nets, what they say stored energy is worth, and its file."""
 
 import json
-import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +11,7 @@ from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.learned.features import Features, Singles, compute_features
 from baselines.backtesting.ledger import Ledger
 from bess_env.errors import InputError
-from bess_env.files import PathLike, atomic_path, check_format, naming
+from bess_env.files import PathLike, atomic_path, check_format, reading_archive
 from bess_env.model.records import Floats
 
 FORMAT = 1
@@ -75,16 +73,12 @@ def features_for(conditions: Conditions, ledger: Ledger) -> Features:
 
 def load_policy(path: PathLike) -> LearnedPolicy:
     """Open a saved policy. The file holds no code, and nothing in it is run."""
-    with naming(path):
-        try:
-            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                return _read(archive)
-        except InputError:
-            raise
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}.") from None
-        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-            raise InputError("is not a learned policy, or is truncated or damaged.") from None
+    with (
+        reading_archive(path, "a learned policy"),
+        Path(path).open("rb") as file,
+        np.load(file, allow_pickle=False) as archive,
+    ):
+        return _read(archive)
 
 
 def _read(archive: Any) -> LearnedPolicy:
