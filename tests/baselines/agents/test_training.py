@@ -87,6 +87,13 @@ def test_a_saved_agent_acts_the_same_through_either_loader(tmp_path):
         assert np.array_equal(actions(loaded), actions(agent))
 
 
+def test_stock_ppo_learns_at_a_site_with_no_wrapper():
+    site = TESTS / "reference" / "sites" / "export-above-import.toml"
+    agent = PPO("MlpPolicy", gym.make("BatteryStorage-v0", scenario=site), seed=0)
+    before = evaluate(agent, site, episodes=2).score
+    assert evaluate(agent.learn(4096), site, episodes=2).score > before + 0.5
+
+
 def test_format_1_opens_with_the_skill_it_was_saved_with():
     assert evaluate(load_agent(TESTS / "fixtures" / "agent-1.zip"), TINY, episodes=100).score > 0.85
 
