@@ -46,7 +46,7 @@ class Chords:
         moves, count = self._transitions[step], len(self._knots)
         buckets, first_values = count_buckets(count), moves.dot(self._first_values)
         if len(self._room) < (most := 2 * states * (buckets + 2)):
-            self._room = np.empty(max(most, _ROOM))
+            self._room = np.empty(most + _ROOM)
         knots, offsets, gap, rounding, slack = minimise_along_stairs(
             self._knots,
             self._offsets,

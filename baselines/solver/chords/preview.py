@@ -22,8 +22,8 @@ class Preview(NamedTuple):
 def preview(problem: Problem, stairs: Stairs) -> Preview:
     curves, final_prices, span, kept = stairs
     given = problem.transitions, problem.probabilities[0], problem.initial_level / span
-    cost, visits = _plan_and_play(*curves.functions, final_prices, span, kept, *given)
-    return Preview(problem.idle_cost - cost, visits)
+    cost, ends = _plan(*curves.functions, final_prices, span, kept, *given)
+    return Preview(problem.idle_cost - cost, _play(ends, *given))
 
 
 @fused_kernel
@@ -66,9 +66,8 @@ def _decide(
     for row in range(0, len(stair), 2):
         start, price = get(stair, row)
         for point in range(BINS + 1):
-            values[point] = max(
-                values[point], cost + price * ((point - ends[point]) * width - start)
-            )
+            moved = (point - ends[point]) * width
+            values[point] = max(values[point], cost + price * (moved - start))
         cost += price * (stair[row + 1, 0] - start)
     for point in range(BINS + 1):
         ends[point] = end = floor + kept * ends[point]
@@ -77,7 +76,7 @@ def _decide(
 
 
 @kernel
-def _plan_and_play(
+def _plan(
     stairs: Floats,
     starts: Integers,
     costs: Floats,
@@ -88,6 +87,7 @@ def _plan_and_play(
     initial: Floats,
     first_level: float,
 ) -> tuple[float, Floats]:
+    """The cost, and the next level from each edge in each step and state."""
     horizon, states = transitions.shape[:2]
     ends, future = np.empty((horizon, states, BINS + 1)), np.empty(BINS + 1)
     later, now = np.empty((states, BINS + 1)), np.empty((states, BINS + 1))
@@ -103,11 +103,15 @@ def _plan_and_play(
             _decide(stair, costs[row], future, span / BINS, kept, ends[step, state], now[state])
     left, right, part = _between(first_level * BINS)
     _mix(initial, now, future)
-    cost, visits = (
-        future[left] + part * (future[right] - future[left]),
-        np.empty((horizon, states, BINS)),
-    )
+    return future[left] + part * (future[right] - future[left]), ends
 
+
+@kernel
+def _play(ends: Floats, transitions: Floats, initial: Floats, first_level: float) -> Floats:
+    """The visits. Between two edges, a chance is split so as to keep its mean level."""
+    horizon, states = transitions.shape[:2]
+    later, now = np.empty((states, BINS + 1)), np.empty((states, BINS + 1))
+    visits = np.empty((horizon, states, BINS))
     for state in range(states):
         for point in range(BINS + 1):
             now[state, point] = initial[state] * max(1 - abs(point - first_level * BINS), 0.0)
@@ -124,4 +128,4 @@ def _plan_and_play(
             visits[step, state, -1] += now[state, -1] / 2
         for state in range(states):
             _mix(transitions[step, :, state], later, now[state])
-    return cost, visits
+    return visits

@@ -46,7 +46,7 @@ def _tally(levels: Integers, move: int, prices: Floats, tally: Tally) -> None:
     last = prices[0]
     for cell in range(1, len(prices)):
         price, level = prices[np.uintp(cell)], levels[np.uintp(cell)] + move
-        add_kink(tally, level, (price - last))
+        add_kink(tally, level, price - last)
         last = price
 
 
@@ -73,7 +73,7 @@ def find_turns(
         if first < stop:
             level, last = max(behind[first], 0) + own_move, prices[stop - 1]
             if 0 < level < TOP and below > -np.inf:
-                add_kink(tally, level, (prices[first] - below))
+                add_kink(tally, level, prices[first] - below)
             dent = max(dent, _overshoot(prices[first:stop], below, above))
             # The change of scale rounds, which must not take a kink past the ends.
             while first + 1 < stop and behind[first + 1] + own_move <= 0:
@@ -83,6 +83,6 @@ def find_turns(
             _tally(behind[first:stop], own_move, prices[first:stop], tally)
         level = max(behind[turn], 0) + own_move
         if 0 < level < TOP and above - last < np.inf:
-            add_kink(tally, level, (above - last))
+            add_kink(tally, level, above - last)
         turns[corner], start, below = turn, turn, above
     return dent
