@@ -21,6 +21,8 @@ CASES = [
     ("default", 8760, 1.0, {}, 1e-4),
     ("lithium", 672, 0.25, {"price": 20, "load": 20}, 1e-4),
     ("lithium", 672, 0.25, {"price": 20, "load": 20}, 1e-6),
+    ("home", 8760, 1.0, {}, 1e-6),
+    ("home", 168, 1.0, {"load": 100}, 1e-6),
 ]
 
 
@@ -29,12 +31,12 @@ def peak_megabytes() -> float:
 
 
 def measure(name: str, horizon: int, hours: float, states: dict[str, int], tolerance: float) -> str:
-    solve("default")  # Loads the compiled code.
+    solve("default"), solve("home")  # Loads the compiled code.
     before = peak_megabytes()
     document = read_toml(scenario_path(name))
     document.update(horizon=horizon, step_hours=hours)
     for factor, count in states.items():
-        document["market"]["factors"][factor]["states"] = count
+        document["site" if "site" in document else "market"]["factors"][factor]["states"] = count
     scenario = scenario_from_document(document)
     started, cpu_before = time.perf_counter(), time.process_time()
     solution = solve(scenario, tolerance)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from baselines.solver.chords.expectation import expected_rows
 from baselines.solver.chords.functions import KnotValues, ValueFunctions, value_function
 from baselines.solver.chords.knots import TOP, count_buckets, one_cell
 from baselines.solver.chords.minimisation import minimise_along_stairs
 from baselines.solver.pace import Pace
 from baselines.solver.polylines import EPSILON
 from baselines.solver.problem import Problem, Stairs
-from baselines.solver.threads import count_blocks, in_parallel
 from baselines.solver.value_function import ValueFunction, is_large
 from bess_env.model.records import Floats
 
@@ -18,8 +18,6 @@ _BEND = 5.5
 _CHEAP = 6000
 # Steps share blocks of this many numbers. Fresh memory for each would take a tenth of the time.
 _ROOM = 2**21
-# A product costs as much for this many states as the parabolas do for one.
-_STATES_IN_WORK = 100
 
 
 class Chords:
@@ -50,7 +48,7 @@ class Chords:
         knots, offsets, gap, rounding, slack = minimise_along_stairs(
             self._knots,
             self._offsets,
-            _expectation(moves, self._rows),
+            expected_rows(moves, self._rows),
             first_values,
             self._stairs,
             step,
@@ -90,18 +88,3 @@ class Chords:
 
     def values(self) -> ValueFunctions:
         return ValueFunctions(self._kept[::-1], self._span)
-
-
-def _expectation(moves: Floats, rows: Floats) -> Floats:
-    """Equation (15)."""
-    knots = rows.shape[2]
-    blocks = count_blocks(moves.size // _STATES_IN_WORK, knots)
-    if blocks == 1:
-        return moves @ rows
-    expected = np.empty_like(rows)
-
-    def multiply(first: int, stop: int) -> list[Floats]:
-        return [np.matmul(moves, rows[..., first:stop], out=expected[..., first:stop])]
-
-    in_parallel(multiply, [knots * block // blocks for block in range(blocks + 1)])
-    return expected

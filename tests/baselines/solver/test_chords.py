@@ -8,6 +8,7 @@ import pytest
 from baselines import ToleranceWarning, solve
 from baselines.battery.problem import BatteryProblem
 from baselines.solver import recursion, refinement
+from baselines.solver.chords.expectation import expected_rows
 from baselines.solver.chords.form import Chords
 from baselines.solver.chords.knots import TOP
 from baselines.solver.chords.preview import preview
@@ -109,3 +110,12 @@ def test_chords_that_run_out_of_cells_keep_valid_bounds(monkeypatch):
     assert coarse.lower < usual.lower < usual.upper < coarse.upper
     with pytest.warns(ToleranceWarning, match="limit on cells"):
         solve("home")
+
+
+@pytest.mark.parametrize("states", [1, 2, 5, 6, 7, 21, 48, 49])
+def test_the_expectation_is_the_matrix_product_whatever_is_left_over_from_the_tiles(states):
+    random = np.random.default_rng(states)
+    for knots in (2, 7, 8, 9, 16, 101):
+        moves, rows = random.random((states, states)), random.random((2, states, knots))
+        for layout in (moves, moves.T):
+            assert np.allclose(expected_rows(layout, rows), layout @ rows, rtol=1e-13, atol=0)
