@@ -27,7 +27,7 @@ _TERMS_IN_CELL = 100
 def expected_rows(moves: Floats, rows: Floats) -> Floats:
     """`moves @ rows`, for contiguous rows of shape (2, states, knots)."""
     _, states, knots = rows.shape
-    if states <= _FEW_STATES and knots >= _TILE_COLUMNS and not numba.config.DISABLE_JIT:
+    if states <= _FEW_STATES and knots >= _TILE_COLUMNS:
         return _by_tiles(moves, rows)
     expected, blocks = np.empty_like(rows), count_blocks(moves.size // _TERMS_IN_CELL, knots)
 
