@@ -1,5 +1,6 @@
 """`bess solve`."""
 
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
 from typing import Annotated
 
@@ -37,10 +38,15 @@ def solve(
         ("optimal cost", money(solution.cost)),
         ("idle cost", money(solution.idle_cost)),
         ("battery's value", money(solution.battery_value)),
-        ("lower bound", f"{solution.lower:,.10g}"),
-        ("upper bound", f"{solution.upper:,.10g}"),
+        ("lower bound", _bound(solution.lower, ROUND_FLOOR)),
+        ("upper bound", _bound(solution.upper, ROUND_CEILING)),
         ("certified", "yes" if solution.certified else "no"),
     ]
     print_table(["", ""], rows)
     if solution.note:
         print(solution.note)
+
+
+def _bound(value: float, outward: str) -> str:
+    """To ten digits, and still a bound."""
+    return f"{float(Context(prec=10, rounding=outward).create_decimal(value)):,.10g}"

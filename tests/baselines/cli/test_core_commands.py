@@ -19,6 +19,14 @@ def test_solve_prints_the_reference_cost(run_bess):
     assert f"{printed['cost']:,.2f}" in run_bess("solve")
 
 
+@pytest.mark.parametrize("name", ["night-rate", "solar-only", "small-tree"])
+def test_printed_bounds_are_rounded_outward(run_bess, name):
+    command = f"solve '{TESTS / 'reference' / 'sites' / name}.toml'"
+    exact, lines = run_bess(f"{command} --json"), run_bess(command).splitlines()
+    lower, upper = (float(line.split()[-1].replace(",", "")) for line in lines if "bound" in line)
+    assert lower <= exact["lower"] <= exact["upper"] <= upper
+
+
 def test_solve_certifies_losses_at_negative_prices(run_bess):
     assert run_bess(f"solve '{TESTS / 'reference' / 'negative-prices.toml'}' --json")["certified"]
 
