@@ -16,7 +16,7 @@ from bess_env.model.records import Floats
 _BEND = 5.5
 # A step with fewer values than this takes no time to speak of, so it is given a finer budget.
 _CHEAP = 6000
-# Steps share blocks of this many numbers. Fresh memory for each would take a tenth of the time.
+# Steps share blocks of up to this many numbers. Fresh memory for each would take a tenth of the time.
 _ROOM = 2**21
 
 
@@ -44,7 +44,7 @@ class Chords:
         moves, count = self._transitions[step], len(self._knots)
         buckets, first_values = count_buckets(count), moves.dot(self._first_values)
         if len(self._room) < (most := 2 * states * (buckets + 2)):
-            self._room = np.empty(most + _ROOM)
+            self._room = np.empty(most + min(step * most // 8, _ROOM))
         knots, offsets, gap, rounding, slack = minimise_along_stairs(
             self._knots,
             self._offsets,
@@ -64,7 +64,8 @@ class Chords:
             return None
         self._knots, self._offsets, self._first_values = knots, offsets, first_values
         self._rows = rows = np.ndarray((2, states, len(knots)), buffer=self._room)
-        kept = knots, rows[0], first_values
+        # The truth lies about halfway down to the cuts.
+        kept = knots, rows[0], first_values - gap / 2
         if is_large(rows.nbytes, horizon):
             self._kept.append(value_function(kept, self._span).for_keeping(horizon))
         else:
@@ -76,15 +77,16 @@ class Chords:
 
     def mean_value(self, chances: Floats, level: float) -> float:
         rise = np.interp(level / self._span * TOP, self._knots, chances.dot(self._rows[0]))
-        return float(chances.dot(self._first_values) + rise)
+        return float(chances.dot(self._first_values) + rise) - self._gap / 2
 
     def distances(self, level: float) -> tuple[float, float, float]:
         """A mean of cuts is below the mean of the truth."""
         knots, tick = self._knots, level / self._span * TOP
         rises, cuts = self._chances[0] @ self._rows
         lines = (np.diff(cuts) + np.diff(rises) * tick) / np.diff(knots)
-        gap = max(float(np.interp(tick, knots, rises) - lines.max()), 0.0)
-        return gap + self._rounding, self._rounding, 2 * self._rounding + self._slack
+        gap = float(np.interp(tick, knots, rises) - lines.max())
+        over, under = max(gap - self._gap / 2, 0.0), max(self._gap / 2, 0.0)
+        return over + self._rounding, under + self._rounding, 2 * self._rounding + self._slack
 
     def values(self) -> ValueFunctions:
         return ValueFunctions(self._kept[::-1], self._span)

@@ -83,6 +83,7 @@ def test_a_bundled_site_takes_one_pass_of_chords_and_agrees_with_the_parabolas(m
     found = solve(name, progress=lambda title, *_: titles.add(title))
     assert titles == {"Solving, pass 1"}
     assert found.lower < parabolas.lower < parabolas.upper < found.upper
+    assert found.cost == pytest.approx(parabolas.cost, abs=2e-7 * found.battery_value)
     states, levels = np.indices((len(problem.probabilities[0]), 50))
     levels = levels / 49 * found.scenario.battery.capacity
     for step in (0, 20, 47):
