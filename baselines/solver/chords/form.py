@@ -16,7 +16,7 @@ from bess_env.model.records import Floats
 _BEND = 5.5
 # A step with fewer values than this takes no time to speak of, so it is given a finer budget.
 _CHEAP = 6000
-# Steps share blocks of up to this many numbers. Fresh memory for each would take a tenth of the time.
+# Steps share blocks of up to this many numbers, since fresh memory for each is slow.
 _ROOM = 2**21
 
 
