@@ -16,8 +16,8 @@ from baselines.solver.threads import count_blocks, in_parallel
 from bess_env.compiled import kernel
 from bess_env.model.records import Floats
 
-# A tile fills 12 of the 16 registers of AVX2.
-_TILE_ROWS, _TILE_COLUMNS = 6, 8
+# A tile of five or six rows fills most of the 16 registers of AVX2.
+_TILE_COLUMNS = 8
 # With more states BLAS is as fast, and the work is worth sharing between threads.
 _FEW_STATES = 48
 # This many terms of a product take as long as a state's cell does with parabolas.
@@ -43,16 +43,20 @@ def _by_tiles(moves: Floats, rows: Floats) -> Floats:
     """The last tile of each row overlaps the one before it."""
     (_, states, knots), expected = rows.shape, np.empty_like(rows)
     square = np.ascontiguousarray(moves)
+    tall = 6 * min(states % 5, states // 5)  # The rows in tiles of six, so that few are wasted.
     for part in range(len(rows)):
         given, product = rows[part], expected[part]
         for column in range(0, knots, _TILE_COLUMNS):
-            for row in range(0, states, _TILE_ROWS):
-                _tile(square, given, product, row, min(column, knots - _TILE_COLUMNS))
+            left = min(column, knots - _TILE_COLUMNS)
+            for row in range(0, tall, 6):
+                _tile(square, given, product, row, left, 6)
+            for row in range(tall, states, 5):
+                _tile(square, given, product, row, left, 5)
     return expected
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _tile(_: Any, square: Any, given: Any, product: Any, row: Any, column: Any) -> Any:
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def _tile(_: Any, square: Any, given: Any, product: Any, row: Any, column: Any, height: Any) -> Any:
     """Write the product's tile from this row and column. Rows past the last repeat the last."""
     vector = ir.VectorType(ir.DoubleType(), _TILE_COLUMNS)
     zeros, lane = ir.Constant(vector, None), ir.Constant(ir.IntType(32), 0)
@@ -63,7 +67,7 @@ def _tile(_: Any, square: Any, given: Any, product: Any, row: Any, column: Any) 
             context.make_array(kind)(context, code, array)
             for kind, array in zip(signature.args[:3], arguments[:3], strict=True)
         )
-        (states, knots), (first, column) = cgutils.unpack_tuple(code, given.shape), arguments[3:]
+        (states, knots), (first, column) = cgutils.unpack_tuple(code, given.shape), arguments[3:5]
 
         def address(array: Any, width: Any, row: Any, column: Any) -> Any:
             return code.gep(array.data, [code.add(code.mul(row, width), column)])
@@ -72,7 +76,7 @@ def _tile(_: Any, square: Any, given: Any, product: Any, row: Any, column: Any) 
             return code.bitcast(address(array, knots, row, column), vector.as_pointer())
 
         last = code.sub(states, states.type(1))
-        rows = [code.add(first, first.type(offset)) for offset in range(_TILE_ROWS)]
+        rows = [code.add(first, first.type(offset)) for offset in range(height.literal_value)]
         rows = [code.select(code.icmp_signed("<", row, last), row, last) for row in rows]
         sums = [cgutils.alloca_once_value(code, zeros) for _ in rows]
         with cgutils.for_range(code, states) as loop:
@@ -87,4 +91,5 @@ def _tile(_: Any, square: Any, given: Any, product: Any, row: Any, column: Any) 
             code.store(code.load(total), lanes(product, row), align=8)
 
     is_contiguous = all(array.layout == "C" for array in (square, given, product))
-    return (numba.void(square, given, product, row, column), generate) if is_contiguous else None
+    signature = numba.void(square, given, product, row, column, height)
+    return (signature, generate) if is_contiguous else None

@@ -113,7 +113,7 @@ def test_chords_that_run_out_of_cells_keep_valid_bounds(monkeypatch):
         solve("home")
 
 
-@pytest.mark.parametrize("states", [1, 2, 5, 6, 7, 21, 48, 49])
+@pytest.mark.parametrize("states", [1, 2, 5, 6, 7, 9, 14, 21, 48, 49])
 def test_the_expectation_is_the_matrix_product_whatever_is_left_over_from_the_tiles(states):
     random = np.random.default_rng(states)
     for knots in (2, 7, 8, 9, 16, 101):
