@@ -31,7 +31,7 @@ def peak_megabytes() -> float:
 
 
 def measure(name: str, horizon: int, hours: float, states: dict[str, int], tolerance: float) -> str:
-    solve("default"), solve("home")  # Loads the compiled code.
+    solve(name)  # Loads the compiled code.
     before = peak_megabytes()
     document = read_toml(scenario_path(name))
     document.update(horizon=horizon, step_hours=hours)

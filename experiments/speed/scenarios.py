@@ -17,7 +17,7 @@ NAMES = ["default", "germany", "denmark", "home", "backup"]
 
 def main(names: list[str]) -> None:
     scenarios = {name: load_scenario(name) for name in names}
-    seconds = median_seconds({name: partial(solve, s) for name, s in scenarios.items()}, rounds=15)
+    seconds = median_seconds({name: partial(solve, s) for name, s in scenarios.items()}, rounds=41)
     for name, scenario in scenarios.items():
         found, (steps, states, _) = solve(scenario), scenario.transitions.shape
         print(
