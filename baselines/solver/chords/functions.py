@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.solver.chords.knots import TOP
 from baselines.solver.value_function import ValueFunction
+from bess_env.compiled import scalar_kernel
 from bess_env.model.records import Floats, Integers
 
 # The knots, each state's rise up to them, and its value at the first.
@@ -14,11 +15,20 @@ KnotValues = tuple[Integers, Floats, Floats]
 
 
 def value_function(kept: KnotValues, span: float) -> ValueFunction:
-    """Rounding dents the prices, which would send a search down both sides of each dent."""
     knots, rises, first_values = kept
-    prices = np.maximum.accumulate(np.diff(rises) * (TOP / span / np.diff(knots)), axis=1)
-    levels = knots.astype(np.float64) * (span / TOP)
-    return ValueFunction(levels, prices.repeat(2, axis=1), first_values)
+    prices = np.empty((len(rises), 2 * len(knots) - 2))
+    _write_prices(rises, TOP / span / np.diff(knots), prices)
+    return ValueFunction(knots.astype(np.float64) * (span / TOP), prices, first_values)
+
+
+@scalar_kernel
+def _write_prices(rises: Floats, per_width: Floats, prices: Floats) -> None:
+    """Rounding's dents are levelled, or a search would go down both sides of each."""
+    for state in range(len(rises)):
+        price = -np.inf
+        for cell in range(len(per_width)):
+            price = max(price, (rises[state, cell + 1] - rises[state, cell]) * per_width[cell])
+            prices[state, 2 * cell] = prices[state, 2 * cell + 1] = price
 
 
 class ValueFunctions(Sequence[ValueFunction]):
