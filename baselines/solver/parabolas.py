@@ -36,7 +36,8 @@ class Parabolas:
             found, added = problem.minimise(step, self._continuation, budget), self._holding
             levels = self._function.levels
         else:
-            found, levels = problem.terminal(_TERMINAL_SHARE * budget), self._ends()
+            found = problem.terminal(_TERMINAL_SHARE * budget)
+            levels = self._holding.points[[0, -1], 0]
             added = Polylines(np.column_stack([levels, [0.0, 0.0]]), np.array([0, 2]), np.zeros(1))
         # Before the first step, one state leads to the initial distribution.
         moves = problem.transitions[step - 1] if step else chances[:1]
@@ -68,6 +69,3 @@ class Parabolas:
 
     def values(self) -> list[ValueFunction]:
         return self._kept[::-1]
-
-    def _ends(self) -> Floats:
-        return self._holding.points[[0, -1], 0]

@@ -54,7 +54,7 @@ def refine(problem: Problem, tolerance: float, progress: Progress | None = None)
         title, horizon = f"Solving, pass {next(numbers)}", len(problem.transitions)
         return progress and (lambda done: progress(title, done, horizon))
 
-    if tolerance >= _FINEST_CHORDS and (found := _by_chords(problem, tolerance, share, next_pass)):
+    if found := _by_chords(problem, tolerance, share, next_pass):
         return found
     allowance, last_gap = share * _FIRST_GAIN * problem.money_scale, math.inf
     for number in range(1, _MAX_SWEEPS + 1):
@@ -87,13 +87,17 @@ def _by_chords(
     next_pass: Callable[[], Callable[[int], None] | None],
 ) -> Sweep | None:
     """None where chords do not apply or do not get there, which leaves it to the parabolas."""
-    stairs = problem.stairs()
     # One state has few kinks, which the parabolas hold exactly.
-    if not stairs or len(stairs.final_prices) == 1 or stairs.kept < _LEAST_KEPT:
+    if tolerance < _FINEST_CHORDS or problem.transitions.shape[1] == 1:
+        return None
+    stairs = problem.stairs()
+    if not stairs or stairs.kept < _LEAST_KEPT:
         return None
     gain, visits = preview(problem, stairs)
+    if not gain > NEGLIGIBLE * problem.money_scale:
+        return None
     allowance, start = share * gain, partial(Chords, stairs, visits)
-    for _ in range(_MAX_CHORD_SWEEPS if gain > NEGLIGIBLE * problem.money_scale else 0):
+    for _ in range(_MAX_CHORD_SWEEPS):
         found = sweep_backward(problem, allowance, next_pass(), start=start)
         if _meets(problem, found, tolerance):
             return found

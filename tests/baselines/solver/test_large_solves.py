@@ -15,19 +15,15 @@ def test_any_number_of_threads_gives_the_same_solution(monkeypatch, chords):
     monkeypatch.setattr("baselines.solver.chords.expectation._FEW_STATES", 0)
     if not chords:
         monkeypatch.setattr(BatteryProblem, "stairs", lambda problem: None)
-    whole, workers = solve("backup", 1e-4), set()
+    module, function = (np, "matmul") if chords else (expectation, "compress")
+    whole, workers, real = solve("backup", 1e-4), set(), getattr(module, function)
 
-    def watch(module, function):
-        real = getattr(module, function)
-
-        def watched(*arguments, **options):
-            workers.add(threading.get_ident())
-            return real(*arguments, **options)
-
-        monkeypatch.setattr(module, function, watched)
+    def watched(*arguments, **options):
+        workers.add(threading.get_ident())
+        return real(*arguments, **options)
 
     monkeypatch.setattr(threads, "_BLOCK", 10 if chords else 400)
-    watch(np, "matmul") if chords else watch(expectation, "compress")
+    monkeypatch.setattr(module, function, watched)
     with threadpool_limits(1):
         one = solve("backup", 1e-4)
     assert workers == {threading.get_ident()}
