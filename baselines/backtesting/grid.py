@@ -10,7 +10,7 @@ import numpy as np
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.records import MAX_CORNERS, Floats, Record, Records
-from bess_env.model.step import least_cost, stretch, stretch_count
+from bess_env.model.step import convex_piece, convex_piece_count, least_cost
 from bess_env.model.storage import battery_range, discharge_for, energy_drawn, next_charge
 from bess_env.model.tables import Tables
 
@@ -94,11 +94,11 @@ class Grid:
 @scalar_kernel
 def _trace(model: Record, knots: Floats, quote: Record, width: float, curve: Floats) -> int:
     """A step's cost over idling as rows of (cells stored, money), rising. Returns their number."""
-    count, pieces = stretch_count(quote), CURVED_PIECES if model.elasticity > 0 else 1
-    backwards = count > 1 and stretch(model, quote, 0) < stretch(model, quote, 1)
+    count, pieces = convex_piece_count(quote), CURVED_PIECES if model.elasticity > 0 else 1
+    backwards = count > 1 and convex_piece(model, quote, 0) < convex_piece(model, quote, 1)
     rows = 0
     for index in range(count):
-        low, high = stretch(model, quote, count - 1 - index if backwards else index)
+        low, high = convex_piece(model, quote, count - 1 - index if backwards else index)
         for piece in range(min(index, 1), pieces + 1):
             discharge = low + (high - low) * (pieces - piece) / pieces
             stored = -energy_drawn(model, discharge) / width

@@ -123,7 +123,7 @@ def summarise(
         life = estimate_life(charges, battery.capacity, history.step_hours, life_curve)
         summary.loc[name, ["cycles", "life_years"]] = life.cycles, life.years
         columns[f"{name}_discharge"] = schedule["discharge"]
-        columns[f"{name}_{ledger.tables.kind.side}"] = schedule["side"]
+        columns[f"{name}_{ledger.tables.kind.recourse}"] = schedule["side"]
         columns[f"{name}_charge"] = schedule["charge"]
         columns[f"{name}_savings"] = savings[name]
         if history.is_site:

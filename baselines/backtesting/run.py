@@ -159,7 +159,7 @@ def _replay(ledger: Ledger, agent: Policy, scenario: Scenario) -> pd.DataFrame:
     observation, _ = env.reset(seed=0)
     for step in range(len(traded)):
         observation, *_, info = env.step(actor(observation[None])[0].astype(np.float32))
-        discharges[step], sides[step] = info["discharge"], info[ledger.tables.kind.side]
+        discharges[step], sides[step] = info["discharge"], info[ledger.tables.kind.recourse]
     # A margin hedges forecast errors, so it is the agent's to choose only if there were any.
     own_margins = mode == "full" and "forecast_error" in traded.table
     return ledger.settle(discharges, sides if own_margins else None)

@@ -6,7 +6,7 @@ from baselines.battery.problem import before_leakage
 from baselines.solver.value_function import ValueFunction
 from bess_env.compiled import kernel
 from bess_env.model.records import Floats, Integers, Record, Records
-from bess_env.model.step import least_cost, point_at_discharge, stretch, stretch_count
+from bess_env.model.step import convex_piece, convex_piece_count, least_cost, point_at_discharge
 from bess_env.model.storage import battery_range, discharge_for, energy_drawn, stored_price
 from bess_env.model.tables import Tables
 
@@ -96,8 +96,8 @@ def _search(
         best, worths[index] = _future_at(*future, level)
         best += quote.idle_cost
         least, most = battery_range(model, charges[index])
-        for part in range(stretch_count(quote)):
-            first, last = stretch(model, quote, part)
+        for part in range(convex_piece_count(quote)):
+            first, last = convex_piece(model, quote, part)
             first, last = max(first, least), min(last, most)
             for run in range(len(cuts) - 1):
                 low = max(level + energy_drawn(model, first), levels[cuts[run] // 2])

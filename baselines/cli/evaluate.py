@@ -84,7 +84,7 @@ def evaluate(
         ("gap to the optimum", money(result.gap), money(result.gap_error)),
         ("  from a wrong discharge", money(result.discharge_regret), ""),
         (
-            f"  from a wrong {kind_of(problem).side}",
+            f"  from a wrong {kind_of(problem).recourse}",
             money(round(result.margin_regret, 9) + 0.0),
             "",
         ),

@@ -15,7 +15,7 @@ def step_regrets(
     the curtailment."""
     tables = solution.tables
     taken, best = np.empty((2, len(states)))
-    sides, discharges = np.array([info[tables.kind.side], info["discharge"]]).reshape(2, -1)
+    sides, discharges = np.array([info[tables.kind.recourse], info["discharge"]]).reshape(2, -1)
     quotes = tables.quotes[step, states]
     _trading_costs(tables.model, tables.knots, quotes, sides, discharges, taken, best)
     future = solution.continuation(step, states, info["charge"])

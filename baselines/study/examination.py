@@ -151,8 +151,8 @@ def _diagnose(
         agent_prices=_plain(prices[sample]),
         optimal_prices=_plain(_virtual_prices(optimal, solution, "virtual_price", seen[sample])),
         forward_price=_plain([tables.prices[s.number, s.states[0]] for s in shown]),
-        agent=_trace(shown, tables.kind.side),
-        optimal=_trace(best_steps[:_MOST_STEPS], tables.kind.side),
+        agent=_trace(shown, tables.kind.recourse),
+        optimal=_trace(best_steps[:_MOST_STEPS], tables.kind.recourse),
     )
 
 

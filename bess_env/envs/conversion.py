@@ -90,7 +90,7 @@ class ActionConverter:
     ) -> Actions:
         """The action that takes `discharge` MWh, with the best margin (in a market) or curtailment
         (at a site) unless one is given."""
-        sides, name = {"margin": margin, "curtailment": curtailment}, self._tables.kind.side
+        sides, name = {"margin": margin, "curtailment": curtailment}, self._tables.kind.recourse
         side = sides.pop(name)
         for other, value in sides.items():
             if value is not None:

@@ -12,9 +12,9 @@ from gymnasium.utils.seeding import np_random
 from bess_env.compiled import batch_kernel
 from bess_env.envs.observations import CHARGE, Observations, feature_table, observation_names
 from bess_env.errors import InputError, require_choice
-from bess_env.model.chance import draw_first_states, draw_state
 from bess_env.model.kind import Kind
 from bess_env.model.par import par_savings
+from bess_env.model.randomness import draw_first_states, draw_state
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.settlement import info_names, settle, write_outcome
 from bess_env.model.step import decode, draw_step_error

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from bess_env.history.joining import History
 from bess_env.model.records import Floats, Integers, Records
-from bess_env.model.site.quotes import meter_worths
+from bess_env.model.site.quotes import meter_values
 from bess_env.model.tables import MARK_HOURS, Tables, complete_quotes
 
 
@@ -54,7 +54,7 @@ def _site_quotes(
     quotes: Records = tables.quotes[steps, states]
     for name, (values, _) in sought.items():
         quotes[name] = values
-    return quotes, states, meter_worths(quotes)
+    return quotes, states, meter_values(quotes)
 
 
 def _nearest_states(

@@ -233,7 +233,7 @@ def play_step(
         model, knots, penalty, quote, charge, idle_charge, decision, error, last, quote.next_mark
     )
     write_outcome(outcome, out)
-    bill = itemise(model, settled[0], outcome.side, outcome.discharge, error)[1]
+    bill = itemise(model, settled[0], outcome.recourse, outcome.discharge, error)[1]
     for part in range(len(bill)):  # The cost comes first in `out`, and then its bill.
         out[0] += bill[part] - out[1 + part]
         out[1 + part] = bill[part]

@@ -16,17 +16,19 @@ class Draft(NamedTuple):
     constants: dict[str, float]  # its entries of MODEL
     knots: Floats
     prices: Floats  # (horizon + 1, states): the price that a rule would read; last, the final one
-    worths: Floats  # the same shape: roughly what a MWh at the meter is worth
+    marginal_values: Floats  # the same shape: roughly the value of one more MWh at the meter
     price_centre: float
     price_deviation: float
     typical_price: float
 
 
 class Kind(NamedTuple):
+    """How a kind's tables are made, and the names under which `info` reports its step."""
+
     draft: Callable[[Any, float, Floats], Draft]  # of (market or site, step_hours, probabilities)
-    side: str  # the name of the decision that goes with the discharge
-    bill: tuple[str, ...]  # the names of what `itemise` returns
-    flows: tuple[str, ...]
+    recourse: str  # the name of the decision that goes with the discharge
+    bill: tuple[str, ...]  # the names of the costs that `itemise` returns
+    flows: tuple[str, ...]  # and of its flows of energy
 
 
 def moments(table: Floats, probabilities: Floats) -> tuple[float, float]:

@@ -1,7 +1,8 @@
-"""Par for each step and state: how much more than usual a rule of thumb saves there.
+"""Par: a baseline for the savings reward, in the sense of variance reduction.
 
-Savings swing with the hour and the market far more than with the action. Less par, which no action
-changes and whose mean over an episode is zero, they are much easier to learn from.
+Savings vary with the hour and the market far more than with the action, which makes them hard to
+learn from. Par is what a rule of thumb saves at a step and state, less its mean over an episode.
+No action changes it and its expected sum is zero, so subtracting it changes no policy's return.
 """
 
 import numpy as np
@@ -19,19 +20,21 @@ RULE_HOURS = 1.5
 
 def par_savings(tables: Tables) -> Floats:
     """In money, (horizon, states). Each state carries the rule's mean charge on reaching it."""
-    scenario, chances = tables.scenario, tables.probabilities
+    scenario = tables.scenario
+    probabilities = tables.probabilities
     prices = np.vstack([tables.quotes["idle_price"], tables.sale_prices])
-    worths = average_ahead(scenario, prices, tables.sale_prices, RULE_HOURS)[1]
+    marginal_values = average_ahead(scenario, prices, tables.sale_prices, RULE_HOURS)[1]
     idle_charge = scenario.battery.initial_charge
-    charges, par = np.full(scenario.exogenous.states, idle_charge), np.empty(tables.quotes.shape)
+    charges = np.full(scenario.exogenous.states, idle_charge)
+    par = np.empty(tables.quotes.shape)
     constants = tables.model, tables.knots, tables.penalty
-    for step, moves in enumerate(scenario.transitions):
+    for step, transition in enumerate(scenario.transitions):
         idle_charge = _follow_rule(
-            *constants, tables.quotes[step], worths[step], idle_charge, charges, par[step]
+            *constants, tables.quotes[step], marginal_values[step], idle_charge, charges, par[step]
         )
-        weights = chances[step] + 1e-12  # A state may be out of reach.
-        charges = (weights * charges) @ moves / np.maximum(weights @ moves, 1e-300)
-    return np.asarray(par - np.sum(chances[:-1] * par) / scenario.horizon)
+        weights = probabilities[step] + 1e-12  # A state may be out of reach.
+        charges = (weights * charges) @ transition / np.maximum(weights @ transition, 1e-300)
+    return np.asarray(par - np.sum(probabilities[:-1] * par) / scenario.horizon)
 
 
 @batch_kernel(rows="quotes")
@@ -40,7 +43,7 @@ def _follow_rule(
     knots: Floats,
     penalty: Floats,
     quotes: Records,
-    worths: Floats,
+    marginal_values: Floats,
     idle_charge: float,
     charges: Floats,
     savings: Floats,
@@ -49,8 +52,8 @@ def _follow_rule(
     model = models[0]
     for state in range(len(quotes)):
         quote, charge = quotes[state], charges[state]
-        wished = rule_of_thumb(model, quote, worths[state])
-        discharge = feasible_discharge(model, quote, charge, wished)
+        requested = rule_of_thumb(model, quote, marginal_values[state])
+        discharge = feasible_discharge(model, quote, charge, requested)
         decision = point_at_discharge(model, knots, quote, discharge)[0], discharge, 0.0
         outcome = settle(
             model, knots, penalty, quote, charge, idle_charge, decision, 0.0, False, 0.0

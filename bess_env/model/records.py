@@ -1,4 +1,4 @@
-"""The records in which kernels receive a scenario."""
+"""The records in which kernels receive a scenario: its constants, and a quote for each step."""
 
 from typing import Any
 

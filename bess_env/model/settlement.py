@@ -1,4 +1,4 @@
-"""One whole step: from a decision and what chance brought, to costs and the next charge."""
+"""One whole step: from a decision and the realised forecast error, to costs and the next charge."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
     expected_cost: float
     savings: float
     charge: float
-    side: float
+    recourse: float
     discharge: float
     virtual_price: float
     flows: tuple[float, ...]
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 def info_names(kind: Kind) -> tuple[str, ...]:
     """The entries of an Outcome, as `write_outcome` lays them out."""
-    own = {"bill": kind.bill, "side": (kind.side,), "flows": kind.flows}
+    own = {"bill": kind.bill, "recourse": (kind.recourse,), "flows": kind.flows}
     return tuple(name for field in Outcome._fields for name in own.get(field, (field,)))
 
 
@@ -54,16 +54,17 @@ def settle(
     sale_price: float,
 ) -> Outcome:
     """`idle_charge` is what the battery would hold had it idled since the episode began."""
-    side, discharge, price = decision
+    recourse, discharge, price = decision
     after = next_charge(model, charge, discharge)
-    trading, bill, flows = itemise(model, quote, side, discharge, error)
+    trading, bill, flows = itemise(model, quote, recourse, discharge, error)
     wear = wear_cost(model, discharge)
     penalty = deep_discharge_cost(model, penalty_table, charge)
     sold = after - model.min_charge if last else 0.0
     sale = sale_price * sold if last else 0.0
-    expected = expected_trading_cost(model, knots, quote, side, discharge) + penalty
+    expected = expected_trading_cost(model, knots, quote, recourse, discharge) + penalty
 
-    # The marks cancel along an episode, in expectation, and the last one is the sale price.
+    # Savings value the energy stored beyond an idle battery's at a reference price, the mark. This
+    # is potential-based shaping: the marks cancel in expectation, and the last is the sale price.
     idle = quote.idle_cost + deep_discharge_cost(model, penalty_table, idle_charge)
     extra_after = after - next_charge(model, idle_charge, 0.0)
     marked_gain = quote.next_mark * extra_after - quote.mark * (charge - idle_charge)
@@ -76,7 +77,7 @@ def settle(
         expected - quote.next_mark * sold,
         idle - expected + marked_gain,
         after,
-        side,
+        recourse,
         discharge,
         price,
         flows,

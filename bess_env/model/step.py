@@ -1,7 +1,16 @@
-"""A step's cost and its curve, for a quote of either kind.
+"""A step's cost and its curve, for a market and for a site alike.
 
-A decision is a discharge b and a *side*: a market's margin f, or a site's curtailment u. A market
-and a site each implement the kernels named here, and everything else is written on these.
+Kernels take a `model`, which holds the scenario's constants, and a `quote`, which holds the prices
+and quantities of one step in one state (see `records.py`). `knots` describe a market's forecast
+error. A decision has two parts:
+
+- The discharge b, in MWh at the meter. It is negative when charging, and alone moves the charge.
+- The recourse, which affects only this step's cost: a market's margin f or a site's curtailment u.
+
+With the best recourse the cost depends on b alone. The *curve* pairs each b with the virtual price
+at which it is optimal, which is the slope of that cost per MWh drawn from the store.
+
+`market/` and `site/` each implement the kernels named here, and all else is written on these.
 """
 
 from typing import Any, TypeVar, cast
@@ -38,23 +47,24 @@ complete_quote = _either(market_quotes.complete_quote, site_quotes.complete_quot
 
 # The least and the largest discharge, whatever the charge.
 discharge_limits = _either(market_curve.discharge_limits, site_costs.discharge_limits)
-# The best side for a feasible discharge, and what one more MWh at the meter then saves.
+# The best recourse for a feasible discharge, and what one more MWh at the meter then saves.
 point_at_discharge = _either(market_curve.point_at_discharge, site_costs.point_at_discharge)
 # Ranges (low, high) of b that cover the limits, lie on one side of 0, and have a convex cost.
-stretch_count = _either(market_curve.stretch_count, site_curve.stretch_count)
-stretch = _either(market_curve.stretch, site_curve.stretch)
+convex_piece_count = _either(market_curve.convex_piece_count, site_curve.convex_piece_count)
+convex_piece = _either(market_curve.convex_piece, site_curve.convex_piece)
 
-# The curve's point for a feasible discharge. Within a band, its price is the middle.
+# The curve's point for a feasible discharge. Where a range of prices gives that b, the middle one.
 decision_at = _either(market_bids.decision_at, site_bids.decision_at)
 # The feasible b that minimises (12) at a virtual price; of equal ones, the nearest to 0.
 discharge_at_price = _either(market_bids.discharge_at_price, site_bids.discharge_at_price)
-# The b that a simple rule wishes for, if stored energy has the given worth.
+# The b that a simple rule asks for, given the marginal value of stored energy.
 rule_of_thumb = _either(market_bids.rule_of_thumb, site_bids.rule_of_thumb)
-# Between the scalar action and a feasible decision, and the full action's first entry and the side.
+# Between the scalar action and a feasible decision.
 decode_bid = _either(market_bids.decode_bid, site_bids.decode_bid)
 encode_bid = _either(market_bids.encode_bid, site_bids.encode_bid)
-decode_side = _either(market_bids.decode_side, site_bids.decode_side)
-encode_side = _either(market_bids.encode_side, site_bids.encode_side)
+# Between the full action's first entry and the recourse.
+decode_recourse = _either(market_bids.decode_recourse, site_bids.decode_recourse)
+encode_recourse = _either(market_bids.encode_recourse, site_bids.encode_recourse)
 
 
 @scalar_kernel
@@ -66,33 +76,36 @@ def discharge_range(model: Record, quote: Record, charge: float) -> tuple[float,
 
 
 @scalar_kernel
-def feasible_discharge(model: Record, quote: Record, charge: float, wished: float) -> float:
+def feasible_discharge(model: Record, quote: Record, charge: float, requested: float) -> float:
     least, most = discharge_range(model, quote, charge)
-    return min(max(wished, least), most)
+    return min(max(requested, least), most)
 
 
 @scalar_kernel
 def least_cost(model: Record, knots: Floats, quote: Record, discharge: float) -> float:
-    """The expected trading cost of a feasible discharge, with the best side."""
-    side = point_at_discharge(model, knots, quote, discharge)[0]
-    return expected_trading_cost(model, knots, quote, side, discharge)
+    """The expected trading cost of a feasible discharge, with the best recourse."""
+    recourse = point_at_discharge(model, knots, quote, discharge)[0]
+    return expected_trading_cost(model, knots, quote, recourse, discharge)
 
 
 @scalar_kernel
 def decode_full(
     model: Record, knots: Floats, quote: Record, charge: float, first: float, second: float
 ) -> Decision:
-    asked = second * (model.discharge_limit if second > 0 else model.charge_limit)
-    feasible = feasible_discharge(model, quote, charge, asked)
+    """The feasible decision for a full action, whose entries set the recourse and then b."""
+    requested = second * (model.discharge_limit if second > 0 else model.charge_limit)
+    feasible = feasible_discharge(model, quote, charge, requested)
     _, discharge, price = decision_at(model, knots, quote, feasible)
-    return decode_side(model, quote, discharge, first), discharge, price
+    return decode_recourse(model, quote, discharge, first), discharge, price
 
 
 @scalar_kernel
-def encode_full(model: Record, quote: Record, side: float, discharge: float) -> tuple[float, float]:
+def encode_full(
+    model: Record, quote: Record, recourse: float, discharge: float
+) -> tuple[float, float]:
     limit = model.discharge_limit if discharge > 0 else model.charge_limit
     second = min(max(discharge / limit, -1.0), 1.0) if limit else 0.0
-    return encode_side(model, quote, side), second
+    return encode_recourse(model, quote, recourse), second
 
 
 @scalar_kernel

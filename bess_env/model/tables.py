@@ -49,8 +49,8 @@ class Tables:
     def idle_cost(self) -> float:
         """The expected cost of b = 0 with the best margin or curtailment."""
         trading = np.sum(self.probabilities[:-1] * self.quotes["idle_cost"])
-        start, steps = self.scenario.battery.initial_charge, self.scenario.horizon
-        penalty, left = _hold(self.model, self.penalty, start, steps)
+        start = self.scenario.battery.initial_charge
+        penalty, left = _hold(self.model, self.penalty, start, self.scenario.horizon)
         sold = left - self.scenario.battery.min_charge
         return float(trading + penalty - sold * self.probabilities[-1] @ self.sale_prices)
 
@@ -60,7 +60,8 @@ class Tables:
         `discharges` has the shape of `quotes`, or one more axis for several in each quote.
         """
         wanted = np.array(discharges, np.float64, order="C")
-        costs, rows = np.empty_like(wanted), (quotes.size, -1)
+        costs = np.empty_like(wanted)
+        rows = (quotes.size, -1)
         _least_costs(
             self.model, self.knots, quotes.ravel(), wanted.reshape(rows), costs.reshape(rows)
         )
@@ -78,7 +79,9 @@ def kind_of(scenario: Scenario) -> Kind:
 
 
 def tabulate(scenario: Scenario) -> Tables:
-    given, battery, kind = scenario.exogenous, scenario.battery, kind_of(scenario)
+    given = scenario.exogenous
+    battery = scenario.battery
+    kind = kind_of(scenario)
     probabilities = state_probabilities(given.initial, scenario.transitions)
     draft = kind.draft(given, scenario.step_hours, probabilities)
     model, penalty = _constants(scenario)
@@ -89,11 +92,13 @@ def tabulate(scenario: Scenario) -> Tables:
     unit = max(draft.price_deviation, 0.05 * typical)
     usable = battery.usable_capacity
     swing = float(model["charge_limit"][0] + model["discharge_limit"][0]) or usable
-    model["typical_price"], model["bid_slope"] = typical, BID_SPAN * typical / swing
+    model["typical_price"] = typical
+    model["bid_slope"] = BID_SPAN * typical / swing
     model["reward_scale"] = unit * min(swing / 2, usable / 4)
 
-    quotes, sale_prices = draft.quotes, draft.prices[-1] * battery.discharge_efficiency
-    marks = average_ahead(scenario, draft.worths, sale_prices, MARK_HOURS)
+    quotes = draft.quotes
+    sale_prices = draft.prices[-1] * battery.discharge_efficiency
+    marks = average_ahead(scenario, draft.marginal_values, sale_prices, MARK_HOURS)
     quotes["mark"], quotes["next_mark"] = marks
     model["margin_limit"] = max(complete_quotes(model, draft.knots, quotes.reshape(-1)), swing / 2)
     return Tables(
@@ -141,7 +146,11 @@ def _constants(scenario: Scenario) -> tuple[Records, Floats]:
 def average_ahead(
     scenario: Scenario, prices: Floats, sale_prices: Floats, hours: float
 ) -> tuple[Floats, Floats]:
-    """A fading average of coming prices that ends at the sale price, and its next expectation."""
+    """The expected average of coming prices, with weights that fade over about `hours`.
+
+    `prices` is (horizon + 1, states), and `sale_prices` replaces its last row. Returns the average
+    at each step and state, and the expectation of the next step's, both (horizon, states).
+    """
     keep = math.exp(-scenario.step_hours / hours)
     marks = (1 - keep) * prices
     marks[-1] = sale_prices

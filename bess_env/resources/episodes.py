@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bess_env.envs.observations import Observations
 from bess_env.errors import InputError
-from bess_env.model.chance import draw_first_states, draw_state
+from bess_env.model.randomness import draw_first_states, draw_state
 from bess_env.model.records import Floats, Integers
 from bess_env.resources.actions import ActionCode
 from bess_env.resources.calls import Place

@@ -9,7 +9,7 @@ from bess_env.compiled import scalar_kernel
 from bess_env.envs.episodes import Episodes, Results, Reward
 from bess_env.envs.observations import Observations
 from bess_env.errors import InputError, require_choice, require_count
-from bess_env.model.chance import draw_state, uniform
+from bess_env.model.randomness import draw_state, uniform
 from bess_env.model.records import MODEL, SITE_QUOTE, Floats, Integers, Record, Records
 from bess_env.model.settlement import settle, write_outcome
 from bess_env.model.site.quotes import SITE

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bess_env.compiled import scalar_kernel
-from bess_env.model.chance import uniform
+from bess_env.model.randomness import uniform
 from bess_env.model.records import Floats, Record
 from bess_env.model.tables import BID_SPAN
 from bess_env.suite.families import FAMILIES, HIGHS, LOWS, Parameters

@@ -1,7 +1,7 @@
 """A market's actions in [-1, 1] and the decisions (margin, discharge, price) they stand for.
 
 The scalar action is a bid, `A - bid_slope * b`, spread evenly from full discharge (-0.8 and
-below) to full charge (+0.8 and above). The slope gives flat stretches of the curve a share of the
+below) to full charge (+0.8 and above). The slope gives flat parts of the curve a share of the
 range. Where the idle band is reversed, charging bids are lifted by the overlap, so that every b
 keeps its own action.
 """
@@ -89,19 +89,19 @@ def encode_bid(
 
 
 @scalar_kernel
-def decode_side(model: Record, quote: Record, discharge: float, action: float) -> float:
+def decode_recourse(model: Record, quote: Record, discharge: float, action: float) -> float:
     return float(min(max(action, -1.0), 1.0) * model.margin_limit)
 
 
 @scalar_kernel
-def encode_side(model: Record, quote: Record, margin: float) -> float:
+def encode_recourse(model: Record, quote: Record, margin: float) -> float:
     return float(min(max(margin / model.margin_limit, -1.0), 1.0))
 
 
 @scalar_kernel
-def rule_of_thumb(model: Record, quote: Record, worth: float) -> float:
+def rule_of_thumb(model: Record, quote: Record, marginal_value: float) -> float:
     sell, buy = idle_band(model, quote)
-    edge = max(sell - worth, 0.0) + min(buy - worth, 0.0)
+    edge = max(sell - marginal_value, 0.0) + min(buy - marginal_value, 0.0)
     return float(edge / (2 * model.elasticity + model.bid_slope))
 
 

@@ -65,10 +65,10 @@ def discharge_limits(model: Record, quote: Record) -> tuple[float, float]:
 
 
 @scalar_kernel
-def stretch_count(quote: Record) -> int:
+def convex_piece_count(quote: Record) -> int:
     return 2
 
 
 @scalar_kernel
-def stretch(model: Record, quote: Record, index: int) -> tuple[float, float]:
+def convex_piece(model: Record, quote: Record, index: int) -> tuple[float, float]:
     return (0.0, model.discharge_limit) if index else (-model.charge_limit, 0.0)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from bess_env.compiled import scalar_kernel
-from bess_env.model.chance import error_uniforms
 from bess_env.model.kind import Draft, Kind, moments
 from bess_env.model.market.costs import expected_trading_cost
 from bess_env.model.market.curve import point_at_discharge
 from bess_env.model.market.forecast_errors import describe_error, draw_error
+from bess_env.model.randomness import error_uniforms
 from bess_env.model.records import MARKET_QUOTE, Floats, Record
 from bess_env.scenarios import Market
 

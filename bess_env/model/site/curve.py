@@ -1,8 +1,9 @@
-"""A site's curve: the least cost of each discharge is piecewise linear, so the curve is a stair.
+"""A site's curve. With the best curtailment, the step's cost is piecewise linear in b.
 
-Each tread is a range of b with one virtual price. Each riser is a corner, at which a band of
-prices gives the same b: following the load at g = 0, or idling at b = 0. Where the cost has a
-concave kink, the stair steps down.
+The quote lists its corners in `discharges`, from the largest b to the least, and its slopes as
+virtual prices in `prices`. Between two corners one price holds. At a corner, every price between
+the slopes on either side gives the same b: following the load at g = 0, or idling at b = 0. The
+prices rise along the list, except at a concave kink.
 """
 
 from bess_env.compiled import scalar_kernel
@@ -21,6 +22,7 @@ _SAME_CORNER = 1e-15
 
 @scalar_kernel
 def _export_advantage(model: Record, quote: Record, discharge: float) -> float:
+    """How much less the best curtailment for exporting costs than the best for importing."""
     exporting, importing = rival_curtailments(model, quote, discharge)
     return grid_cost(model, quote, importing, discharge) - grid_cost(
         model, quote, exporting, discharge
@@ -30,7 +32,8 @@ def _export_advantage(model: Record, quote: Record, discharge: float) -> float:
 @scalar_kernel
 def _next_corner(model: Record, quote: Record, start: float, end: float) -> float:
     """The largest discharge from `start` down to `end` at which the cost may have a kink."""
-    load, net = quote.load, quote.load - quote.solar
+    load = quote.load
+    net = load - quote.solar
     rounding = _SAME_CORNER * (load + quote.solar + abs(start))
     corner = end
     limit = quote.import_limit
@@ -48,22 +51,25 @@ def _next_corner(model: Record, quote: Record, start: float, end: float) -> floa
 
 
 @scalar_kernel
-def trace_stair(model: Record, knots: Floats, quote: Record) -> None:
+def trace_curve(model: Record, knots: Floats, quote: Record) -> None:
     """Fill in the quote's `corners`, `discharges` and `prices`."""
     least, most = discharge_limits(model, quote)
     discharges, prices = quote.discharges, quote.prices
-    discharges[0], last = most, 0
+    discharges[0] = most
+    last = 0
     while discharges[last] > least:
         start = discharges[last]
         corner = _next_corner(model, quote, start, 0.0 if start > 0 else least)
         meter = point_at_discharge(model, knots, quote, (start + corner) / 2)[1]
         price = stored_price(model, meter, start > 0)
+        # Pieces with one price are merged, but b = 0 always stays a corner.
         if (last == 0 or start == 0 or price != prices[last]) and last < MAX_CORNERS - 1:
             last += 1
             prices[last] = price
         discharges[last] = corner
     quote.corners = last + 1
-    # The end risers reach the tariff's prices, so that a bid means the same where a limit binds.
+    # At both ends the range of prices extends to the tariff's own, so that a bid means the same
+    # whether or not a limit binds.
     prices[0] = stored_price(model, min(quote.export_price, quote.import_price), True)
     prices[last + 1] = stored_price(model, max(quote.export_price, quote.import_price), False)
     prices[0] = min(prices[0], prices[1])
@@ -71,10 +77,10 @@ def trace_stair(model: Record, knots: Floats, quote: Record) -> None:
 
 
 @scalar_kernel
-def stretch_count(quote: Record) -> int:
+def convex_piece_count(quote: Record) -> int:
     return int(quote.corners) - 1
 
 
 @scalar_kernel
-def stretch(model: Record, quote: Record, index: int) -> tuple[float, float]:
+def convex_piece(model: Record, quote: Record, index: int) -> tuple[float, float]:
     return quote.discharges[index + 1], quote.discharges[index]

@@ -9,7 +9,7 @@ from bess_env.model.kind import Draft, Kind, moments
 from bess_env.model.records import SITE_QUOTE, Floats, Record, Records
 from bess_env.model.site.bids import bid_span
 from bess_env.model.site.costs import expected_trading_cost, point_at_discharge
-from bess_env.model.site.curve import trace_stair
+from bess_env.model.site.curve import trace_curve
 from bess_env.scenarios.site import NO_LIMIT, Site
 
 
@@ -35,15 +35,15 @@ def _draft(site: Site, step_hours: float, probabilities: Floats) -> Draft:
         constants,
         np.empty((0, 3)),
         np.vstack([site.import_price, final]),
-        np.vstack([meter_worths(quotes), final]),
+        np.vstack([meter_values(quotes), final]),
         buying[0] - spread,
         deviation,
         max(math.hypot(*buying), math.hypot(*selling)) or constants["excess_price"],
     )
 
 
-def meter_worths(quotes: Records) -> Floats:
-    """Roughly what one more MWh at the meter is worth."""
+def meter_values(quotes: Records) -> Floats:
+    """Roughly the marginal value of energy at the meter: the price of the flow while idle."""
     is_buying = quotes["load"] >= quotes["solar"]
     return np.where(is_buying, quotes["import_price"], quotes["export_price"].clip(min=0))
 
@@ -52,7 +52,7 @@ def meter_worths(quotes: Records) -> Floats:
 def complete_quote(model: Record, knots: Floats, quote: Record) -> float:
     curtailment, quote.idle_price = point_at_discharge(model, knots, quote, 0.0)
     quote.idle_cost = expected_trading_cost(model, knots, quote, curtailment, 0.0)
-    trace_stair(model, knots, quote)
+    trace_curve(model, knots, quote)
     quote.bid_span = bid_span(model, quote)
     return 0.0
 
