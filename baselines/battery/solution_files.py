@@ -13,7 +13,7 @@ from bess_env.files import PathLike, atomic_path, check_format, reading_archive
 from bess_env.scenarios import Scenario
 from bess_env.scenarios.toml_files import oldest_format
 
-FORMAT = 2  # Version 2 differs only in that its scenario needs version 2 of that format.
+FORMAT = 3  # The versions differ only in the format that their scenario needs.
 FIGURES = ("cost", "idle_cost", "lower", "upper", "certified", "note")
 
 Contents = tuple[dict[str, Any], Scenario, list[ValueFunction]]

@@ -48,6 +48,10 @@ MODEL = _float_record(
     "excess_price",
     "grid_charging",  # 1 or 0
     "battery_export",
+    "no_discharge_while_exporting",  # 1 or 0, and stated so that 0 changes nothing
+    "no_charge_while_importing",
+    "no_curtailment",
+    "hard_import_limit",
 )
 
 _IN_EVERY_QUOTE = (

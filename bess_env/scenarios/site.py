@@ -13,14 +13,23 @@ from bess_env.scenarios.validation import MAX_MAGNITUDE, Array, Number, to_array
 # A limit of this size is no limit.
 NO_LIMIT = MAX_MAGNITUDE
 
+FORMAT_3_KEYS = frozenset(
+    {"discharge_while_exporting", "charge_while_importing", "curtailment", "hard_import_limit"}
+)
+
 
 class Site(Exogenous):
     """Tables are (horizon, states); a list is one value a step, and a number is a constant.
 
     Prices are money per MWh, `load` and `solar` MWh a step, and the limits MW. `export_limit` is
-    hard, while imports above `import_limit` cost `excess_price` more. Without `grid_charging` the
-    battery charges from solar only, and without `battery_export` it discharges into the load only.
-    What is left at the end is sold at `final_price`.
+    hard. Imports above `import_limit` cost `excess_price` more, and with `hard_import_limit` only
+    the load may cause them. What is left at the end is sold at `final_price`.
+
+    Five rules narrow the decisions when they are false. Two are judged at the battery: without
+    `grid_charging` it takes no more than the solar, and without `battery_export` it gives no more
+    than the load. Two are judged at the meter: without `charge_while_importing` it takes only the
+    solar that the load leaves, and without `discharge_while_exporting` it covers only the load
+    that the solar leaves. Without `curtailment`, solar is cut only where `export_limit` forces it.
     """
 
     section = "site"
@@ -38,6 +47,19 @@ class Site(Exogenous):
     grid_charging: StrictBool = True
     battery_export: StrictBool = True
     final_price: Number = 0.0
+    discharge_while_exporting: StrictBool = True
+    charge_while_importing: StrictBool = True
+    curtailment: StrictBool = True
+    hard_import_limit: StrictBool = False
+
+    def to_document(self) -> dict[str, Any]:
+        """Keys of format 3 stand only where they are set, so that 0.2.0 can read the rest."""
+        fields = type(self).model_fields
+        return {
+            key: value
+            for key, value in super().to_document().items()
+            if key not in FORMAT_3_KEYS or value != fields[key].default
+        }
 
     @field_validator("export_limit", "import_limit", mode="before")
     @classmethod
@@ -48,12 +70,19 @@ class Site(Exogenous):
         return limit
 
     @model_validator(mode="after")
-    def _check_excess_price(self) -> Self:
-        if self.import_limit is not None and self.excess_price is None:
+    def _check_import_limit(self) -> Self:
+        if (
+            self.import_limit is not None
+            and self.excess_price is None
+            and not self.hard_import_limit
+        ):
             raise InputError(
                 "import_limit needs excess_price, the extra cost of each MWh above the limit; "
-                "in an outage that is the value of lost load"
+                "in an outage that is the value of lost load. To limit charging alone, set "
+                "hard_import_limit = true"
             )
+        if self.import_limit is None and self.hard_import_limit:
+            raise InputError("hard_import_limit applies only to an import_limit; give one")
         if self.import_limit is None and self.excess_price:
             raise InputError("excess_price applies only above an import_limit; give one")
         return self

@@ -14,8 +14,9 @@ from bess_env.errors import InputError, suggest
 from bess_env.files import PathLike, check_format, naming, read_toml, write_text
 from bess_env.scenarios.parametric import write_out
 from bess_env.scenarios.scenario import Scenario
+from bess_env.scenarios.site import FORMAT_3_KEYS
 
-FORMAT = 2
+FORMAT = 3
 _BUNDLED = Path(__file__).parent / "bundled"
 _ROW = re.compile(r"\[\n([-+.,\de\s]+)\]")
 
@@ -102,6 +103,8 @@ def format_document(document: dict[str, Any]) -> str:
 
 def oldest_format(document: dict[str, Any]) -> int:
     """The oldest version that can hold a scenario, so that earlier releases read what they can."""
+    if FORMAT_3_KEYS & document.get("site", {}).keys():
+        return 3
     by_state = any("factor" in p for p in document.get("market", {}).get("profiles", {}).values())
     return 2 if by_state or "site" in document or "min_charge" in document.get("battery", ()) else 1
 

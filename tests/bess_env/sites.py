@@ -54,6 +54,19 @@ def random_site(seed, horizon=6, states=3, energy=1.0, money=1.0):
     )
 
 
+METER_RULES = ("discharge_while_exporting", "charge_while_importing", "curtailment")
+
+
+def ruled_site(seed, **sizes):
+    """A random site under a mix of the rules at the meter. Sixteen seeds in a row have each mix."""
+    scenario = random_site(seed, **sizes)
+    rules = {name: not seed >> bit & 1 for bit, name in enumerate(METER_RULES)}
+    if seed & 8:
+        limits = np.random.default_rng(seed).uniform(0, 2, scenario.site.load.shape)
+        rules |= {"hard_import_limit": True, "import_limit": limits * sizes.get("energy", 1.0)}
+    return scenario.with_exogenous(**rules)
+
+
 def step_cost(scenario, step, state, curtailment, discharge, slack=0.0):
     """The cost of each (curtailment, discharge); infinite where the site's rules forbid it."""
     site, at, hours = scenario.site, (step, state), scenario.step_hours
@@ -62,7 +75,7 @@ def step_cost(scenario, step, state, curtailment, discharge, slack=0.0):
     cost = site.import_price[at] * np.maximum(flow, 0) + site.export_price[at] * np.minimum(flow, 0)
     cost = cost + scenario.battery.wear_cost * np.maximum(discharge, 0)
     allowed = (curtailment >= -slack) & (curtailment <= solar + slack) & np.isfinite(flow)
-    if site.import_limit is not None:
+    if site.excess_price is not None:
         cost = cost + site.excess_price * np.maximum(flow - site.import_limit[at] * hours, 0)
     if site.export_limit is not None:
         allowed &= flow >= -site.export_limit[at] * hours - slack
@@ -70,6 +83,16 @@ def step_cost(scenario, step, state, curtailment, discharge, slack=0.0):
         allowed &= -discharge <= solar - curtailment + slack
     if not site.battery_export:
         allowed &= discharge <= load + slack
+    if not site.discharge_while_exporting:
+        allowed &= discharge <= max(load - solar, 0) + slack
+    adds_to_flow = (discharge < -slack) | (curtailment > slack)
+    if not site.charge_while_importing:
+        allowed &= ~adds_to_flow | (flow <= slack)
+    if site.hard_import_limit:
+        allowed &= ~adds_to_flow | (flow <= site.import_limit[at] * hours + slack)
+    if not site.curtailment:
+        limit = np.inf if site.export_limit is None else site.export_limit[at] * hours
+        allowed &= (curtailment <= slack) | ((flow <= slack - limit) & (discharge <= slack))
     return np.where(allowed, cost, np.inf)
 
 

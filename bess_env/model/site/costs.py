@@ -12,18 +12,43 @@ from bess_env.model.records import Floats, Record
 
 
 @scalar_kernel
+def _import_room(model: Record, quote: Record) -> float:
+    """The MWh that charging and curtailing may add to the flow. Negative if the load is past it."""
+    if model.no_charge_while_importing:
+        return float(quote.solar - quote.load)
+    if model.hard_import_limit:
+        return float(quote.solar - quote.load + quote.import_limit)
+    return math.inf
+
+
+@scalar_kernel
 def discharge_limits(model: Record, quote: Record) -> tuple[float, float]:
-    least = -model.charge_limit if model.grid_charging else -min(model.charge_limit, quote.solar)
+    """The least and the largest b that the battery's power and the site's rules allow."""
+    intake = min(model.charge_limit, max(_import_room(model, quote), 0.0))
+    if not model.grid_charging:
+        intake = min(intake, quote.solar)
+
+    net_load = quote.load - quote.solar
     outlet = quote.load + quote.export_limit if model.battery_export else quote.load
-    return least, min(model.discharge_limit, outlet)
+    if model.no_curtailment:  # The battery may not push solar out of a full connection.
+        outlet = min(outlet, max(net_load + quote.export_limit, 0.0))
+    if model.no_discharge_while_exporting:
+        outlet = min(outlet, max(net_load, 0.0))
+    return -intake, min(model.discharge_limit, outlet)
 
 
 @scalar_kernel
 def curtailment_range(model: Record, quote: Record, discharge: float) -> tuple[float, float]:
-    """For a feasible discharge. The export limit sets the least; charging from solar, the most."""
+    """The least and the largest u for a feasible discharge.
+
+    What the export limit does not let through must be curtailed. The solar that the battery needs
+    under the rules on charging must not be.
+    """
     most = quote.solar if model.grid_charging else max(quote.solar + min(discharge, 0.0), 0.0)
+    most = min(most, max(_import_room(model, quote) + discharge, 0.0))
     overflow = quote.solar - quote.load + discharge - quote.export_limit
-    return min(max(overflow, 0.0), most), most
+    least = min(max(overflow, 0.0), most)
+    return least, least if model.no_curtailment else most
 
 
 @scalar_kernel
@@ -79,6 +104,7 @@ def rival_curtailments(model: Record, quote: Record, discharge: float) -> tuple[
 def point_at_discharge(
     model: Record, knots: Floats, quote: Record, discharge: float
 ) -> tuple[float, float]:
+    """The best curtailment for a feasible b, and what one more MWh from the battery saves."""
     curtailment, rival = rival_curtailments(model, quote, discharge)
     if quote.import_price < 0 and (
         grid_cost(model, quote, rival, discharge) < grid_cost(model, quote, curtailment, discharge)

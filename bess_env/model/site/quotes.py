@@ -23,6 +23,10 @@ def _draft(site: Site, step_hours: float, probabilities: Floats) -> Draft:
         "excess_price": site.excess_price or 0.0,
         "grid_charging": site.grid_charging,
         "battery_export": site.battery_export,
+        "no_discharge_while_exporting": not site.discharge_while_exporting,
+        "no_charge_while_importing": not site.charge_while_importing,
+        "no_curtailment": not site.curtailment,
+        "hard_import_limit": site.hard_import_limit,
     }
     final = np.full(site.states, site.final_price)
     buying = moments(site.import_price, probabilities)

@@ -43,7 +43,7 @@ def test_a_truncated_file_is_refused(tmp_path, kept):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    np.savez(tmp_path / "new.npz", header=np.frombuffer(json.dumps({"format": 3}).encode(), "u1"))
+    np.savez(tmp_path / "new.npz", header=np.frombuffer(json.dumps({"format": 4}).encode(), "u1"))
     with pytest.raises(InputError, match="version 3 is newer"):
         load_solution(tmp_path / "new.npz")
 

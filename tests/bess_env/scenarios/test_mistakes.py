@@ -33,7 +33,7 @@ IN_TABLES = [
     ("horizon = 3", "horizon = 10_000_000_000", "horizon: must be less than or equal to 1054080"),
     ("horizon = 3", "horizon = 2.5", "horizon: must be a valid integer"),
     ("horizon = 3", "horizon = 4", r"forward_price must have 5 rows \(horizon \+ 1\) of 2 values"),
-    ("format = 1", "format = 3", "version 3 is newer .* Upgrade"),
+    ("format = 1", "format = 4", "version 4 is newer .* Upgrade"),
     ("[9.7, 8.6]", "[9.7]", "market.demand: every row must have the same length"),
     ("[7.6, 16.0]", "[7.6, nan]", r"market.demand: must be finite.* at \[1, 1\]"),
     ("[0.7, 0.3]", "[0.7, 0.2]", "initial sums to 0.9; probabilities must sum to 1"),
