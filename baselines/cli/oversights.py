@@ -7,8 +7,8 @@ import pandas as pd
 
 from bess_env.history import History
 from bess_env.history.prices import doubt_size
-from bess_env.history.resampling import full_header
 from bess_env.history.units import PriceUnit, flow_unit_in, show_size
+from bess_env.reading.tables.units import full_header
 
 HOME_CAPACITY = 0.1  # MWh
 MOST_DAYS_STORED = 30

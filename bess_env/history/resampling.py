@@ -9,13 +9,9 @@ from numpy.typing import NDArray
 
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
+from bess_env.reading.tables.units import full_header
 from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.validation import MAX_MAGNITUDE
-
-
-def full_header(series: "pd.Series[float]") -> str:
-    """The series' name, with any unit that its file states elsewhere."""
-    return f"{series.name} {series.attrs.get('unit', '')}".strip()
 
 
 @dataclass(frozen=True)

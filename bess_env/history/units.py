@@ -5,12 +5,14 @@ import re
 from dataclasses import dataclass
 
 from bess_env.errors import InputError
+from bess_env.reading.cells.units import flow_units, respelled
 from bess_env.units import units_for
 
 # How many of each make one MW or one MWh.
 POWER_UNITS = {"W": 1e6, "kW": 1e3, "MW": 1.0, "GW": 1e-3}
 ENERGY_UNITS = {f"{name}h": count for name, count in POWER_UNITS.items()}
 FLOW_UNITS = POWER_UNITS | ENERGY_UNITS
+_ENERGY_NAMES = {name.lower(): name for name in ENERGY_UNITS}
 
 _CODES = (
     "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EUR GBP HKD HUF IDR ILS INR ISK JPY KRW MXN "
@@ -29,9 +31,7 @@ _MONEY = {code.lower(): code for code in _CODES.split()} | _SIGNS
 # Words part at capitals too, as in SpotPriceEUR and EURct.
 _WORD = re.compile(r"[A-Z]{3}(?=cts?\b|c\b)|[A-Z]+(?![a-zßöøł])|[A-ZÖØ]?[a-zßöøł]+|[€£$¥¢₹円]")
 _PENCE = re.compile("GBp|GBX")
-_PER_ENERGY = re.compile(r"(?:k|m|g)wh(?:r|(?![a-z]))", re.IGNORECASE)
-_PREFIXED = re.compile(r"(?<![A-Z/])[kKMG]W[hH]?(?![a-z])|(?<![a-z/])[kKmg]wh?(?![a-z])")
-_WATTS = re.compile(r"(?:[(\[_]|\bin )(wh?)(?:atts?)?(?:[)\]]|$)|\b(wh)\b", re.IGNORECASE)
+_PER_ENERGY = re.compile(r"(?:[kmg]|(?<=/))wh(?:r|(?![a-z]))", re.IGNORECASE)
 
 
 def parse_size(flag: str, text: str | float, unit: str, whole: float | None = None) -> float:
@@ -41,7 +41,8 @@ def parse_size(flag: str, text: str | float, unit: str, whole: float | None = No
     """
     known = ENERGY_UNITS if unit == "MWh" else POWER_UNITS
     counts = {name.lower(): count for name, count in known.items()} | {"": 1.0}
-    given = re.fullmatch(r"(.*?)\s*([kmg]?wh?|%|)", str(text).strip().lower(), re.DOTALL)
+    written = respelled(str(text)).strip().lower()
+    given = re.fullmatch(r"(.*?)\s*([kmg]?wh?|%|)", written, re.DOTALL)
     assert given is not None
     try:
         number = float(given[1])
@@ -63,12 +64,15 @@ def show_size(size: float, unit: str, capacity: float | None = None) -> str:
 
 
 def flow_unit_in(header: object) -> str | None:
-    """The one unit of power or energy that a header names."""
+    """The unit of power or energy that a header names, or None if it leaves any doubt.
+
+    Two units leave a doubt, and so does one that cannot be converted, such as kVAh.
+    """
     text = str(header)
-    named = {match[0].lower() for match in _PREFIXED.finditer(text)}
-    named = named or {(match[1] or match[2]).lower() for match in _WATTS.finditer(text)}
-    units = [known for known in FLOW_UNITS if known.lower() in named]
-    return units[0] if len(units) == 1 else None
+    if "/" in text and PriceUnit.named_in(text).money:
+        text = re.sub(r"/\s+", "/", text)  # "EUR / kWh" is a price, but "Energy / kWh" is not
+    units = flow_units(text)
+    return units.pop() if len(units) == 1 and units <= FLOW_UNITS.keys() else None
 
 
 @dataclass(frozen=True)
@@ -82,8 +86,7 @@ class PriceUnit:
     @classmethod
     def parse(cls, text: str) -> "PriceUnit":
         """A unit that a user states, such as "USD/kWh", "p/kWh" or "AUD c/kWh"."""
-        money, _, energy = re.sub(r"\s+per\s+", "/", str(text)).rpartition("/")
-        energies = {name.lower(): name for name in ENERGY_UNITS}
+        money, _, energy = re.sub(r"\s+per\s+", "/", respelled(str(text))).rpartition("/")
         money = _PENCE.sub("p", money)
         words = _WORD.findall(money)
         coins = [word.lower() for word in words if word.lower() in _COINS]
@@ -92,7 +95,7 @@ class PriceUnit:
             _MONEY.get(n.lower(), n if re.fullmatch("[A-Z]{3}", n) else "") for n in names
         ]
         if (
-            energy.strip().lower() not in energies
+            energy.strip().lower() not in _ENERGY_NAMES
             or "".join(words) != re.sub(r"[\s._-]", "", money)
             or max(len(coins), len(currencies)) > 1
             or "" in currencies
@@ -102,14 +105,17 @@ class PriceUnit:
                 f"or MWh, such as EUR/MWh, USD/kWh, ct/kWh, p/kWh or 'AUD c/kWh', not {text!r}."
             )
         return cls(
-            "".join(currencies) or None, "".join(coins) or None, energies[energy.strip().lower()]
+            "".join(currencies) or None,
+            "".join(coins) or None,
+            _ENERGY_NAMES[energy.strip().lower()],
         )
 
     @classmethod
     def named_in(cls, header: object) -> "PriceUnit":
-        text = _PENCE.sub("p", str(header))
+        """What a column's header says of its prices' unit."""
+        text = _PENCE.sub("p", respelled(str(header)))
         per = list(_PER_ENERGY.finditer(text))
-        energy = {"k": "kWh", "m": "MWh", "g": "GWh"}[per[0][0][0].lower()] if per else None
+        energy = _ENERGY_NAMES[per[0][0].lower().removesuffix("r")] if per else None
         words = [word.lower() for word in _WORD.findall(text)]
         coins = [word for word in words if word in ("pence", "cent", "cents", "öre", "øre")]
         if energy == "kWh":

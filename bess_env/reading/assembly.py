@@ -9,17 +9,18 @@ import pandas as pd
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
+from bess_env.reading.cells.units import flow_units, price_units, respelled
 from bess_env.reading.cells.words import logs_changes
 from bess_env.reading.cells.zones import standard_offset
 from bess_env.reading.options import SHEET, TIMEZONE, WHERE, Options, listing, quoted, where_example
 from bess_env.reading.overlaps import conflict_error, overlap_cure
 from bess_env.reading.tables.table import Table
+from bess_env.reading.tables.units import full_header, unit_beside
 from bess_env.reading.times.clock import Floats, Ints, both_passes, to_index, to_wall
 from bess_env.reading.times.grid import are_extra, full_grid, held_means, out_of_step, step_error
 from bess_env.reading.times.intervals import Intervals
 from bess_env.reading.times.records import Records
 
-_ENERGY = re.compile(r"(?<![/\w])(?<!/ )(?<!per )[kM]?Wh\b", re.IGNORECASE)
 _STEPS_HELD = 12  # for how long a reading holds, where the file does not log each change
 
 
@@ -119,10 +120,12 @@ def _require_alike(
     column: str | None,
 ) -> None:
     """Headers may differ only if `column` was asked for, and never in their unit."""
-    names = [f"{each.name} {each.attrs.get('unit', '')}".strip() for each in (first, series)]
-    spoken = [re.findall(r"\w+|[€$£¥]", name.lower().replace("€", "eur")) for name in names]
+    names = [full_header(each) for each in (first, series)]
+    texts = [respelled(name).replace("€", "EUR") for name in names]
+    spoken = [re.findall(r"\w+|[$£¥]", text.lower()) for text in texts]
     units = [
-        re.findall(r"(?:\w+ ?/ ?)?[kmg]wh?\b", name.lower().replace("€", "eur")) for name in names
+        {unit.lower().replace(" ", "") for unit in price_units(text) | flow_units(text)}
+        for text in texts
     ]
     if spoken[0] == spoken[1] or (column is not None and (units[0] == units[1] or not all(units))):
         return
@@ -186,7 +189,9 @@ def _require_a_log(records: Records, intervals: Intervals, value_column: int, st
                 f"{listing(labels)}. Choose one with {WHERE}, as in "
                 f"{where_example({header: next(iter(labels))})}."
             )
-    if _ENERGY.search(table.headers[value_column]):
+    valued = np.ones(len(table), dtype=bool)
+    unit = unit_beside(table, value_column, records.columns.every, valued)
+    if any("Wh" in each for each in flow_units(f"{table.headers[value_column]} [{unit}]")):
         raise InputError(
             f"the stamps are uneven, as at {records.describe(strays[0])}, so the energy in each "
             "step is not known. Export even intervals, or readings of power."

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import tzinfo
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bess_env.errors import InputError, require_choice
@@ -16,7 +17,8 @@ from bess_env.reading.overlaps import one_resolution, require_one_series
 from bess_env.reading.sources import find_files
 from bess_env.reading.tables.choosing import find_tables
 from bess_env.reading.tables.table import Table
-from bess_env.reading.tables.values import only_numeric_column, parse_values, unit_beside
+from bess_env.reading.tables.units import unit_beside
+from bess_env.reading.tables.values import only_numeric_column, parse_values
 from bess_env.reading.times.columns import find_time_columns
 from bess_env.reading.times.day_order import date_intervals
 from bess_env.reading.times.records import parse_records
@@ -120,8 +122,9 @@ def _read_table(table: Table, options: Options) -> "pd.Series[float]":
     if options.duplicates is None and minutes is None:
         require_one_series(records, values, value)
     records, values = one_resolution(records, values, value, minutes)
-    series = assemble(records, date_intervals(records, values, options), values, value, options)
+    intervals = date_intervals(records, values, options)
+    series = assemble(records, intervals, values, value, options)
     series.attrs["headers"] = tuple(table.headers)
-    if unit := unit_beside(records.table, value):
+    if unit := unit_beside(records.table, value, time_columns.every, ~np.isnan(values)):
         series.attrs["unit"] = unit
     return series

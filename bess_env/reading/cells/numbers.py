@@ -17,7 +17,7 @@ _MISSING = re.compile(
 )
 _MONEY = r"(?:[€$£¥]|EUR|USD|GBP|AUD|CAD|CHF|DKK|NOK|SEK|PLN|CZK|kr\.?)"
 _CENTS = r"(?:p|ct|c|¢|[øö]re)"
-_UNIT = re.compile(rf"{_MONEY}(?: ?/ ?[kM]Wh)?|{_CENTS} ?/ ?kWh$|(?:p|ct|¢|[kMG]Wh?)$")
+_UNIT = re.compile(rf"{_MONEY}(?: ?/ ?[kM]Wh)?|{_CENTS} ?/ ?kWh$|(?:p|ct|¢|[kMG]?Wh?)$")
 _PLAIN = re.compile(r"-?\d+(?:[.,]\d+)?", re.ASCII)
 _SIGNS_AND_SPACES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _PATTERNS = {

@@ -9,7 +9,7 @@ from bess_env.reading.sources import load_sheets
 from bess_env.reading.sources.sheet import NoTableError, Origin, Sheet, check_size
 from bess_env.reading.tables.layout import tables_in
 from bess_env.reading.tables.table import NO_MATCH, Table, concatenated
-from bess_env.reading.tables.titles import price_unit, zone_text
+from bess_env.reading.tables.titles import zone_text
 
 
 def find_tables(
@@ -23,8 +23,9 @@ def find_tables(
         for table in _tables_of_file(path, origin, column, sheet, encoding):
             rows, cells = rows + len(table), cells + table.grid.size
             check_size(rows=rows, cells=cells)
-            said = zone_text(table.title), price_unit(table.title)
-            groups.setdefault((frozenset(table.headers), table.separator, said), []).append(table)
+            preamble = zone_text(table.title), table.preamble_units
+            form = frozenset(table.headers), table.separator, preamble
+            groups.setdefault(form, []).append(table)
     return [concatenated(tables) for tables in groups.values()]
 
 

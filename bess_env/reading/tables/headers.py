@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.counts import is_time_label
 from bess_env.reading.cells.numbers import is_missing, is_number
 from bess_env.reading.cells.stamps import is_stamp
+from bess_env.reading.cells.units import respelled
 from bess_env.reading.cells.words import says
 from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet
 from bess_env.reading.tables.table import Table, carry_forward
@@ -66,9 +68,10 @@ def table_below(sheet: Sheet, above: list[Row], start: int, time_column: int) ->
             f"line {lines[-1]} is cut short. Download the file again, or remove the line."
         )
     usual = Counter(map(len, rows[:PROBE_ROWS])).most_common(1)[0][0]
-    headers = _headers(above, time_column)
+    headers, header_rows = _headers(above, time_column, max(map(_extent, rows[:PROBE_ROWS])))
     if 2 * len(headers) < usual:  # so short a row is a title; decimal commas add fewer cells
         headers = [""] * usual
+        header_rows = []
     headers += [""] * (time_column + 1 - len(headers))
     width = len(headers)
     for row, line in zip(rows, lines, strict=True):
@@ -77,44 +80,71 @@ def table_below(sheet: Sheet, above: list[Row], start: int, time_column: int) ->
                 f"line {line} has {len(row)} cells where the table has {width} columns. Put "
                 f"quotation marks around cells that contain {sheet.separator!r}, or mend the line."
             )
-    return Table.of(headers, rows, lines, sheet)
+    return replace(Table.of(headers, rows, lines, sheet), header_rows=tuple(header_rows))
+
+
+def _extent(row: Sequence[str]) -> int:
+    """The number of cells up to the last that is filled."""
+    return max((n for n, cell in enumerate(row, start=1) if cell), default=0)
 
 
 def _has_a_time(row: Row, column: int) -> bool:
     return any(map(is_stamp, row)) or is_time_label(row[column])
 
 
-def _headers(above: list[Row], date_column: int) -> list[str]:
-    """The fullest row above the data, joined with the unit rows below it."""
+def _headers(above: list[Row], date_column: int, data_width: int) -> tuple[list[str], list[Row]]:
+    """The headers, and the rows of `above` that they were made from.
+
+    They are the row that best covers the data's columns, joined with any rows of units below it.
+    Rows above it are joined too, if they are upper levels that tell equal headers apart.
+    """
     width = max(map(len, above), default=0)
     rows = [[" ".join(cell.split()) for cell in row] + [""] * (width - len(row)) for row in above]
     candidates = [n for n, row in enumerate(rows) if any(row[1:]) and row[:2] != ["sep=", ""]]
     if not candidates:
-        return []
+        return [], []
 
-    def merit(n: int) -> tuple[bool, bool, int, bool, int]:
+    def merit(n: int) -> tuple[int, ...]:
+        """The tests that a header row passes, with the most telling first."""
         row = rows[n]
         label = row[date_column] if date_column < width else ""
         is_note = any(map(is_stamp, row)) or row[0].endswith(":")
-        is_timely = says(label, "time", "hour", "start", "end", "year")
-        is_units = all(_UNIT.fullmatch(cell) and len(cell) < 12 for cell in row[1:] if cell)
-        count = filled(row[1:])
+        is_units = all(_is_unit(cell) and len(cell) < 12 for cell in row[1:] if cell)
+        covered = filled(row[1 : max(data_width, 2)])
+        names_time = says(label, "time", "hour", "start", "end", "year")
+        fits = _extent(row) <= data_width  # a preamble may be a wider table of its own
         # Of equally full rows, wide ones are a header and its remarks; narrow ones may be titles.
-        return not is_note, not is_units, count, is_timely, -n if is_timely and count > 2 else n
+        position = -n if names_time and covered > 2 else n
+        return not is_note, not is_units, covered, names_time, fits, position
 
     main = max(candidates, key=merit)
     rows[main][0] = rows[main][0].lstrip("# ")
     headers = rows[main][: max(len(row) for row in above[main:])]
-    for row in rows[main + 1 :]:
-        if any(row[1:]) or not headers[0] or _UNIT.fullmatch(row[0]):
+    used = [main]
+    for n, row in enumerate(rows[main + 1 :], start=main + 1):
+        if any(row[1:]) or not headers[0] or _is_unit(row[0]):
             headers = [_joined(top, below) for top, below in zip(headers, row, strict=False)]
-    for row in reversed(rows[:main]):  # upper levels, whose merged cells span several columns
-        named = [header for header in headers if header]
-        if len(set(named)) == len(named) or not any(row[1:]):
+            used.append(n)
+    longer = headers
+    for n in reversed(range(main)):
+        if not _repeats(headers) or not any(rows[n][1:]):
             break
-        spread = carry_forward(row)
-        headers = [f"{top} {header}".strip() for top, header in zip(spread, headers, strict=False)]
-    return headers
+        spread = carry_forward(rows[n])  # an upper level's merged cells span several columns
+        longer = [f"{top} {header}".strip() for top, header in zip(spread, longer, strict=False)]
+        named = [new if old else "" for new, old in zip(longer, headers, strict=True)]
+        if _repeats(named) < _repeats(headers):
+            headers = longer
+            used += range(n, main)
+    return headers, [above[n] for n in used]
+
+
+def _repeats(headers: list[str]) -> int:
+    named = list(filter(None, headers))
+    return len(named) - len(set(named))
+
+
+def _is_unit(cell: str) -> bool:
+    return cell in ("W", "Wh") or _UNIT.fullmatch(respelled(cell)) is not None
 
 
 def _joined(top: str, below: str) -> str:

@@ -11,6 +11,7 @@ from bess_env.reading.tables.nem12 import is_nem12, nem12_table
 from bess_env.reading.tables.sections import sections
 from bess_env.reading.tables.table import Table
 from bess_env.reading.tables.titles import title_lines
+from bess_env.reading.tables.units import preamble_units
 
 
 def tables_in(sheet: Sheet, column: str | None) -> list[Table | NoTableError]:
@@ -21,20 +22,30 @@ def tables_in(sheet: Sheet, column: str | None) -> list[Table | NoTableError]:
             return [nem12_table(sheet)]
         for start, stop in sections(sheet):
             top = sheet.rows[: min(start, HEADER_ROWS)]  # the sheet's title serves all its tables
+            # A first table of one row is itself a preamble, such as a meter's particulars.
+            main = next((each for each in found if isinstance(each, Table) and len(each) > 1), None)
+            units = main.preamble_units if main else preamble_units(top)
             try:
-                if table := _table(sheet.part(start, stop), column, top):
+                if table := _table(sheet.part(start, stop), column, top, units):
                     found.append(table)
             except NoTableError as error:
                 found.append(NoTableError(f"{sheet.origin}: {error}".removeprefix(": ")))
     return found
 
 
-def _table(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
+def _table(
+    sheet: Sheet, column: str | None, top: list[Row], units: tuple[str, ...]
+) -> Table | None:
+    """The table in one section of a sheet, whose first rows are `top` and give these `units`."""
     table = _reshaped(reshaping.with_days_of_the_month(sheet), column, top)
     if table is None:
         return None
     first = sheet.lines.index(int(table.lines.min()))
-    return replace(table, title=title_lines([*top, *sheet.rows[:first]]))
+    above = [*top, *sheet.rows[:first]]
+    preamble = [row for row in sheet.rows[:first] if row not in table.header_rows]
+    return replace(
+        table, title=title_lines(above), preamble_units=preamble_units(preamble) or units
+    )
 
 
 def _reshaped(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:

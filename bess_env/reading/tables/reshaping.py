@@ -14,6 +14,7 @@ import numpy as np
 from bess_env.reading.cells.counts import count_times, counted_periods, is_time_label, parse_count
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.stamps import is_stamp, parse_clock
+from bess_env.reading.cells.units import flow_units, price_units
 from bess_env.reading.cells.words import folded, is_summary
 from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet, check_size
 from bess_env.reading.tables.headers import HEADER_ROWS, filled, table_below
@@ -23,7 +24,6 @@ from bess_env.reading.tables.titles import in_year, title_date, title_dates, tit
 _HOURS = 23  # the fewest in a day
 _AFTER_A_LABEL = re.compile(r" ?[\[(].*[\])]$")  # a unit, or the number of a repeated header
 _BEFORE_A_LABEL = re.compile(r"^(?:[kM]Wh?|value|price|read(?:ing)?)[ _]?(?=\d|h)", re.IGNORECASE)
-_UNIT = re.compile(r"(?:[^\s(\[]+/)?[kM]Wh?")
 _WEEKDAY = re.compile(r"(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?", re.IGNORECASE)
 
 
@@ -105,7 +105,8 @@ def _stacked(table: Table, columns: list[int], labels: dict[str, list[str]]) -> 
         not_time=tuple(others.index(i) for i in table.not_time),
     )
     long = narrow.take(np.repeat(np.arange(len(table)), len(columns)))
-    unit = next(iter(_UNIT.findall(table.headers[columns[0]])), "")
+    first = table.headers[columns[0]]
+    unit = " ".join(sorted(price_units(first) or flow_units(first)))
     for header, cells in labels.items():
         long = long.with_column(header, cells * len(table))
     long = long.with_column(f"value [{unit}]" if unit else "value", table.grid[:, columns].ravel())

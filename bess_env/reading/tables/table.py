@@ -14,7 +14,7 @@ from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.words import folded
 from bess_env.reading.options import COLUMN, ENCODING, WHERE, listing, quoted
-from bess_env.reading.sources.sheet import Sheet, check_size
+from bess_env.reading.sources.sheet import Row, Sheet, check_size
 
 Objects = NDArray[np.object_]
 NO_MATCH = 4
@@ -27,7 +27,9 @@ class Table:
     origins: Objects  # each row's `Origin`
     lines: NDArray[np.int64]
     separator: str
-    title: tuple[str, ...] = ()  # the lines above the headers
+    header_rows: tuple[Row, ...] = ()  # the rows from which `headers` were made
+    title: tuple[str, ...] = ()  # the short lines above the data
+    preamble_units: tuple[str, ...] = ()  # the units that the lines above the headers give
     not_time: tuple[int, ...] = ()  # columns that only look like the time
     value_column: int | None = None  # known where the layout leaves only one
     is_dated_by_title: bool = False

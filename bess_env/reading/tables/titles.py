@@ -1,4 +1,4 @@
-"""What the lines above a table say: its day, its year, its zone and its unit."""
+"""What the lines above a table say: its day, its year and its time zone."""
 
 import re
 from collections.abc import Iterable
@@ -10,7 +10,6 @@ from bess_env.reading.options import listing
 from bess_env.reading.sources.sheet import NoTableError, Row
 
 _ZONE = re.compile(r"(?:time ?zone|zeitzone|times? (?:are )?(?:given |shown )?in)\b(.*)", re.I)
-PRICE_UNIT = re.compile(r"[^\s(\[/,;:]{1,12} ?/ ?[kM]Wh", re.IGNORECASE)
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -20,11 +19,6 @@ def title_lines(rows: Iterable[Row]) -> tuple[str, ...]:
 
 def zone_text(title: Iterable[str]) -> str:
     return " ".join(found[1] for line in title if (found := _ZONE.search(line)))
-
-
-def price_unit(title: Iterable[str]) -> str:
-    units = {unit for line in title for unit in PRICE_UNIT.findall(line[:500])}
-    return units.pop() if len(units) == 1 else ""
 
 
 def title_dates(rows: Iterable[Row]) -> list[str]:

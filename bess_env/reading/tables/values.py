@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.counts import PERIOD_LENGTHS
-from bess_env.reading.cells.numbers import is_number, parse_numbers, unit_of
+from bess_env.reading.cells.numbers import parse_numbers
 from bess_env.reading.cells.stamps import parse_stamp
-from bess_env.reading.cells.words import names_series, says
+from bess_env.reading.cells.words import names_series
 from bess_env.reading.options import COLUMN, listing, quoted
 from bess_env.reading.tables.table import Table
-from bess_env.reading.tables.titles import PRICE_UNIT, price_unit
 
 
 def only_numeric_column(table: Table, taken: frozenset[int]) -> int:
@@ -64,15 +63,3 @@ def parse_values(
         cure = f"For {COLUMN} choose from {listing(rest)}" if rest else "Export another period"
         raise InputError(f"the column {header} has no values. {cure}.")
     return values
-
-
-def unit_beside(table: Table, column: int) -> str:
-    """A unit outside the header: with the numbers, in a column of its own, or in the title."""
-    units = [unit_of(cell) for cell in table.sample(column)]
-    if not re.search(r"[kMG]Wh?\b", table.headers[column], re.IGNORECASE):
-        for other, header in enumerate(table.headers):
-            labels = set(table.sample(other))
-            if len(labels) == 1 and not is_number(label := labels.pop()):
-                units += [label] if says(header, "unit") or PRICE_UNIT.fullmatch(label) else []
-        units = units if any(units) else [price_unit(table.title)]
-    return " ".join(dict.fromkeys(filter(None, units)))

@@ -51,10 +51,67 @@ def test_a_size_of_the_wrong_kind_is_refused(text):
         ("Solar Generation [W/kW]", None),
         ("Price (USD/kWh)", None),
         ("kW or kWh", None),
+        ("Energy [Wh] (kW)", None),
+        ("Price in EUR per kWh", None),
+        ("Price (EUR / kWh)", None),
+        ("Energie / kWh", "kWh"),
+        ("UsageKwh", "kWh"),
+        ("usagekwh", "kWh"),
+        ("USAGEKWH", "kWh"),
+        ("kWhImport", "kWh"),
+        ("usage_k_wh", "kWh"),
+        ("LoadMw", "MW"),
+        ("EnergyWh", "Wh"),
+        ("PeakWh", "Wh"),
+        ("Off peak Wh", "Wh"),
+        ("AvgWh", "Wh"),
+        ("ActivePowerW", "W"),
+        ("Load in watts", "W"),
+        ("kW hourly", "kW"),
+        ("kW HV", "kW"),
+        ("Channel 1 kWh", "kWh"),
+        ("1.8.0 kWh", "kWh"),
+        ("KWH/hh (per half hour)", "kWh"),
+        ("Consumption (MWh/h)", "MW"),
+        ("PV 6.6kW (Wh)", "Wh"),
+        ("PV 5 kWp (kWh)", "kWh"),
+        ("Solar 6.6kW", None),
+        ("Energy (0.1 kWh)", None),
+        ("Energy (1000 kWh)", None),
+        ("Usage (kW/h)", None),
+        ("Yield (kWh/kWp)", None),
+        ("Power (mW)", None),
+        ("MW hour ending", None),
+        ("Block M Wh", None),
+        ("GWYNEDD", None),
+        ("WHOLESALE", None),
+        ("Usage (kVAh)", None),
+        ("Reactive kvarh [kWh]", None),
     ],
 )
 def test_a_flows_unit_is_read_only_where_its_header_is_plain(header, unit):
     assert flow_unit_in(header) == unit
+
+
+SPELLINGS = {
+    "kWh": "kW·h,kW⋅h,kW-hr,kW h,k Wh,kW.h,kW*h,kWhr,KWHrs,kw_h,kilowatt-hours,Kilowattstunden",
+    "MWh": "MW h,MW-hr,MW·h,Mwh,M Wh,megawatt hours",
+    "Wh": "W·h,W h,watt-hours,Whr",
+    "kW": "k W,Kw,kilowatts",
+    "W": "watts,Watt",
+}
+
+
+@pytest.mark.parametrize("unit", SPELLINGS)
+def test_every_spelling_of_a_unit_means_the_same_in_headers_prices_and_flags(unit):
+    count = {"k": 1e3, "M": 1, "W": 1e6}[unit[0]]
+    for spelling in SPELLINGS[unit].split(","):
+        assert flow_unit_in(f"Load ({spelling})") == unit, spelling
+        base = "MWh" if unit.endswith("h") else "MW"
+        assert parse_size("--size", f"5 {spelling}", base) == 5 / count, spelling
+        if base == "MWh":
+            assert PriceUnit.parse(f"EUR per {spelling}") == PriceUnit("EUR", None, unit)
+            assert PriceUnit.named_in(f"Price (EUR/{spelling})") == PriceUnit("EUR", None, unit)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,113 @@
+"""Units of power and energy in free text, however they are spelled: kWh, kW-hr, UsageKwh, watts."""
+
+import re
+
+_HOUR = r"(?:hours?|hrs?|hs?|stunden?|heures?|horas?|uur|timer|timmar)"
+_JOINT = (
+    r"[\s\u00b7\u22c5\u2219\u2022\u00d7\u2010-\u2013.*_-]{1,3}"  # spaces, dots, crosses, dashes
+)
+_UNIT = re.compile(
+    rf"""
+    (?: (?P<word>kilo|mega|giga)[\s_-]?
+      | (?<![a-z])(?P<first>[kmg])(?P<gap>[\s_-])?               # kWh, k Wh
+      | (?-i:(?<=[a-z])(?P<capital>[KMG]))                       # UsageKwh
+      | (?<!pea|wee|ban|bac|rac|loc|lin|wor|bru|rui|par)(?P<glued>k)  # usagekwh, but not PeakWh
+      | (?<![a-z]) | (?-i:(?<=[a-z])(?=W))                       # Wh, EnergyWh
+    )
+    (?P<watt>watts?|w)
+    (?P<hour>{_HOUR} | (?P<joint>{_JOINT}){_HOUR}(?![a-z]))?     # kWhr, kW-h
+    (?-i:(?![a-z]) (?: (?<![A-Z]{{2}}) | (?<=[KMG]WH) | (?![A-Z](?![a-z])) ))  # not in GWYNEDD
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+# Apparent and reactive power, which are not what a battery stores or a bill counts.
+_VOLT_AMPERES = re.compile(
+    r"(?:(?i:kvar?h?|mvarh?|mvah|\bvar?h)|MVA|(?<=[(\[])(?i:var?)(?=[)\]]))(?![a-z])"
+)
+_PRICE_UNIT = re.compile(r"[^\s(\[/,;:]{1,12}(?: ?/ ?| per )[kM]Wh", re.IGNORECASE)
+
+# What may stand just before a unit, and just after it.
+_OPENS = re.compile(r"(?:^|[(\[/_]|, |\bin |power ?)$", re.IGNORECASE)
+_CLOSES = re.compile(r"[)\],]|$")
+_DIVIDES = re.compile(r"(?:/|(?<![a-z])per[ _]|(?-i:Per))$", re.IGNORECASE)
+_RATING = re.compile(r"(?<![\w.,])(?:\d+[.,]\d+ ?|\d+|1,?00+ )$")
+_NUMBER_BEFORE = re.compile(r"(?<![\w.])[\d.,]*\d ?$")
+_NUMBER_AFTER = re.compile(r"[)\]]?[\s:=]*-?\d[\d.,]*(?:\s|$)")
+_PER = r"(?: ?/ ?|[ _]per[ _])"
+_PER_HOUR = re.compile(rf"{_PER}{_HOUR}(?![a-z])", re.IGNORECASE)
+_PER_OTHER = re.compile(
+    rf"{_PER}(?:m\^?[2²]|[km]wp?|d|day|month|a|yr|year)(?![a-z])", re.IGNORECASE
+)
+_ABOUT_THE_HOUR = re.compile(r"[ _]?(?:\d|end|begin|start|av|mean|max|peak)", re.IGNORECASE)
+
+
+def respelled(text: str) -> str:
+    """The text with each unit in its usual spelling, so that "ct/kW-hr" becomes "ct/kWh"."""
+    return _UNIT.sub(lambda found: _usual_spelling(found) if _is_unit(found) else found[0], text)
+
+
+def mentions_a_unit(text: str) -> bool:
+    """Whether the text has any unit of power or energy, even as a part of a price's."""
+    return any(map(_is_unit, _UNIT.finditer(text))) or bool(_VOLT_AMPERES.search(text))
+
+
+def price_units(text: str) -> set[str]:
+    """The units in the text that have the form of "EUR/MWh" or "cents per kWh"."""
+    return set(_PRICE_UNIT.findall(respelled(text[:500])))
+
+
+def flow_units(text: str, *, is_prose: bool = False) -> set[str]:
+    """The units of power or energy that the text gives for a column's values.
+
+    A unit that is clear comes in its usual spelling, from "W" to "GWh". One that leaves a doubt,
+    such as kVAh or kW/h, comes with a question mark, so that it is never taken for a known unit.
+
+    A title or a label `is_prose`. There, a unit beside a number belongs to that number, as in
+    "Contract: 9 kW" or "Size (kW) 4", and says nothing of the values.
+    """
+    text = text[:500]
+    units = set()
+    for found in (*filter(_is_unit, _UNIT.finditer(text)), *_VOLT_AMPERES.finditer(text)):
+        before = text[: found.start()]
+        if _DIVIDES.search(before) or _RATING.search(before):
+            continue  # the unit of a price (EUR/MWh), or of a rating (a 6.6kW array)
+        if is_prose and (_NUMBER_BEFORE.search(before) or _NUMBER_AFTER.match(text, found.end())):
+            continue
+        units.add(_meaning(found) if found.re is _UNIT else f"{found[0]}?")
+    return units
+
+
+def _prefix(found: re.Match[str]) -> str:
+    written = found["word"] or found["first"] or found["capital"] or found["glued"] or ""
+    return written[:1].upper().replace("K", "k")
+
+
+def _usual_spelling(found: re.Match[str]) -> str:
+    return _prefix(found) + ("Wh" if found["hour"] else "W")
+
+
+def _is_unit(found: re.Match[str]) -> bool:
+    """A lone W may be a name, as in "Zone W", so it counts only where a unit would stand."""
+    has_hour = found["hour"] and (found["joint"] != " " or found["hour"] == " h")
+    if _prefix(found) or len(found["watt"]) > 1 or has_hour:
+        return True
+    text = found.string
+    return bool(_OPENS.search(text[: found.start()]) and _CLOSES.match(text, found.end()))
+
+
+def _meaning(found: re.Match[str]) -> str:
+    before = found.string[: found.start()]
+    after = found.string[found.end() :]
+    unit = _usual_spelling(found)
+    is_per_hour = bool(_PER_HOUR.match(after))
+    doubts = (
+        found[0].startswith("mW"),  # milliwatts, or megawatts mistyped
+        found["gap"] and found["first"] != "k" and not _OPENS.search(before),  # "Block M Wh"
+        found["joint"] in (" ", "_") and _ABOUT_THE_HOUR.match(after),  # "MW hour ending"
+        not found["hour"] and (is_per_hour or after.startswith("H")),  # "kW/h", "KWHused"
+        _PER_OTHER.match(after),  # "kWh/kWp"
+        after.startswith("?"),  # a doubt that was marked earlier
+    )
+    if any(doubts):
+        return f"{unit}?"
+    return unit.removesuffix("h") if is_per_hour else unit  # MWh/h is a mean power

@@ -1,0 +1,107 @@
+"""The unit of a column's values, where the file gives it outside that column's header."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bess_env.errors import InputError
+from bess_env.reading.cells.numbers import is_missing, is_number, unit_of
+from bess_env.reading.cells.units import flow_units, mentions_a_unit, price_units
+from bess_env.reading.cells.words import says
+from bess_env.reading.options import listing, quoted
+from bess_env.reading.sources.sheet import Row
+from bess_env.reading.tables.table import Table
+
+
+def full_header(series: "pd.Series[float]") -> str:
+    """The series' name, with any unit that its file states elsewhere."""
+    unit = series.attrs.get("unit")
+    return f"{series.name} [{unit}]" if unit else str(series.name)
+
+
+def preamble_units(rows: Sequence[Row]) -> tuple[str, ...]:
+    """The units of power, energy and price that the rows above a table's headers give for it.
+
+    A cell that is beside or below the word "Unit" counts, and so does a title such as "Values in
+    kWh". The name of a single figure does not, as in "Size (kW)" beside or above a number.
+    """
+    keyed: set[str] = set()
+    titled: set[str] = set()
+    for row, below in zip_longest(rows, rows[1:], fillvalue=()):
+        for cell, beside, under in zip_longest(row, row[1:], below, fillvalue=""):
+            key, _, value = cell.partition(":")
+            if says(key, "unit") and not is_number(beside):
+                keyed |= _units_in(value.strip()) or _units_in(beside) or _units_in(under)
+        cells = list(filter(None, row))
+        is_figure = any(map(is_number, cells)) or (len(cells) > 1 and any(map(is_number, below)))
+        if len(cells) <= 2 and not is_figure:
+            titled |= _units_in(" ".join(cells))
+    prices = {unit for unit in keyed | titled if price_units(unit)}
+    flows = (keyed - prices) or (titled - prices)
+    return (*(prices if len(prices) == 1 else ()), *sorted(flows))
+
+
+def unit_beside(table: Table, column: int, times: frozenset[int], valued: NDArray[np.bool_]) -> str:
+    """The unit from the cells, a unit column or a row label, or else from the preamble.
+
+    `times` are the columns about time, and `valued` marks the rows that have a value. Where the
+    file gives two units, both are returned, so that whoever converts the values has to ask.
+    """
+    header = table.headers[column]
+    others = [i for i in range(len(table.headers)) if i != column and i not in times]
+    unit_columns = [i for i in others if says(table.headers[i], "unit")]
+    suffixed = (cell for cell in dict.fromkeys(table.cells(column)) if not _is_bare(cell))
+    units = list(dict.fromkeys(filter(None, map(unit_of, suffixed))))
+    _require_one_unit(header, units)
+
+    if mentions_a_unit(header):
+        # A unit column can contradict the header only if it cannot be meant for other numbers.
+        stated = {unit for i in unit_columns for unit in _label_units(table.sample(i))}
+        own = flow_units(header)
+        if own and stated - own and not any(map(table.has_numbers, others)):
+            units += sorted(stated)
+        return _as_text(units)
+
+    for other in unit_columns:
+        labels = [cell for cell in dict.fromkeys(table.grid[valued, other]) if not is_missing(cell)]
+        _require_one_unit(header, labels)
+        if len(labels) == 1 and not is_number(labels[0]):
+            units += labels
+    if not any(map(mentions_a_unit, units)):
+        implied = [unit for i in others for unit in sorted(_label_units(table.sample(i)))]
+        implied = implied or list(table.preamble_units)
+        is_price = says(header, "price")
+        units += [unit for unit in implied if price_units(unit) or not is_price]
+    return _as_text(units)
+
+
+def _as_text(units: list[str]) -> str:
+    # After a mere space, a lone W would be read as part of a name.
+    return (", " if "W" in units else " ").join(dict.fromkeys(units))
+
+
+def _is_bare(number: str) -> bool:
+    return number[:1].isdigit() and number[-1:].isdigit()
+
+
+def _units_in(text: str) -> set[str]:
+    return price_units(text) | flow_units(text, is_prose=True)
+
+
+def _label_units(cells: list[str]) -> set[str]:
+    """The units in a column of labels such as "Active import (kWh)", if each label has one."""
+    named = [_units_in(cell) for cell in set(cells) if not is_missing(cell)]
+    return set().union(*named) if all(named) else set()
+
+
+def _require_one_unit(header: str, labels: list[str]) -> None:
+    """No flag can convert a column whose unit changes from row to row."""
+    units = {" ".join(sorted(_units_in(label))).lower() for label in labels}
+    if len(units - {""}) > 1:
+        raise InputError(
+            f"the values of {quoted(header)} come in several units: {listing(labels)}. Convert "
+            "them to one."
+        )
