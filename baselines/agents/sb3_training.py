@@ -19,6 +19,7 @@ from baselines.agents.vec_env import training_env
 from baselines.scoring.rollout import MAX_SEED
 from baselines.solver.recursion import Progress
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
+from bess_env.envs.vector import MAX_ENVS
 from bess_env.errors import InputError, require_choice, require_count
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 from bess_env.suite import SUITE
@@ -59,6 +60,9 @@ def train_sb3(
     if not (isinstance(bounds_weight, int | float) and bounds_weight >= 0):
         raise InputError(f"settings: bounds_weight must be 0 or more, not {bounds_weight!r}.")
     model = _build(algorithm, env, seed, arguments)
+    # The model has given copy i the seed `seed + i`, so the runs with the seeds 0 and 1 would share
+    # the episodes of all copies but one. Each run gets a block of seeds of its own instead.
+    env.seed(seed * MAX_ENVS)
     if bounds_weight and isinstance(model, PPO):
         hold_mean_in_bounds(model.policy.action_net, bounds_weight)
     # PPO finishes the rollout it has begun, so stop at the last whole one within the budget.

@@ -22,6 +22,10 @@ class BatteryVecEnv(VecEnv):
     Unlike Gymnasium's, the last step of an episode already returns the next episode's first
     observation, and its own last one is in `info["terminal_observation"]`. As under a `Monitor`,
     `info["episode"]` then holds its return, which Stable-Baselines3 logs.
+
+    As in any `VecEnv`, the seed s gives copy i the episodes of the seed s + i. Models with the
+    seeds 0 and 1 therefore train on the same episodes in all copies but one. For independent runs,
+    keep their seeds `num_envs` apart, as in `PPO("MlpPolicy", env, seed=run * env.num_envs)`.
     """
 
     def __init__(
