@@ -6,7 +6,6 @@ import pickle
 import warnings
 import zipfile
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from baselines.agents.marginal import Marginal, load_marginal
+from baselines.agents.sb3_algorithms import algorithm_class, identify_algorithm
 from baselines.scoring.evaluation import action_mode_of
 from baselines.scoring.origin import NO_STATISTICS, ORIGIN, Origin, origin_of, was_normalised
 from bess_env import suite
@@ -30,22 +30,6 @@ _DESCRIPTION = "bess-env.json"
 _SCENARIO = "scenario.json"
 _STATISTICS = "vec_normalize.pkl"
 
-_LIBRARIES = {
-    **dict.fromkeys(("A2C", "DDPG", "DQN", "PPO", "SAC", "TD3"), "stable_baselines3"),
-    **dict.fromkeys(("ARS", "CrossQ", "QRDQN", "RecurrentPPO", "TQC", "TRPO"), "sb3_contrib"),
-}
-# What tells a plain archive's algorithm: the first of these that its settings hold.
-_MARKS = {
-    "_last_lstm_states": "RecurrentPPO",
-    "top_quantiles_to_drop_per_net": "TQC",
-    "cg_max_steps": "TRPO",
-    "n_quantiles": "QRDQN",
-    "clip_range": "PPO",
-    "target_entropy": "SAC",
-    "policy_delay": "TD3",
-    "vf_coef": "A2C",
-    "exploration_fraction": "DQN",
-}
 # A schedule is pickled code, which another version of Python may not load. So it is tabulated.
 _SCHEDULES = ("learning_rate", "clip_range", "clip_range_vf")
 _REMAINING = np.linspace(0, 1, 101)
@@ -102,15 +86,14 @@ def _fits(model: BaseAlgorithm) -> bool:
 
 
 def describe_agent(path: PathLike) -> dict[str, Any]:
-    """The algorithm and, if recorded, the action mode and scenario's fingerprint. Runs no code."""
+    """What `save_agent` recorded, which for a plain archive is nothing. Runs no pickled code."""
     with reading_archive(path, "a saved agent"):
         with zipfile.ZipFile(path) as archive:
             if archive.testzip() is not None:
                 raise zipfile.BadZipFile
             if _DESCRIPTION not in archive.namelist():
-                data = json.loads(archive.read("data"))
-                found = (name for mark, name in _MARKS.items() if mark in data)
-                return {"algorithm": next(found, "another algorithm")}
+                json.loads(archive.read("data"))  # Every archive of Stable-Baselines3 has this.
+                return {}
             description: dict[str, Any] = dict(json.loads(archive.read(_DESCRIPTION)))
         check_format(description.get("format"), FORMAT)
         return description
@@ -132,10 +115,15 @@ def load_agent(
     with naming(path), zipfile.ZipFile(path) as archive:
         entries = {n: archive.read(n) for n in (_SCENARIO, _STATISTICS) if n in archive.namelist()}
         try:
-            model = _load_model(path, description)
+            algorithm = description.get("algorithm") or identify_algorithm(archive.read("data"))
+            model = _load_model(path, algorithm_class(algorithm), description)
             scenarios = [Scenario(**json.loads(entries[_SCENARIO]))] if _SCENARIO in entries else []
         except InputError:
             raise
+        except ModuleNotFoundError as error:
+            if str(error.name).startswith("sb3_contrib"):
+                raise InputError("holds an agent of sb3-contrib: pip install sb3-contrib") from None
+            raise InputError(f"needs the module {error.name}, which cannot be found.") from None
         except Exception as error:  # Unpickling can raise anything.
             raise InputError(f"Stable-Baselines3 cannot load it: {error}") from None
         wrappers = tuple(description.get("wrappers", ()))
@@ -159,10 +147,9 @@ def load_agent(
     return model
 
 
-def _load_model(path: PathLike, description: dict[str, Any]) -> BaseAlgorithm:
-    algorithm = description.get("algorithm")
-    if algorithm not in _LIBRARIES:
-        raise InputError(f"holds {algorithm}; load it yourself and pass it to evaluate().")
+def _load_model(
+    path: PathLike, kind: type[BaseAlgorithm], description: dict[str, Any]
+) -> BaseAlgorithm:
     rebuilt: dict[str, Any] = {
         name: partial(np.interp, xp=_REMAINING, fp=values)
         for name, values in description.get("schedules", {}).items()
@@ -172,7 +159,6 @@ def _load_model(path: PathLike, description: dict[str, Any]) -> BaseAlgorithm:
         rebuilt |= dict.fromkeys(("_last_obs", "_last_original_obs", "_last_episode_starts"))
         size = description.get("observations", len(OBSERVATION_NAMES))
         rebuilt.update(observation_space=Box(-1.0, 1.0, (size,)), action_space=action_space(mode))
-    kind: type[BaseAlgorithm] = getattr(import_module(_LIBRARIES[algorithm]), algorithm)
     return kind.load(str(path), device="cpu", custom_objects=rebuilt)
 
 
