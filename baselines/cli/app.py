@@ -14,7 +14,7 @@ from baselines.cli.evaluate import evaluate
 from baselines.cli.fit import fit
 from baselines.cli.life import life
 from baselines.cli.market_flags import SeveralFilesCommand
-from baselines.cli.output import say
+from baselines.cli.output import escape_unencodable_text, say
 from baselines.cli.plan import plan
 from baselines.cli.scenarios import scenarios
 from baselines.cli.solve import solve
@@ -49,6 +49,7 @@ def main() -> None:
     def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
         say(f"Warning: {message}")
 
+    escape_unencodable_text()
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:

@@ -1,5 +1,6 @@
 """Results go to standard output; progress and remarks go to standard error."""
 
+import io
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,6 +17,17 @@ from bess_env.files import to_json
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 10.0
+
+
+def escape_unencodable_text() -> None:
+    """Print a character that a stream's encoding lacks as an escape, instead of crashing.
+
+    On Windows, redirected output has the locale's encoding, such as cp1252. That encoding is kept,
+    since it is what the reader expects. JSON needs no help, as it is written in ASCII.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(text: str) -> None:
