@@ -41,10 +41,7 @@ def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
             kind = "a folder" if target.is_dir() else "a device or a pipe"
             raise InputError(f"{target} is {kind}; give a file name.")
         if target.exists() and not overwrite:
-            raise InputError(
-                f"{target} already exists. Choose another name, or replace it with "
-                "--overwrite (overwrite=True in Python)."
-            )
+            raise _already_exists(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=target.parent).close()
     except (FileExistsError, NotADirectoryError):
@@ -63,11 +60,31 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix or '.tmp'}")
     try:
         yield scratch
-        scratch.replace(target)
+        if overwrite:
+            scratch.replace(target)
+        else:
+            _take_free_name(scratch, target)
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror}.") from None
+        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _take_free_name(scratch: Path, target: Path) -> None:
+    """Another process may have written `target` since it was checked, and its file must stay."""
+    try:
+        target.hardlink_to(scratch)  # Unlike a rename, this fails if the name is taken.
+    except (OSError, NotImplementedError):  # It also fails on a file system without hard links.
+        if target.exists():
+            raise _already_exists(target) from None
+        scratch.replace(target)
+
+
+def _already_exists(target: Path) -> InputError:
+    return InputError(
+        f"{target} already exists. Choose another name, or replace it with "
+        "--overwrite (overwrite=True in Python)."
+    )
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:

@@ -112,3 +112,17 @@ def test_pasted_toml_that_cannot_load_names_the_cause(text, words, tmp_path):
     (tmp_path / "pasted.toml").write_bytes(text.encode())
     with pytest.raises(InputError, match=words):
         read_toml(tmp_path / "pasted.toml")
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_of_two_writers_at_once_the_later_is_refused(hard_links, tmp_path, monkeypatch):
+    def unsupported(*paths):
+        raise PermissionError(1, "Operation not permitted")
+
+    if not hard_links:
+        monkeypatch.setattr("pathlib.Path.hardlink_to", unsupported)
+    path = tmp_path / "agent.zip"
+    with pytest.raises(InputError, match="already exists"), atomic_path(path) as scratch:
+        scratch.write_text("slow")
+        write_text(path, "quick")
+    assert path.read_text() == "quick" and list(tmp_path.iterdir()) == [path]
