@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli.options import Json, Overwrite, Seed
+from baselines.cli.options import Json, Overwrite
 from baselines.cli.output import print_json, progress_bar
 
 
@@ -24,7 +24,10 @@ def dataset(
     episodes: Annotated[int, typer.Option(help="How many to record.")] = 100,
     noise: Annotated[float, typer.Option(help="Deviation of normal noise on each action.")] = 0.0,
     reward: Annotated[str, typer.Option(help="savings, cost or expected_cost.")] = "savings",
-    seed: Seed = 0,
+    seed: Annotated[
+        int,
+        typer.Option(help="Episode i has seed + i. Seeds --episodes apart share no episode."),
+    ] = 0,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:

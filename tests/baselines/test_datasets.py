@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 import baselines
+from bess_env import InputError
 from tests.bess_env.sites import EXPECTED, REFERENCE
 
 minari = pytest.importorskip("minari")
@@ -62,3 +63,68 @@ def test_nothing_is_replaced_unasked(run_bess):
     assert "noise: must be" in run_bess("dataset new-v0 idle --noise -1", code=1)
     run_bess("dataset mine-v0 idle --episodes 3 --overwrite")
     assert len(minari.load_dataset("mine-v0")) == 3
+
+
+def write(dataset_id, episodes=1, **options):
+    tiny = REFERENCE / "small-tree.toml"
+    return baselines.write_dataset(dataset_id, "idle", tiny, episodes=episodes, **options)
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_an_id_that_would_harm_the_store_is_refused(tmp_path):
+    write("runs-v0/kept-v0")
+    (tmp_path / "store" / "file-v0").write_text("mine")
+    before = contents(tmp_path)
+    for dataset_id, cause in {
+        "runs-v0": "is a namespace",
+        "file-v0": "not a data set",
+        "data/a-v0": "cannot be called 'data'",
+        "runs-v0/data/a-v0": "cannot be called 'data'",
+        "runs-v0/kept-v0/a-v0": "runs-v0/kept-v0 is a data set",
+        "aa//bb/a-v0": "must look like",
+    }.items():
+        with pytest.raises(InputError, match=cause):
+            write(dataset_id, overwrite=True)
+    assert contents(tmp_path) == before
+    assert list(minari.list_local_datasets()) == ["runs-v0/kept-v0"]
+    assert minari.namespace.list_local_namespaces() == ["runs-v0"]
+
+
+def test_of_two_writers_at_once_the_later_is_refused():
+    def other_writer(description, done, total):
+        write("shared-v0", episodes=2)
+
+    with pytest.raises(InputError, match="already exists"):
+        write("shared-v0", progress=other_writer)
+    assert len(minari.load_dataset("shared-v0")) == 2
+
+
+def test_a_failed_write_names_its_cause_and_leaves_the_store_as_it_was(tmp_path):
+    resource = pytest.importorskip("resource")
+    write("kept-v0")
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def fill_the_disk(description, done, total):
+        if done == total:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+
+    with pytest.raises(InputError, match=r"Cannot write the data set kept-v0 .*: File too large"):
+        try:
+            write("kept-v0", episodes=50, overwrite=True, progress=fill_the_disk)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents(tmp_path) == before
+
+
+def test_seeds_that_share_episodes_get_advice_that_works():
+    def tasks(seed):
+        dataset = baselines.write_dataset(f"seed-v{seed}", "idle", "suite", episodes=3, seed=seed)
+        return {episode.observations[0].tobytes() for episode in dataset}
+
+    first = tasks(0)
+    with pytest.warns(UserWarning, match="2 of these 3 episodes.*multiples of 3"):
+        assert len(first & tasks(1)) == 2
+    assert not first & tasks(3)

@@ -1,13 +1,8 @@
 """Writing a Minari data set whose reference scores are the true idle and optimal returns."""
 
-import os
-import shutil
-import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -15,6 +10,7 @@ import numpy as np
 
 from baselines.battery.solution import cached_solution
 from baselines.benchmarking.playing import task_arena
+from baselines.datasets.store import add_dataset, check_id
 from baselines.extras import require_extra
 from baselines.policies.ladder import POLICY_NAMES, reference_policy
 from baselines.scoring.arena import Arena, Log
@@ -51,8 +47,11 @@ def write_dataset(
 
     `policy` is whatever `evaluate` takes, or the name of a reference policy. `scenario` may also be
     "suite", for a train task in each episode. `noise` is the deviation of normal noise on each
-    action. Episode i is that of `reset(seed=seed + i)`. `minari.get_normalized_score` gives 0 for
-    the idle return and 1 for the optimal one. Needs the `offline` extra.
+    action. `minari.get_normalized_score` gives 0 for the idle return and 1 for the optimal one.
+    Needs the `offline` extra.
+
+    Episode i is that of `reset(seed=seed + i)`, so two data sets have no episode in common only if
+    their seeds are at least `episodes` apart.
     """
     require_extra("offline")
     from minari.data_collector import EpisodeBuffer
@@ -62,11 +61,18 @@ def write_dataset(
         raise InputError(f"noise: must be a standard deviation, 0 or more, not {noise!r}.")
     if named := isinstance(policy, str):
         require_choice("policy", policy, POLICY_NAMES)
-    target = _free_folder(dataset_id, overwrite)
+    check_id(dataset_id, overwrite=overwrite)
     mode = action_mode or action_mode_of(policy)
     env = _make_env(own_scenario(policy, None) if scenario is None else scenario, mode, reward)
     core: Any = env.unwrapped
     require_count("episodes", episodes, 1, max(MAX_STEPS // core.episodes.horizon, 1))
+    if 0 < seed < episodes:
+        warnings.warn(
+            f"seed: episode i is that of reset(seed={seed} + i), so {episodes - seed:,} of these "
+            f"{episodes:,} episodes are also in a data set of this size with seed 0. For data sets "
+            f"with none in common, use seeds that are multiples of {episodes}.",
+            stacklevel=2,
+        )
 
     def actor(problem: Scenario) -> Policy:
         return reference_policy(policy, problem, mode, seed=seed) if named else policy
@@ -91,9 +97,16 @@ def write_dataset(
         if progress:
             progress("Recording episodes", number + 1, episodes)
     name = policy if named else getattr(policy, "__name__", type(policy).__name__)
-    return _store(
-        target, dataset_id, buffers, env, f"{name}, noise {noise:g}", np.mean(references, 0)
-    )
+    idle_return, optimal_return = np.mean(references, axis=0).tolist()
+    metadata = {
+        "algorithm_name": f"{name}, noise {noise:g}",
+        "ref_min_score": idle_return,
+        "ref_max_score": optimal_return,
+        "description": "The reference scores are the true expected returns of an idle battery "
+        "and of the optimal policy.",
+        "requirements": [f"bess-env>={version('bess-env')}"],
+    }
+    return add_dataset(dataset_id, buffers, env, metadata, overwrite=overwrite)
 
 
 def _make_env(source: ScenarioSource, mode: ActionMode, reward: Reward) -> gym.Env[Any, Any]:
@@ -152,70 +165,3 @@ def _true_returns(core: Any, reward: Reward) -> tuple[float, float]:
     if reward == "savings":
         return 0.0, solution.battery_value / core.reward_scale
     return -solution.idle_cost, -solution.cost
-
-
-def _free_folder(dataset_id: str, overwrite: bool) -> Path:
-    from minari.dataset.minari_dataset import parse_dataset_id
-    from minari.storage import get_dataset_path
-
-    try:
-        parse_dataset_id(dataset_id)
-    except (ValueError, TypeError):  # The second is Minari's answer to a missing version.
-        raise InputError(
-            f"dataset_id: must look like battery/optimal-v0, not {dataset_id!r}."
-        ) from None
-    target = Path(get_dataset_path(dataset_id))
-    if target.exists() and not overwrite:
-        raise InputError(
-            f"The data set {dataset_id} already exists, in {target}. Choose another id, or replace "
-            "it with --overwrite (overwrite=True in Python)."
-        )
-    return target
-
-
-def _store(
-    target: Path,
-    dataset_id: str,
-    buffers: list[Any],
-    env: gym.Env[Any, Any],
-    source: str,
-    returns: Floats,
-) -> Any:
-    """Written beside the store and then moved in, so that none is ever half there."""
-    import minari
-    from minari.namespace import create_namespace, list_local_namespaces
-
-    with _scratch_store() as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="minari")  # It asks for an author and a link.
-        minari.create_dataset_from_buffers(
-            dataset_id,
-            buffers,
-            env,
-            algorithm_name=source,
-            ref_min_score=float(returns[0]),
-            ref_max_score=float(returns[1]),
-            description="The reference scores are the true expected returns of an idle battery "
-            "and of the optimal policy.",
-            requirements=[f"bess-env>={version('bess-env')}"],
-        )
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if target.exists():
-            target.rename(scratch / ".replaced")
-        (scratch / dataset_id).rename(target)
-    if (namespace := dataset_id.rpartition("/")[0]) and namespace not in list_local_namespaces():
-        create_namespace(namespace)
-    return minari.load_dataset(dataset_id)
-
-
-@contextmanager
-def _scratch_store() -> Iterator[Path]:
-    from minari.storage import get_dataset_path
-
-    variable = "MINARI_DATASETS_PATH"
-    before, scratch = os.environ.get(variable), tempfile.mkdtemp(prefix=".", dir=get_dataset_path())
-    os.environ[variable] = scratch
-    try:
-        yield Path(scratch)
-    finally:
-        os.environ.pop(variable) if before is None else os.environ.update({variable: before})
-        shutil.rmtree(scratch, ignore_errors=True)
