@@ -60,16 +60,19 @@ def settle_site(table: pd.DataFrame, step_hours: float) -> list[str]:
 
 
 def settle_demand(
-    table: pd.DataFrame, step_hours: float, mean_demand: float | None, unit: str | None
+    table: pd.DataFrame, step_hours: float, mean_demand: float | None, unit: str | None, steps: int
 ) -> list[str]:
-    """Replace the columns in MW by `demand` and `forecast_error` in MWh per step."""
+    """Replace the columns in MW by `demand` and `forecast_error` in MWh per step.
+
+    `mean_demand` is the mean over the first `steps`, which all series cover.
+    """
     names = [name for name in ("demand_forecast", "demand_actual") if name in table]
     if not names:
         if mean_demand is not None or unit is not None:
             raise InputError("mean_demand and demand_unit need demand_forecast or demand_actual.")
         return []
     power = [table.pop(name) for name in names]
-    mean, scale, notes = float(power[-1].mean()), 1.0, []
+    mean, scale, notes = float(power[-1].iloc[:steps].mean()), 1.0, []
     if mean_demand is not None:
         if not 0 < mean_demand * mean < np.inf:
             raise InputError(

@@ -22,7 +22,6 @@ Series: TypeAlias = "pd.Series[float]"
 
 STEP_MINUTES = (5, 10, 15, 20, 30, 60, 120, 180, 240)
 AHEAD_DAYS = 7
-_PUBLISHED_AHEAD = ("prices", "export_price", "day_ahead_price", "price_forecast")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +37,9 @@ class History:
             settled), `demand` (the forecast) and `forecast_error` (actual minus forecast).
         currency: Such as "EUR", if the prices' unit or header names it.
         connection: A site's limits and rules, as keywords of `Site`.
-        ahead: Prices for up to a week of steps after the table, such as tomorrow's tariff. The
-            columns are the table's, with NaN where a series has no value.
+        ahead: Up to a week of steps after the table, for the series that reach further than
+            others, such as tomorrow's tariff or demand forecast. The columns are the table's,
+            with NaN where a series has no value.
     """
 
     table: pd.DataFrame
@@ -179,18 +179,23 @@ def join_history(
         notes += remarks
         hours = (part.end - min(part.starts[0], times[0].timestamp()) - len(times) * step) / 3600
         if hours > 0 and start is None and end is None:
-            notes.append(f"Dropped: {hours:g} h of {name} outside the whole steps of all series.")
-    ahead = _prices_ahead(parts, times, step, end)
+            note = f"Dropped: {hours:g} h of {name} outside the whole steps of all series."
+            reaches_further = part.end >= times[-1].timestamp() + 2 * step
+            notes.append(f"{note} Only a plan reads on past them." if reaches_further else note)
+    # The steps ahead are converted together with the table, and split off again at the end.
+    if len(ahead := _steps_ahead(parts, times, step, end)):
+        table = pd.concat([table, ahead])
     if is_site:
         notes += settle_site(table, step / 3600)
         if export_price is None:
             notes.append("Assumed: exports earn nothing. --export-price or --export-column pays.")
         if "export_price" not in table:
             flat = _number("export_price", 0.0 if export_price is None else export_price)
-            table["export_price"] = ahead["export_price"] = flat * per_mwh
+            table["export_price"] = flat * per_mwh
     else:
         notes += order_imbalance_prices(table)
-        notes += settle_demand(table, step / 3600, mean_demand, demand_unit)
+        notes += settle_demand(table, step / 3600, mean_demand, demand_unit, len(times))
+    table, ahead = table.iloc[: len(times)].copy(), table.iloc[len(times) :].copy()
     period = f"{show(times[0])} to {show(times[-1] + pd.Timedelta(seconds=step))} ({times.tz})"
     used = f"Used: {len(times):,} steps of {step // 60} minutes, {period}."
     return History(table, step / 3600, (used, *notes), currency, connection, ahead)
@@ -309,15 +314,14 @@ def _finer_prices(prices: Intervals, times: pd.DatetimeIndex, step: int) -> list
     return [note] if best * 60 < step else []
 
 
-def _prices_ahead(
+def _steps_ahead(
     parts: dict[str, Intervals], times: pd.DatetimeIndex, step: int, end: Moment | None
 ) -> pd.DataFrame:
-    published = {name: parts[name] for name in _PUBLISHED_AHEAD if name in parts}
     first = int(times[-1].timestamp()) + step
-    last = min(max(part.end for part in published.values()), first + AHEAD_DAYS * 86_400)
+    last = min(max(part.end for part in parts.values()), first + AHEAD_DAYS * 86_400)
     if end is not None:
         last = min(last, int(parse_moment("end", end, times.tz, end=True).timestamp()))
     count = (last - first) // step
     later = pd.date_range(times[-1], periods=count + 1, freq=f"{step}s", name="time")[1:]
-    columns = {_column(k): part.known_means(first, count, step) for k, part in published.items()}
+    columns = {_column(k): part.known_means(first, count, step) for k, part in parts.items()}
     return pd.DataFrame(columns, index=later)

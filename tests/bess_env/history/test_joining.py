@@ -131,6 +131,21 @@ def test_prices_past_the_last_reading_are_kept_ahead():
     assert history.part(1).ahead.empty
 
 
+def test_every_series_is_kept_ahead_up_to_its_own_end_in_the_tables_units():
+    retailer = join_history(
+        series([50, 50]),
+        demand_forecast=series([10, 10, 30, 40], name="MW"),
+        demand_actual=series([10, 10, 20], name="MW"),
+        mean_demand=1,
+    )
+    np.testing.assert_allclose(
+        retailer.ahead[["forward_price", "demand", "forecast_error"]].T,
+        [[np.nan, np.nan], [3, 4], [-1, np.nan]],
+    )
+    home = join_history(series([50, 50]), load=series([1, 1, 2, -3], name="kW"))
+    np.testing.assert_allclose(home.ahead[["load", "solar"]].T, [[0.002, 0], [0, 0.003]])
+
+
 def test_a_forecast_that_starts_late_leaves_the_earlier_prices():
     history = join_history(series(range(4)), price_forecast=series([7, 8], "2024-03-01 02:00"))
     np.testing.assert_array_equal(history.table["price_forecast"], [np.nan, np.nan, 7, 8])
