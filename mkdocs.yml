@@ -44,6 +44,7 @@ nav:
       - api/baselines.study.md
       - api/baselines.report.md
   - The project:
+      - glossary.md
       - architecture.md
       - upgrading.md
 not_in_nav: /files/

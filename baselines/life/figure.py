@@ -36,7 +36,8 @@ def draw(
         axes[name].spines[["top", "right"]].set_visible(False)
         axes[name].grid(color="0.92")
         if choice:
-            at, label = trials.index(choice), f"chosen weight: {choice.weight:g}"
+            at = trials.index(choice)
+            label = f"chosen weight: {choice.weight:g}"
             axes[name].plot(x[at], y[at], "*", color=_CHOSEN, markersize=13, label=label)
 
     trade = axes["trade"]

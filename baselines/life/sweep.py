@@ -41,14 +41,16 @@ def sweep_life(
     0 and four decades that suit the scenario, and `episodes` to those that `evaluate` takes its
     life from, so that both report the same life.
     """
-    problem, curve = load_scenario(scenario), load_life_curve(life_curve)
+    problem = load_scenario(scenario)
+    curve = load_life_curve(life_curve)
     if target_years is not None and not (
         isinstance(target_years, Real) and 0 < target_years < math.inf
     ):
         raise InputError(f"target_years: must be a number above 0, not {target_years!r}.")
     count = min(1000, life_episodes(problem)) if episodes is None else episodes
     require_count("episodes", count, 1, MAX_SIMULATED_STEPS // problem.horizon)
-    keys, height = episode_keys("scoring", seed, count), _height(problem.battery.deep_discharge)
+    keys = episode_keys("scoring", seed, count)
+    height = _height(problem.battery.deep_discharge)
     given = None if weights is None else _checked_weights(weights)
     trials: dict[float, Trial] = {}
 

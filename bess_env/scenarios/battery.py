@@ -50,8 +50,8 @@ class DeepDischarge(Validated):
             raise InputError(
                 f"must be increasing, but falls after depth {depths[falls.argmax()]:g}"
             )
-        if (dents := np.diff(slopes) < -rounding).any():
-            at = int(dents.argmax())
+        if (concave := np.diff(slopes) < -rounding).any():
+            at = int(concave.argmax())
             raise InputError(
                 f"must be convex, but its slope drops from {slopes[at]:.10g} to "
                 f"{slopes[at + 1]:.10g} at depth {depths[at + 1]:g}"

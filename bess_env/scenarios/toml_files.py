@@ -77,7 +77,8 @@ def save_scenario(scenario: ScenarioSource, path: PathLike, *, overwrite: bool =
     numbers = given.transition.size + sum(table.size for table in given.tables().values())
     _check_loadable(path, len("0.0, ") * numbers)
     document = problem.to_document()
-    version, part = oldest_format(document), document.pop(given.section)
+    version = oldest_format(document)
+    part = document.pop(given.section)
     if inner := {key: part.pop(key) for key in list(part) if isinstance(part[key], dict)}:
         document[given.section] = inner
     # A required table comes last, so that a file cut short cannot pass for another scenario.

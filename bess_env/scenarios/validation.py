@@ -156,7 +156,8 @@ def _describe(model: type[BaseModel], fault: ErrorDetails) -> str:
     if fault["type"] == "value_error":
         text = str(fault["ctx"]["error"])
     elif fault["type"] == "extra_forbidden":
-        key, known = str(fault["loc"][-1]), _keys(model, fault["loc"][:-1])
+        key = str(fault["loc"][-1])
+        known = _keys(model, fault["loc"][:-1])
         in_scenario = getattr(model, "section", "") or "battery" in model.model_fields
         text = explain_unknown(key, known, SECTIONS if in_scenario else {})
     elif fault["type"] == "missing":
