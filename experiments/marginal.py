@@ -21,6 +21,7 @@ from baselines.battery.problem import BatteryProblem
 from bess_env import load_scenario
 from bess_env.files import write_text
 from bess_env.model.records import Floats, Integers
+from bess_env.model.storage import discharge_for
 from bess_env.model.tables import tabulate
 
 FEW_STEPS, SEEDS, EPISODES = 20_000, 3, 1000
@@ -35,17 +36,23 @@ class SlopesAlone(DischargePolicy):
         self._agent = agent
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
-        battery, quotes = self._agent.known.battery, self._tables.quotes[step, states]
-        grid, prices = battery.grid, self._agent.prices[step]
+        grid, prices = self._agent.known.grid, self._agent.prices[step]
+        quotes = self._tables.quotes[step, states]
+        # MWh at the meter for each cell by which the charge rises, and for each by which it falls.
+        taken, given = (abs(discharge_for(grid.models[0], way * grid.widths[0])) for way in (-1, 1))
+
+        def discharges(falls: Floats) -> Floats:
+            return falls * np.where(falls > 0, given, taken)
+
         low, high = grid.position(charges) - grid.cells, grid.position(charges)
         for _ in range(24):
             move = (low + high) / 2
-            around = battery.discharges(move[:, None] + [-1e-5, 1e-5])
+            around = discharges(move[:, None] + [-1e-5, 1e-5])
             before, after = self._tables.step_costs(quotes, around).T
             worth = prices[states, grid.cell(charges - move * grid.widths)] * 2e-5 * grid.widths
             more = np.where(np.isinf(before) & np.isinf(after), move < 0, before > after + worth)
             low, high = np.where(more, move, low), np.where(more, high, move)
-        return battery.discharges(move), np.nan
+        return discharges(move), np.nan
 
 
 def runs(folder: Path) -> Iterator[tuple[str, str | Path, int | None, int]]:

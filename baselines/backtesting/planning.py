@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.backtesting.expectations import Expectations
-from baselines.backtesting.grid import CELLS, Grid
 from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.quoting import prices_in
 from baselines.solver.recursion import Progress
+from bess_env.grid.charge_grid import battery_grid
+from bess_env.grid.paths import backward_induction, follow
 from bess_env.model.records import Floats, Integers, Records
 
 MIN_HOURS = 24  # the least that a plan looks past the last known price or load
@@ -17,6 +18,7 @@ CYCLES_AHEAD = 2  # and it looks far enough to fill and empty the battery this m
 MAX_HOURS = 336
 PATHS, PATHS_IF_LONG, LONG_STEPS = 32, 16, 48
 MIXINGS = 10  # half-lives of keeping to one path, over the time that a plan looks ahead
+CELLS = 60
 DAILY_CELLS = 600  # one plan a day can afford a finer grid
 
 
@@ -42,7 +44,7 @@ class Planner:
         self.expected = Expectations(ledger, self._paths, hours)
         self.policies = ("dp", "mpc", *(["forecast"] if "price_forecast" in history.table else []))
         daily = ledger.timing.name != "step" and not history.is_site
-        self.grid = Grid(ledger.tables, DAILY_CELLS if daily else CELLS)
+        self.grid = battery_grid(ledger.tables, DAILY_CELLS if daily else CELLS)
         ends_with_prices = self.expected.recorded["forward_price"] == len(history) - 1
         self._closing = closing and ledger.timing.name == "published" and ends_with_prices
         self._far: tuple[int, Floats] | None = None
@@ -59,7 +61,9 @@ class Planner:
         costs, quotes = by_path[:, columns], quotes[: max(stop - made, shared), columns]
         costs[:, 0] = by_path[:, :paths].mean(axis=1)
         if shared > 1:
-            costs = np.concatenate([self.grid.costs(quotes[1:shared], costs[0])[:-1], costs])
+            costs = np.concatenate(
+                [backward_induction(self.grid, quotes[1:shared], costs[0])[:-1], costs]
+            )
         if ledger.timing.name != "auction":
             recorded = ledger.quotes[made:replaced, None]
             quotes[: len(recorded)] = recorded
@@ -70,7 +74,9 @@ class Planner:
         expected, replaced = self.expected, span(self.expected.news, made)[1]
         if self._closing and expected.known["forward_price"][made] >= self._ledger.steps.stop:
             quotes = expected.quotes(made, made, self._ledger.steps.stop)
-            return quotes, self.grid.worth(self._ledger.tables.sale_prices.repeat(quotes.shape[1]))
+            return quotes, self.grid.costs_at_price(
+                self._ledger.tables.sale_prices.repeat(quotes.shape[1])
+            )
         forecast_made, forecast_replaced = span(expected.forecasts, made)
         published = int(expected.known["forward_price"][forecast_made]) + 1
         end = max(self._parting(forecast_made) + self._ahead, published) + further
@@ -97,14 +103,16 @@ class Planner:
     def _costs(self, quotes: Records, final: Floats, keep: int) -> Floats:
         """For each path. Those of `dp` mix, so that none is planned with much hindsight."""
         paths, mixing = self._paths, 1 - 0.5 ** (MIXINGS / self._ahead)
-        drawn = self.grid.costs(quotes[:, :paths], final[:paths], keep, mixing)
-        return np.concatenate([drawn, self.grid.costs(quotes[:, paths:], final[paths:], keep)], 1)
+        drawn = backward_induction(self.grid, quotes[:, :paths], final[:paths], keep, mixing)
+        return np.concatenate(
+            [drawn, backward_induction(self.grid, quotes[:, paths:], final[paths:], keep)], 1
+        )
 
     def _end(self, quotes: Records) -> Floats:
         """What is left at a plan's end is worth about the mean of the forecast prices."""
         buying, selling = prices_in(quotes[:, self._paths])
         worth = (buying.mean() + selling.mean() - self._ledger.battery.wear_cost) / 2
-        return self.grid.worth(np.full(quotes.shape[1], worth))
+        return self.grid.costs_at_price(np.full(quotes.shape[1], worth))
 
 
 def cycle_hours(ledger: Ledger) -> float:
@@ -125,7 +133,7 @@ def planned_discharges(ledger: Ledger, progress: Progress | None = None) -> dict
     for start, stop in pairwise([first, *news[(news > first) & (news < end)].tolist(), end]):
         quotes, futures = planner.plan(start, stop)
         for row, charge in enumerate(charges):
-            moves, charges[row] = planner.grid.follow(quotes[:, row], futures[:, row], charge)
+            moves, charges[row] = follow(planner.grid, quotes[:, row], futures[:, row], charge)
             discharges[row, start - first : stop - first] = moves
         if progress:
             progress("Planning", stop - first, end - first)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from baselines.backtesting.expectations import Expectations
-from baselines.backtesting.grid import Grid
 from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy
 from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger
 from baselines.backtesting.notes import assumptions
@@ -16,6 +15,8 @@ from baselines.backtesting.quoting import prices_in
 from baselines.backtesting.timing import Timing, TimingName
 from bess_env.errors import InputError
 from bess_env.files import PathLike
+from bess_env.grid.charge_grid import Grid, battery_grid
+from bess_env.grid.paths import break_evens, follow
 from bess_env.history.calendar import Moment, parse_moment, show
 from bess_env.history.fitting import battery_and_elasticity
 from bess_env.history.joining import History, HistorySource, as_history
@@ -143,8 +144,8 @@ def _stale_inputs(expected: Expectations, step: int) -> list[str]:
 def _follow(grid: Grid, quotes: Records, futures: Floats, charge: float) -> pd.DataFrame:
     rows = []
     for step, future in enumerate(futures):
-        limits = grid.break_evens(future, charge)
-        discharges, charge = grid.follow(quotes[step : step + 1], future[None], charge)
+        limits = break_evens(grid, future, charge)
+        discharges, charge = follow(grid, quotes[step : step + 1], future[None], charge)
         rows.append((discharges[0] + 0.0, charge, *limits))
     buying, selling = prices_in(quotes)
     inputs = {"price": buying}
@@ -166,6 +167,6 @@ def _learned_decision(
             f"data, or --now {ledger.history.times[-1]:%Y-%m-%dT%H:%M}."
         )
     notes += remarks
-    grid = Grid(ledger.tables, worths.shape[1])
-    decision = _follow(grid, ledger.quotes[step : step + 1], grid.from_worths(worths[:1]), charge)
+    grid = battery_grid(ledger.tables, worths.shape[1])
+    decision = _follow(grid, ledger.quotes[step : step + 1], grid.integrate(worths[:1]), charge)
     return decision.iloc[0]["discharge":]

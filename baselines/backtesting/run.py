@@ -8,7 +8,6 @@ import pandas as pd
 
 from baselines.backtesting import rules
 from baselines.backtesting.foresight import FRICTION, foresight_discharges
-from baselines.backtesting.grid import Grid
 from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy, train_policy
 from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger
 from baselines.backtesting.notes import assumptions, notes_on_savings
@@ -22,6 +21,8 @@ from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.envs.replay import BatteryReplayEnv
 from bess_env.errors import InputError
 from bess_env.files import PathLike
+from bess_env.grid.charge_grid import battery_grid
+from bess_env.grid.paths import follow
 from bess_env.history.calendar import Moment, parse_moment, show
 from bess_env.history.fitting import battery_and_elasticity
 from bess_env.history.joining import History, HistorySource, as_history
@@ -106,8 +107,8 @@ def backtest(
     taught = {}
     if policy is not None:
         worths, remarks = learned_slopes(policy, ledger)
-        grid, quotes = Grid(ledger.tables, worths.shape[1]), ledger.quotes[ledger.first :]
-        taught["learned"] = grid.follow(quotes, grid.from_worths(worths), battery.initial_charge)[0]
+        grid, quotes = battery_grid(ledger.tables, worths.shape[1]), ledger.quotes[ledger.first :]
+        taught["learned"] = follow(grid, quotes, grid.integrate(worths), battery.initial_charge)[0]
         notes += remarks
     discharges = planned_discharges(ledger, progress) | taught
     if history.is_site:

@@ -5,15 +5,20 @@ That is enough to compare paths, and quick enough for thousands of weeks. The ex
 the backtest is the solver's.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from bess_env.compiled import kernel
-from bess_env.scenarios import Battery
-from bess_env.scenarios.chain import Floats
+from bess_env.grid.charge_grid import battery_grid
+from bess_env.grid.paths import backward_induction
+from bess_env.model.records import Floats, Records
+from bess_env.model.tables import Tables, complete_quotes, tabulate
+from bess_env.scenarios import Battery, Market, Scenario, Site
 
 CELLS = 32
+_STEPS_AT_ONCE = 10_000  # Their quotes fit into the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -23,78 +28,57 @@ class Paths:
     buy: Floats
     sell: Floats
     net_load: Floats
-    sells_rest: bool  # at the last price; otherwise what is left is worth nothing
-
-    def weeks(self, week: int) -> list["Paths"]:
-        """One long path as its whole weeks, and as the rest."""
-        whole = self.buy.size // week * week
-        arrays = self.buy[0], self.sell[0], self.net_load[0]
-        cuts = [a[:whole].reshape(-1, week) for a in arrays], [a[None, whole:] for a in arrays]
-        return [Paths(buy, sell, net, self.sells_rest) for buy, sell, net in cuts if buy.size]
+    is_market: bool  # A market sells what is left at the last price, and a site gets nothing.
 
 
 def weekly_foresight(paths: Paths, battery: Battery, step_hours: float) -> Floats:
     """The savings in each week, from empty, scaled so that their mean is that of a whole week."""
     week = round(168 / step_hours)
-    usable = battery.usable_capacity
-    into, out = battery.charge_efficiency, battery.discharge_efficiency
-    most_in, most_out = (
-        whole if power is None else min(power * step_hours, whole)
-        for power, whole in (
-            (battery.charge_power, usable / into),
-            (battery.discharge_power, usable * out),
-        )
-    )
-    terms = np.array([usable / CELLS, into, out, most_in, most_out, battery.wear_cost])
-    parts = []
-    for part in paths.weeks(week) if len(paths.buy) == 1 else [paths]:
-        buy, sell, net = (np.array(a, order="C") for a in (part.buy, part.sell, part.net_load))
-        parts.append(_savings(buy, sell, net, terms, part.sells_rest))
-    savings = np.concatenate(parts)
-    return savings * (len(savings) * week / paths.buy.size)
+    tables = _one_step(battery, step_hours, paths.is_market)
+    grid = battery_grid(tables, CELLS)
+    savings: list[float] = []
+    for batch in _batches(paths, week):
+        final = grid.costs_at_price(batch.buy[:, -1] * tables.sale_prices)
+        costs = backward_induction(grid, _quotes(batch, tables), final, keep=1)
+        savings.extend(-costs[0, :, 0])
+    return np.asarray(np.multiply(savings, len(savings) * week / paths.buy.size))
 
 
-@kernel
-def _savings(
-    buy: Floats, sell: Floats, net_load: Floats, terms: Floats, sells_rest: bool
-) -> Floats:
-    width, into, out, most_in, most_out, wear = terms
-    savings, now, later = np.empty(len(buy)), np.empty(CELLS + 1), np.empty(CELLS + 1)
-    for path in range(len(buy)):
-        later[:] = np.arange(CELLS + 1) * (width * out * buy[path, -1] * sells_rest)
-        for step in range(buy.shape[1] - 1, -1, -1):
-            now[:] = later
-            paid, earned, net = buy[path, step], sell[path, step], net_load[path, step]
-            # Each way has two prices: one until the meter stands still, and one beyond.
-            spare, need = min(max(-net, 0.0), most_in), min(max(net, 0.0), most_out)
-            up, down = into / width, -1 / (out * width)
-            lost = max(earned, 0.0)  # A surplus that would cost money is curtailed.
-            _try_moves(now, later, 0.0, spare * up, 0.0, -lost / up)
-            _try_moves(now, later, spare * up, most_in * up, -lost * spare, -paid / up)
-            _try_moves(now, later, 0.0, need * down, 0.0, (paid - wear) / down)
-            gain = (paid - wear) * need
-            _try_moves(now, later, need * down, most_out * down, gain, (earned - wear) / down)
-            now, later = later, now
-        savings[path] = later[0]
-    return savings
+def _one_step(battery: Battery, step_hours: float, is_market: bool) -> Tables:
+    """A scenario that lends its battery and the form of its quote. Its price is 1, so that its
+    sale price is what a stored MWh earns at the end for each unit of the last price."""
+    plain = battery.replace(self_discharge=0, deep_discharge=None)
+    one = np.ones(())
+    if is_market:
+        market = Market(forward_price=one, surplus_price=one - 1, shortfall_price=one + 1)
+        return tabulate(Scenario(horizon=1, step_hours=step_hours, battery=plain, market=market))
+    site = Site(import_price=one)
+    return tabulate(Scenario(horizon=1, step_hours=step_hours, battery=plain, site=site))
 
 
-@kernel
-def _try_moves(
-    now: Floats, later: Floats, near: float, far: float, gain: float, slope: float
-) -> None:
-    """Raise `now` by moves of `near` to `far` cells, which earn `gain`, and `slope` a cell more."""
-    if near == far:
-        return
-    target = 0
-    for node in range(1, CELLS + 1):
-        if later[node] + slope * node > later[target] + slope * target:
-            target = node
-    low, high = min(near, far), max(near, far)
-    for node in range(CELLS + 1):
-        move = min(max(target - node, low), high)
-        place = node + move
-        if 0 <= place <= CELLS:
-            cell = min(int(place), CELLS - 1)
-            value = later[cell] + (place - cell) * (later[cell + 1] - later[cell])
-            now[node] = max(now[node], value + gain + slope * (move - near))
+def _batches(paths: Paths, week: int) -> Iterator[Paths]:
+    """The whole weeks, a few at a time, and then the part of a week that ends a record."""
+    series = [each.reshape(-1) for each in (paths.buy, paths.sell, paths.net_load)]
+    whole = paths.buy.size // week * week
+    starts = range(0, whole, max(_STEPS_AT_ONCE // week, 1) * week)
+    for start, stop in pairwise([*starts, whole, paths.buy.size]):
+        if length := min(stop - start, week):
+            buy, sell, net_load = (each[start:stop].reshape(-1, length) for each in series)
+            yield Paths(buy, sell, net_load, paths.is_market)
+
+
+def _quotes(paths: Paths, tables: Tables) -> Records:
+    """(steps, paths)."""
+    quotes = tables.quotes.repeat(paths.buy.size).reshape(paths.buy.T.shape)
+    if paths.is_market:
+        # Without forecast errors there is no imbalance, so any prices around the forward one do.
+        quotes["forward"] = paths.buy.T
+        quotes["surplus"] = paths.buy.T - 1
+        quotes["shortfall"] = paths.buy.T + 1
+    else:
+        quotes["import_price"] = paths.buy.T
+        quotes["export_price"] = paths.sell.T
+        quotes["load"] = np.maximum(paths.net_load.T, 0)
+        quotes["solar"] = np.maximum(-paths.net_load.T, 0)
+    complete_quotes(tables.model, tables.knots, quotes.reshape(-1))
+    return quotes

@@ -44,6 +44,6 @@ def simulated_weeks(week: Scenario, count: int, seed: int) -> Paths:
 
 def _paths(columns: Mapping[str, Floats]) -> Paths:
     if (price := columns.get("forward_price")) is not None:
-        return Paths(price, price, np.zeros_like(price), sells_rest=True)
+        return Paths(price, price, np.zeros_like(price), is_market=True)
     net_load = columns["load"] - columns["solar"]
-    return Paths(columns["import_price"], columns["export_price"], net_load, sells_rest=False)
+    return Paths(columns["import_price"], columns["export_price"], net_load, is_market=False)

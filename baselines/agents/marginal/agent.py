@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from stable_baselines3.common.logger import Logger
 
-from baselines.agents.marginal.algorithm import Prices, best_moves, learn_table
+from baselines.agents.marginal.algorithm import Prices, learn_table
 from baselines.agents.marginal.archive import Archive, write_archive
-from baselines.agents.marginal.knowledge import MIN_CELLS, Grid, KnownScenario
+from baselines.agents.marginal.knowledge import MIN_CELLS, KnownScenario, Span
 from baselines.agents.vec_env import BatteryVecEnv
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.solver.recursion import Progress
@@ -19,6 +19,7 @@ from bess_env.envs.conversion import ActionMode, action_space
 from bess_env.envs.observations import situations
 from bess_env.errors import InputError
 from bess_env.files import PathLike
+from bess_env.grid.batches import best_discharges
 from bess_env.model.records import Floats, Integers
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
@@ -36,13 +37,13 @@ class MarginalAgent(DischargePolicy):
     knows_step_cost = True
 
     def __init__(
-        self, scenario: Scenario, action_mode: ActionMode, grid: Grid | int = MIN_CELLS
+        self, scenario: Scenario, action_mode: ActionMode, grid: Span | int = MIN_CELLS
     ) -> None:
         # The environment's own tables serve only to read observations and to write actions.
         super().__init__(tabulate(scenario), action_mode)
         self.scenario, self.action_mode = scenario, action_mode
         self.known = KnownScenario(scenario, grid)
-        shape = (scenario.horizon, self.known.states, self.known.battery.grid.cells)
+        shape = (scenario.horizon, self.known.states, self.known.grid.cells)
         self.prices: Prices = np.zeros(shape, np.float32)
         self.num_timesteps = 0
         self.logger = Logger(None, [])
@@ -65,7 +66,7 @@ class MarginalAgent(DischargePolicy):
         charges = own.reshape(batch) if charge is None else np.asarray(charge, dtype=np.float64)
         if not ((charges >= 0) & (charges <= (capacity := self.scenario.battery.capacity))).all():
             raise InputError(f"charge: must be from 0 to the capacity, {capacity:g}.")
-        cells = self.known.battery.grid.cell(charges).reshape(charges.shape)
+        cells = self.known.grid.cell(charges).reshape(charges.shape)
         prices = self.prices[steps.reshape(batch), states.reshape(batch), cells]
         return np.asarray(prices, np.float64)[()]
 
@@ -80,7 +81,7 @@ class MarginalAgent(DischargePolicy):
         return BatteryVecEnv(1, self.scenario, self.action_mode)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        lows, widths, _ = self.known.battery.grid
+        lows, widths = self.known.grid.lows, self.known.grid.widths
         details: dict[str, Any] = {"scenario": self.scenario.to_document()}
         details |= {"lowest_charge": float(lows[0]), "cell_width": float(widths[0])}
         archive = Archive(self.action_mode, self.num_timesteps, details, {"prices": self.prices})
@@ -90,16 +91,23 @@ class MarginalAgent(DischargePolicy):
     def from_archive(cls, archive: Archive) -> Self:
         details, prices = archive.details, archive.arrays["prices"]
         low, width = float(details["lowest_charge"]), float(details["cell_width"])
-        grid = Grid(np.array([low]), np.array([width]), prices.shape[-1])
+        grid = low, width, prices.shape[-1]
         agent = cls(Scenario(**details["scenario"]), archive.action_mode, grid)
-        if prices.shape != agent.prices.shape or not (low >= 0 and width > 0 and grid.cells):
+        if prices.shape != agent.prices.shape or not (low >= 0 and width > 0 and grid[2]):
             raise InputError("its prices do not fit its scenario.")
         agent.prices, agent.num_timesteps = prices, archive.steps
         return agent
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
-        battery, grid = self.known.battery, self.known.battery.grid
+        grid = self.known.grid
         distinct, rows = np.unique(states, return_inverse=True)
-        prices, costs = self.prices[step, distinct], self.known.step_costs(step, distinct)
-        moves = best_moves(prices, costs, grid, rows, charges)
-        return battery.discharges(moves), prices[rows, grid.cell(charges)].astype(np.float64)
+        prices, order = self.prices[step, distinct], np.argsort(rows)
+        discharges = np.empty(len(rows))
+        discharges[order] = best_discharges(
+            grid,
+            self.known.quotes(step, distinct),
+            grid.integrate(prices),
+            charges[order],
+            rows[order],
+        )
+        return discharges, prices[rows, grid.cell(charges)].astype(np.float64)

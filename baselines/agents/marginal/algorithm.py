@@ -22,102 +22,22 @@ import torch
 from numpy.typing import NDArray
 from scipy import sparse
 
-from baselines.agents.marginal.knowledge import (
-    Batteries,
-    Features,
-    Grid,
-    Holding,
-    KnownScenario,
-    StepCosts,
-)
+from baselines.agents.marginal.knowledge import Features, KnownScenario
 from baselines.agents.marginal.soap import Soap
-from bess_env.compiled import kernel, scalar_kernel
-from bess_env.model.records import Floats, Integers
+from bess_env.grid.batches import back_up
+from bess_env.grid.charge_grid import Grid
+from bess_env.model.records import Floats, Integers, Records
 
 Prices = NDArray[np.float32]
 
-# 1. One Bellman step, for learning and for acting.
+# 1. One Bellman step gives the targets.
 
 
-def price_targets(next_prices: Prices, step: StepCosts, holding: Holding, grid: Grid) -> Floats:
-    """(rows, cells), from the prices and the step's cost at each next observation."""
-    return _price_targets(next_prices, *step, *holding, grid.widths)
-
-
-def best_moves(
-    prices: Prices, step: StepCosts, grid: Grid, rows: Integers, charges: Floats
-) -> Floats:
-    """The best fall in charge, in cells. `rows` says which prices and cost go with each charge."""
-    return _best_moves(prices, *step, grid.widths, rows, grid.position(charges))
-
-
-@scalar_kernel
-def _integrate(prices: Prices, width: float, future: Floats) -> None:
-    future[0] = 0.0
-    for cell in range(len(prices)):
-        future[cell + 1] = future[cell] - prices[cell] * width
-
-
-@scalar_kernel
-def _at(values: Floats, position: float) -> float:
-    cell = min(int(position), len(values) - 2)
-    return float(values[cell] + (position - cell) * (values[cell + 1] - values[cell]))
-
-
-@kernel
-def _price_targets(
-    prices: Prices, moves: Floats, costs: Floats, leaked: Floats, penalties: Floats, widths: Floats
-) -> Floats:
-    """Both functions are polylines, so a minimum lies at a corner of one. Trying every corner
-    finds it where the cost or the value is not convex, too."""
-    rows, cells = prices.shape
-    targets, future, values = np.empty((rows, cells)), np.zeros(cells + 2), np.empty(cells + 1)
-    for row in range(rows):
-        battery = row % len(widths)
-        _integrate(prices[row], widths[battery], future)
-        values[:] = np.inf
-        for point in range(moves.shape[1]):
-            move, cost = moves[row, point], costs[row, point]
-            if point > 0 and move == moves[row, point - 1]:
-                continue
-            shift = int(np.ceil(move))
-            part = shift - move
-            first, stop = max(shift, 0), min(cells + 1 + shift - (part > 0), cells + 1)
-            start, end = values[first:], future[first - shift :]
-            for index in range(stop - first):
-                total = cost + end[index] + part * (end[index + 1] - end[index])
-                start[index] = total if total < start[index] else start[index]
-        below = _at(values, leaked[battery, 0]) + penalties[battery, 0]
-        for cell in range(cells):
-            above = _at(values, leaked[battery, cell + 1]) + penalties[battery, cell + 1]
-            targets[row, cell], below = (below - above) / widths[battery], above
-    return targets
-
-
-@kernel
-def _best_moves(
-    prices: Prices, moves: Floats, costs: Floats, widths: Floats, rows: Integers, starts: Floats
-) -> Floats:
-    cells = prices.shape[1]
-    futures, best = np.empty((len(prices), cells + 1)), np.zeros(len(rows))
-    for row in range(len(prices)):
-        _integrate(prices[row], widths[row % len(widths)], futures[row])
-    for index in range(len(rows)):
-        row, start = rows[index], starts[index]
-        future, move, cost = futures[row], moves[row], costs[row]
-        lowest = _at(future, start)
-        lowest -= 1e-12 * abs(lowest)  # Idling wins a tie.
-        for point in range(len(move)):
-            end = start - move[point]
-            if 0 <= end <= cells and cost[point] + _at(future, end) < lowest:
-                lowest, best[index] = cost[point] + _at(future, end), move[point]
-            corner = int(np.floor(end))  # Points are at most a cell apart: one corner between.
-            if point + 1 < len(move) and 0 <= corner <= cells and start - corner < move[point + 1]:
-                part = (end - corner) / (move[point + 1] - move[point] + 1e-300)
-                total = cost[point] + part * (cost[point + 1] - cost[point]) + future[corner]
-                if total < lowest:
-                    lowest, best[index] = total, start - corner
-    return best
+def price_targets(grid: Grid, next_quotes: Records, next_prices: Prices) -> Floats:
+    """(..., rows, cells), from the quote and the prices at each next observation."""
+    continuations = grid.integrate(next_prices)
+    earlier = back_up(grid, next_quotes, continuations.reshape(-1, grid.cells + 1))
+    return grid.marginal_values(earlier.reshape(continuations.shape))
 
 
 # 2. On one scenario observations recur, so the prices are a table over steps and states, and a
@@ -141,8 +61,8 @@ def learn_table(
     paths: Integers, known: KnownScenario, advance: Callable[[int, int], None]
 ) -> Prices:
     """Prices (steps, states, cells) from the states that episodes showed, (episodes, steps + 1)."""
-    horizon, states, grid = paths.shape[1] - 1, known.states, known.battery.grid
-    holding, pools = known.battery.holding(), pool_transitions(paths, known.hours[:-1], states)
+    horizon, states, grid = paths.shape[1] - 1, known.states, known.grid
+    pools = pool_transitions(paths, known.hours[:-1], states)
     cost_steps = nearest_sightings(paths[:, :-1], known)
     prices = np.empty((horizon, states, grid.cells), np.float32)
     for step in reversed(range(horizon)):
@@ -151,8 +71,8 @@ def learn_table(
             targets = known.final_prices(seen)[:, None]
         else:
             seen = np.flatnonzero(cost_steps[step + 1] >= 0)
-            costs = known.step_costs(cost_steps[step + 1, seen], seen)
-            targets = price_targets(prices[step + 1, seen], costs, holding, grid)
+            quotes = known.quotes(cost_steps[step + 1, seen], seen)
+            targets = price_targets(grid, quotes, prices[step + 1, seen])
 
         mean = targets.mean(axis=0)  # For a state that was never left.
         for groups, counts, weights in pools:
@@ -255,8 +175,8 @@ class Batch(NamedTuple):
     """Whole episodes, each with its own battery. Rows run through the episodes step by step."""
 
     features: Features  # (rows, inputs)
-    next_costs: StepCosts  # of all rows but the first step's
-    batteries: Batteries  # the rest have an entry for each episode
+    next_quotes: Records  # of all rows but the first step's
+    grid: Grid  # the rest have an entry for each episode
     final_prices: Floats
     price_levels: Floats  # the unit in which the net sees an episode's prices
     groups: Integers  # episodes whose targets are about equally noisy
@@ -282,15 +202,15 @@ def learn_net(
     optimiser, random = Soap(net.parameters()), torch.Generator().manual_seed(seed)
     noise, seen = np.ones(groups), 0
     for number, batch in enumerate(batches):
-        episodes, battery = len(batch.groups), batch.batteries
+        episodes = len(batch.groups)
         steps = len(batch.features) // episodes
         levels, group = np.tile(batch.price_levels, steps), np.tile(batch.groups, steps)
         prices = net_prices(net, batch.features, levels)
         targets = np.empty_like(prices)
         targets[-episodes:] = batch.final_prices[:, None]
         targets[:-episodes] = price_targets(
-            prices[episodes:], batch.next_costs, battery.holding(), battery.grid
-        )
+            batch.grid, batch.next_quotes, prices[episodes:].reshape(-1, episodes, CELLS)
+        ).reshape(-1, CELLS)
 
         # Each group counts by the inverse of its errors' variance, or spikes would drown the rest.
         errors = np.square(targets - prices).mean(axis=1) / levels**2

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from stable_baselines3.common.logger import Logger
 
 from baselines.agents.marginal import suite_view
-from baselines.agents.marginal.algorithm import best_moves, make_net, net_prices
+from baselines.agents.marginal.algorithm import make_net, net_prices
 from baselines.agents.marginal.archive import Archive, write_archive
 from baselines.agents.marginal.knowledge import Features
 from baselines.agents.vec_env import BatteryVecEnv, training_env
@@ -17,6 +17,7 @@ from bess_env.envs.conversion import ActionMode, Actions, action_space, actions_
 from bess_env.envs.observations import observation_space
 from bess_env.errors import InputError
 from bess_env.files import PathLike
+from bess_env.grid.batches import best_discharges
 from bess_env.model.records import Integers
 from bess_env.suite import ENV_ID, OBSERVATION_NAMES, SUITE
 from bess_env.suite.observations import read
@@ -57,9 +58,8 @@ class SuiteAgent:
         ages = suite_view.remember(rows, state)
         features = suite_view.features(rows, ages, self.scales)
         prices = net_prices(self.net, features, suite_view.price_levels(rows))
-        battery, each = suite_view.batteries(seen.models), np.arange(len(rows))
-        costs = battery.step_costs(seen.quotes)
-        discharges = battery.discharges(best_moves(prices, costs, battery.grid, each, seen.charges))
+        grid, each = suite_view.batteries(seen.models), np.arange(len(rows))
+        discharges = best_discharges(grid, seen.quotes, grid.integrate(prices), seen.charges, each)
         size = self.action_space.shape[0]
         actions = actions_for(seen.models, size, seen.quotes, seen.charges, discharges)
         return actions.reshape(*np.shape(observation)[:-1], size), ages

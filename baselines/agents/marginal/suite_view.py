@@ -3,8 +3,9 @@
 import numpy as np
 
 from baselines.agents.marginal.algorithm import CELLS, Batch
-from baselines.agents.marginal.knowledge import Batteries, Features, Grid
+from baselines.agents.marginal.knowledge import Features
 from bess_env.envs.observations import Observations
+from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.suite import FAMILIES, OBSERVATION_NAMES
 from bess_env.suite.families import HIGHS, LOWS, Parameters
@@ -35,7 +36,7 @@ def batch(episodes: Observations, scales: Features) -> Batch:
     own = batteries(seen.models[:count])
     return Batch(
         features(rows, np.concatenate(ages), scales),
-        own.step_costs(seen.quotes[count:]),
+        seen.quotes[count:],
         own,
         seen.quotes["mark"][:count] * own.models["retention"],  # In the suite, the final price.
         price_levels(episodes[0]),
@@ -51,9 +52,11 @@ def price_levels(observations: Observations) -> Floats:
     return np.asarray(observations[..., _AT["task_price_level"]] * _LEVEL_UNIT)
 
 
-def batteries(models: Records) -> Batteries:
-    grid = Grid(np.zeros(len(models)), models["capacity"] / CELLS, CELLS)
-    return Batteries(models, np.empty((0, 3)), np.empty((0, 2)), grid)
+def batteries(models: Records) -> Grid:
+    lows, widths = np.zeros(len(models)), models["capacity"] / CELLS
+    return make_grid(
+        models, np.empty((0, 3)), np.empty((0, 2)), lows, widths, CELLS, SEGMENT_PER_CELL
+    )
 
 
 def remember(observations: Observations, ages: Integers | None) -> Integers:

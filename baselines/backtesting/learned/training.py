@@ -10,13 +10,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from baselines.backtesting.grid import Grid
 from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.learned.features import Features, Singles
 from baselines.backtesting.learned.policy import LearnedPolicy, features_for
 from baselines.backtesting.ledger import Ledger
 from baselines.solver.recursion import Progress
 from bess_env.errors import InputError
+from bess_env.grid.charge_grid import battery_grid
+from bess_env.grid.paths import backward_induction, costs_of_following
 from bess_env.model.records import Floats
 
 CELLS = 16
@@ -77,16 +78,21 @@ def train_policy(
 def realised_worths(ledger: Ledger, features: Features, policy: LearnedPolicy | None) -> Singles:
     """What a MWh stored after each training step went on to earn, (steps, cells), in the hands of
     the policy or else of perfect foresight."""
-    grid, worths = Grid(ledger.tables, CELLS * FINER), np.empty((ledger.first, CELLS), np.float32)
-    later = grid.worth(features.level[ledger.first - 1] * ledger.battery.discharge_efficiency)
+    grid, worths = (
+        battery_grid(ledger.tables, CELLS * FINER),
+        np.empty((ledger.first, CELLS), np.float32),
+    )
+    later = grid.costs_at_price(
+        features.level[ledger.first - 1] * ledger.battery.discharge_efficiency
+    )
     for stop in range(ledger.first, 0, -_STEPS_AT_ONCE):
         steps = slice(max(stop - _STEPS_AT_ONCE, 0), stop)
         if policy is None:
-            costs = grid.costs(ledger.quotes[steps, None], later)[:, 0]
+            costs = backward_induction(grid, ledger.quotes[steps, None], later)[:, 0]
         else:
-            futures = grid.from_worths(policy.worths(features, steps).repeat(FINER, axis=1))
-            costs = grid.costs_of_following(ledger.quotes[steps], futures, later)
-        worths[steps] = -np.diff(costs[1:, ::FINER]) / (FINER * grid.width)
+            futures = grid.integrate(policy.worths(features, steps).repeat(FINER, axis=1))
+            costs = costs_of_following(grid, ledger.quotes[steps], futures, later)
+        worths[steps] = -np.diff(costs[1:, ::FINER]) / (FINER * grid.widths)
         later = costs[0] - costs[0, 0]
     return worths
 

@@ -11,12 +11,10 @@ from baselines import evaluate, solve
 from baselines.agents import ScoreCallback, load_agent, save_agent, train
 from baselines.agents.marginal.agent import MarginalAgent
 from baselines.agents.marginal.algorithm import (
-    best_moves,
     nearest_sightings,
     pool_transitions,
-    price_targets,
 )
-from baselines.agents.marginal.knowledge import Grid, Holding, KnownScenario, StepCosts
+from baselines.agents.marginal.knowledge import KnownScenario
 from baselines.battery.problem import BatteryProblem
 from bess_env import Battery, InputError, Scenario, Site, load_scenario
 from bess_env.envs.observations import feature_table, situations
@@ -48,34 +46,6 @@ def recorded_paths(scenario, episodes):
     seen = [env.reset(seed=0)[0]]
     seen += [env.step(env.action_space.sample())[0] for _ in range(scenario.horizon)]
     return np.column_stack([situations(tabulate(scenario), each)[1] for each in seen])
-
-
-def test_the_bellman_step_is_the_global_minimum_where_nothing_is_convex():
-    random, cells, width = np.random.default_rng(0), 12, 0.5
-    grid, points = Grid(np.zeros(1), np.array([width]), cells), np.arange(cells + 1.0)
-    holding = Holding(0.9 * points[None], random.random((1, cells + 1)))
-    moves = np.array([-2.25, -2, -1, -0.5, 0, 0.25, 1, 1.5, 2, 3, 3, 3.75])
-    for _ in range(20):
-        prices = random.normal(size=(1, cells)).astype(np.float32)
-        costs = random.normal(size=len(moves)) * (moves != 0)
-        costs[10] = costs[9]
-        future = np.append(0, -np.cumsum(prices[0], dtype=float) * width)
-
-        def totals(start, tried, costs=costs, future=future):
-            after = np.interp(start - tried, points, future, np.inf, np.inf)
-            return np.interp(tried, moves, costs) + after
-
-        step, dense = StepCosts(moves[None], costs[None]), np.arange(-18, 31) / 8
-        values = [totals(start, dense).min() for start in points]
-        held = np.interp(holding.positions[0], points, values) + holding.penalties[0]
-        assert price_targets(prices, step, holding, grid)[0] == pytest.approx(
-            -np.diff(held) / width, abs=1e-6
-        )
-        starts = np.arange(8 * cells + 1) / 8
-        chosen = best_moves(prices, step, grid, np.zeros(len(starts), int), starts * width)
-        assert totals(starts, chosen) == pytest.approx(
-            [totals(start, dense).min() for start in starts], abs=1e-6
-        )
 
 
 @pytest.mark.parametrize("mode", ["virtual_price", "full"])

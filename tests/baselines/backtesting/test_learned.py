@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from baselines.backtesting.grid import Grid
 from baselines.backtesting.learned import learned_slopes, load_policy, train_policy, training
 from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.learned.policy import features_for
 from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.timing import Timing
 from bess_env import Battery, InputError
+from bess_env.grid.charge_grid import battery_grid
+from bess_env.grid.paths import costs_of_following, follow
 from bess_env.history import join_history
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -54,8 +55,8 @@ def changed(history, columns, start):
 
 
 def savings(ledger, worths):
-    grid = Grid(ledger.tables, worths.shape[1])
-    discharges, _ = grid.follow(ledger.quotes[ledger.first :], grid.from_worths(worths), 0.0)
+    grid = battery_grid(ledger.tables, worths.shape[1])
+    discharges, _ = follow(grid, ledger.quotes[ledger.first :], grid.integrate(worths), 0.0)
     return (ledger.settle(0 * discharges)["cost"] - ledger.settle(discharges)["cost"]).sum()
 
 
@@ -94,9 +95,9 @@ def test_the_costs_of_following_are_what_the_ledger_settles(inputs):
         flows = (4 * history.table[["load", "solar"]]).round() / 4
         history = dataclasses.replace(history, table=history.table.assign(**flows))
     ledger = ledger_of(history, battery=battery)
-    grid, quotes = Grid(ledger.tables, 8), ledger.quotes[ledger.first :]
+    grid, quotes = battery_grid(ledger.tables, 8), ledger.quotes[ledger.first :]
     worths = np.sort(np.random.default_rng(0).uniform(0, 130, (len(quotes), 8)))[:, ::-1]
-    costs = grid.costs_of_following(quotes, grid.from_worths(worths), grid.worth(0.0))
+    costs = costs_of_following(grid, quotes, grid.integrate(worths), grid.costs_at_price(0.0))
     assert -costs[0, 0] == pytest.approx(savings(ledger, worths))
 
 
