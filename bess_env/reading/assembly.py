@@ -9,18 +9,19 @@ import pandas as pd
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
+from bess_env.reading.cells.stamps import DAY, HOUR
 from bess_env.reading.cells.units import flow_units, price_units, respelled
-from bess_env.reading.cells.words import logs_changes
 from bess_env.reading.cells.zones import standard_offset
 from bess_env.reading.options import SHEET, TIMEZONE, WHERE, Options, listing, quoted, where_example
 from bess_env.reading.overlaps import conflict_error, overlap_cure
 from bess_env.reading.tables.table import Table
 from bess_env.reading.tables.units import full_header, unit_beside
-from bess_env.reading.times.clock import Floats, Ints, both_passes, to_index, to_wall
+from bess_env.reading.times.clock import Floats, Ints, Mask, both_passes, to_index, to_wall
 from bess_env.reading.times.grid import are_extra, full_grid, held_means, out_of_step, step_error
 from bess_env.reading.times.intervals import Intervals
 from bess_env.reading.times.records import Records
 
+_STEPS_SHOWN = 8  # how many gaps between values it takes to show their step
 _STEPS_HELD = 12  # for how long a reading holds, where the file does not log each change
 
 
@@ -53,7 +54,7 @@ def assemble(
     notes = [*records.table.notes, *intervals.notes]
     if is_log:
         _require_a_log(records, intervals, value_column, rows[strays])
-        longest = math.inf if logs_changes(records.header()) else _STEPS_HELD
+        longest = math.inf if records.dialect.logs_changes else _STEPS_HELD
         grid, kept = held_means(
             times, kept, intervals.zone, longest, lambda n: records.describe(rows[n])
         )
@@ -65,7 +66,11 @@ def assemble(
         )
     else:
         notes += _stray_notes(records, rows[strays & ~np.isnan(kept)])
-        times, rows, kept = times[~strays], rows[~strays], kept[~strays]
+        is_padding = _padding(times, kept, intervals.lengths[rows])
+        if is_padding.any():
+            notes.append(f"Passed over: {is_padding.sum():,} empty rows between the values' steps.")
+        used = ~strays & ~is_padding
+        times, rows, kept = times[used], rows[used], kept[used]
         lengths = intervals.lengths[rows]
         grid = full_grid(times, lengths, intervals.zone, lambda n: records.describe(rows[n]))
         kept = pd.Series(kept, index=times).reindex(grid).to_numpy(dtype=float)
@@ -148,19 +153,44 @@ def _series(
 
 
 def _impossible_time(records: Records, intervals: Intervals, row: int) -> InputError:
+    """Explain a value at a time that the clock never showed."""
     zone = intervals.zone
+    utc = intervals.moments.utc
+    skipped = intervals.moments.skipped
     problem = f"{records.describe(row)} has a value, but that time does not exist"
-    day = to_wall(intervals.moments.utc[row : row + 1], zone) // 3600 * 3600
-    is_skipped = both_passes(day + np.arange(-2, 25) * 3600, zone)[2].any()
-    if not is_skipped:
+    hour = to_wall(utc[row : row + 1], zone) // HOUR * HOUR
+    goes_forward = both_passes(hour + np.arange(-2, 25) * HOUR, zone)[2].any()
+    if not goes_forward:
         return InputError(
             f"{problem}: on the clock of {zone}, that day is not so long. If the clock went back "
             f"then, give its {TIMEZONE}; if not, remove the row."
         )
+    # A file in standard time has all of the skipped hour, and all of the hour that replaces it.
+    is_near = np.abs(utc - utc[row]) < DAY
+    in_skipped_hour = np.unique(utc[skipped & is_near])
+    is_next_hour = (utc // HOUR == utc[row] // HOUR) & ~skipped
+    goes_on = (~skipped & (utc >= utc[row] + HOUR)).any()
+    if goes_on and len(in_skipped_hour) != len(np.unique(utc[is_next_hour])):
+        return InputError(f"{problem} on the clock of {zone}. Correct its time, or remove the row.")
     return InputError(
         f"{problem} on the clock of {zone}. If the file ignores summer time, give a fixed offset "
-        f"as {TIMEZONE}, such as {standard_offset(zone)!r}."
+        f"as {TIMEZONE}, such as {standard_offset(zone)!r}. If it keeps summer time and only pads "
+        "the day to 24 hours, remove that hour's rows."
     )
+
+
+def _padding(times: Ints, values: Floats, lengths: Ints) -> Mask:
+    """The empty rows between hourly values, in a table whose other columns have shorter steps.
+
+    If they stayed as gaps, an hour's energy would be taken for that of its first quarter.
+    """
+    valued = times[~np.isnan(values)]
+    gaps = np.diff(valued)
+    step = int(gaps.min()) if len(gaps) >= _STEPS_SHOWN else 0
+    is_coarser = step in (900, 1800, HOUR) and (gaps == step).mean() > 0.8
+    if not is_coarser or (valued % step).any() or lengths.any():
+        return np.zeros(len(times), dtype=bool)
+    return np.asarray(times % step != 0)
 
 
 def _stray_notes(records: Records, strays: Ints) -> list[str]:

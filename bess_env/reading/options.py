@@ -35,8 +35,8 @@ def where_example(labels: Mapping[str, object]) -> str:
 
 
 def quoted(text: str) -> str:
-    """A cell or header, cut to a length that suits a message."""
-    return repr(text if len(text) <= 80 else text[:77] + "...")
+    """A cell or header, cut to suit a message. The end stays, as long headers differ there."""
+    return repr(text if len(text) <= 80 else f"{text[:47]}...{text[-30:]}")
 
 
 def listing(names: Iterable[str], most: int = 20) -> str:

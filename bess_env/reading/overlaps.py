@@ -153,6 +153,13 @@ def conflict_error(
     is_widespread = clashing.mean() > 0.5
     if origins[0] != origins[1]:
         return InputError(f"{problem} {overlap_cure(*origins, is_widespread=is_widespread)}")
+    if blocks := _repeated_blocks(table.lines, utc):
+        return InputError(
+            f"{problem} The file has {len(blocks)} tables for the same times, with no label to "
+            f"tell them apart: lines {', '.join(blocks[:20])}. They may be a meter's channels, "
+            "such as imports, exports and their net. Copy the one that you want, with its header, "
+            "to a file of its own."
+        )
     wall = to_wall(utc[clashing], zone)
     early, late, _ = both_passes(wall[:1], zone)
     is_sunday_night = (wall[0] // DAY % 7 == _SUNDAY) and wall[0] % DAY <= 4 * HOUR
@@ -162,13 +169,25 @@ def conflict_error(
     elif is_widespread and len(values) > 20:
         cure = (
             "Most times occur more than once. Check that the times are whole, with AM or PM and "
-            f"minutes. If later rows revise earlier ones, settle it with {DUPLICATES}."
+            "minutes. If the rows are different series, such as imports and exports, put each in a "
+            f"file of its own. Only if some revise the others, settle it with {DUPLICATES}."
         )
     elif is_sunday_night and early[0] == late[0]:
         cure = f"If the clock went back then, give its {TIMEZONE}; if not, give {DUPLICATES}."
     else:
         cure = f"Settle conflicts with {DUPLICATES}."
     return InputError(f"{problem} {cure}")
+
+
+def _repeated_blocks(lines: Ints, utc: Ints) -> list[str]:
+    """The lines of each block, if the times start over below a repeated header or a blank line."""
+    starts = np.flatnonzero((utc == utc[0]) & (np.diff(lines, prepend=-1) > 1))
+    stops = np.append(starts[1:], len(lines))
+    if len(starts) < 2 or (stops - starts).min() < 2:
+        return []
+    return [
+        f"{lines[start]} to {lines[stop - 1]}" for start, stop in zip(starts, stops, strict=True)
+    ]
 
 
 def overlap_cure(one: Origin, other: Origin, *, is_widespread: bool) -> str:

@@ -17,10 +17,15 @@ def may_be_numeric_date(text: str) -> bool:
     return any(pattern.fullmatch(text.strip()) for pattern in (_YEAR, _UNIX, _SERIAL))
 
 
+def names_date_part(header: str, part: str) -> bool:
+    """Whether the header is that of a column of years, months or days, as `part` asks."""
+    return says(header, part) and len(words(header)) < 3
+
+
 def numeric_date(headers: list[str], row: Sequence[str]) -> tuple[list[int], DateMaker] | None:
     """The columns that hold the date in `row`, and a function that spells out any row's date."""
     parts = [
-        next((i for i, name in enumerate(headers) if says(name, part) and len(words(name)) < 3), -1)
+        next((i for i, name in enumerate(headers) if names_date_part(name, part)), -1)
         for part in ("year", "month", "day")
     ]
     if not any(headers) and len(row) > 4 and _YEAR.fullmatch(row[0]):

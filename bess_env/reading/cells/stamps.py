@@ -42,13 +42,14 @@ _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?P<pass>[AB](?=:))?"
     r"(?:(?:[:.h]|(?<=\d\d))(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?(?P<again> ?(?:\*|[BX]$)| ?A$)?"
-    r" ?\(?(?P<zone>Z|(?-i:[A-Z]{3,4})|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?\)?(?:\[[\w/]+\])?",
+    r" ?\(?(?P<zone>Z|(?-i:[A-Z]{3,4})|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?\)?(?:\[[\w/+-]+\])?",
     re.IGNORECASE,
 )
 _DATE_ALONE = re.compile(_DATE, re.IGNORECASE)
 _DATE_IN_TEXT = re.compile(rf"(?<![^\W_]){_DATE}(?!\d)", re.IGNORECASE)
 _LOOKS_LIKE_A_CLOCK = re.compile(r"\d[AB]?[:h]\d|\dh?\s*[-\u2013]\s*\d|[ap]\.?m", re.IGNORECASE)
 _CLOCK_RANGE = re.compile(rf"(.+?){_UNTIL}(\d.*)")
+_OCLOCK = re.compile(r"\b(?:kl|klo|godz|um)\.? ?(?=\d)", re.IGNORECASE)  # as in "Kl. 13-14"
 _TIDY = str.maketrans("\u2013\u2014\u2212", "---")
 
 
@@ -64,7 +65,7 @@ class Stamp(NamedTuple):
 
 def _tidy(text: str) -> str:
     plain = text if text.isascii() else text.translate(_TIDY)
-    return " ".join(plain.split()).removeprefix("'")
+    return _OCLOCK.sub("", " ".join(plain.split())).removeprefix("'")
 
 
 def is_stamp(text: str) -> bool:

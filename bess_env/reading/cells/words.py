@@ -48,11 +48,6 @@ def names_series(header: str) -> bool:
     return says(header, "name") and not says(header, "hour", "period")
 
 
-def logs_changes(header: str) -> bool:
-    """Whether a stamp is the moment from which a value holds, as in Home Assistant's history."""
-    return words(header)[:2] in (["last", "changed"], ["last", "updated"], ["lastchanged"])
-
-
 def folded(text: str) -> str:
     """For comparing labels whatever their case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

@@ -59,13 +59,14 @@ def clocks_with_offset(fixed: tzinfo) -> list[tzinfo]:
 
 def standard_offset(zone: tzinfo) -> str:
     """The zone without its summer time, as the option takes it."""
-    minutes = int(min(_offsets(zone)).total_seconds()) // 60
+    minutes = int(standard_time(zone).total_seconds()) // 60
     hours, rest = divmod(abs(minutes), 60)
     return f"UTC{'-' if minutes < 0 else '+'}{hours}" + (f":{rest:02}" if rest else "")
 
 
-def is_australian(zone: tzinfo) -> bool:
-    return timedelta(hours=9.5) <= min(_offsets(zone)) <= timedelta(hours=10)
+def standard_time(zone: tzinfo) -> timedelta:
+    """How far the zone is ahead of UTC outside summer time."""
+    return min(_offsets(zone))
 
 
 def _offsets(zone: tzinfo) -> set[timedelta]:
@@ -113,8 +114,12 @@ def header_zone(header: str, given: tzinfo | None) -> tzinfo | None:
     "CET" and "EST" are written both for a fixed offset and for the clock that changes, so a
     `given` zone with that standard time decides between the two.
     """
-    for candidate in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", header):
-        if named := _named_zone(candidate):
+    # These names have the opposite of the usual sign: Etc/GMT-10 is ten hours ahead of UTC.
+    etc = re.search(r"etc/gmt([-+])0?(\d\d?)", header, re.IGNORECASE)
+    if etc:
+        return _named_zone(f"Etc/GMT{etc[1]}{etc[2]}")
+    for name, rest in re.findall(r"([A-Z][a-z]+/[A-Z][\w/]+)([\w-]*)", header):
+        if named := _named_zone(name + rest) or _named_zone(name):  # as America/Port-au-Prince
             return named
     abbreviations = [word.upper() for word in words(header) if word.upper() in _HOURS_AHEAD]
     written = re.search(r"(?:UTC|GMT) ?[-+]\d\d?(:?\d\d)?", header, re.IGNORECASE)
@@ -124,7 +129,7 @@ def header_zone(header: str, given: tzinfo | None) -> tzinfo | None:
     changing = _changing_clock(header)
     if len(abbreviations) == 1 and names and names[0] not in ("UTC", "GMT") and given:
         meant = timedelta(seconds=offset_seconds(names[0], given) or 0)
-        if meant == min(_offsets(given)):
+        if meant == standard_time(given):
             return given
     if changing:
         return changing

@@ -27,10 +27,12 @@ MAX_FILES = 20_000
 _MAX_NESTING = 3
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+_OTHER_ZIP_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "xz", 98: "PPMd"}
 _OTHER_BINARIES = {
     "a PDF file": rb"%PDF",
     "a 7z archive": rb"7z\xbc\xaf",
@@ -173,7 +175,20 @@ def _is_workbook(content: bytes) -> bool:
     if not content.startswith(b"PK\3\4"):
         return content.startswith(b"\xd0\xcf\x11\xe0")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        _require_known_compression(archive)
         return any(re.match(r"xl[/\\]|content\.xml$", name) for name in archive.namelist())
+
+
+def _require_known_compression(archive: zipfile.ZipFile) -> None:
+    """Windows packs large files with Deflate64, which Python cannot unpack."""
+    for member in archive.infolist():
+        is_locked = member.flag_bits & 1  # a password is reported as such, later
+        if member.compress_type not in _ZIP_METHODS and not is_locked:
+            method = _OTHER_ZIP_METHODS.get(member.compress_type, f"method {member.compress_type}")
+            raise InputError(
+                f"this zip file is compressed with {method}, which is not read. Unpack it first, "
+                "or if it is a workbook, save it again."
+            )
 
 
 def _sheet(content: bytes, origin: Origin, encoding: str | None) -> Sheet:

@@ -13,10 +13,11 @@ import numpy as np
 
 from bess_env.reading.cells.counts import count_times, counted_periods, is_time_label, parse_count
 from bess_env.reading.cells.numbers import is_number
+from bess_env.reading.cells.numeric_dates import names_date_part
 from bess_env.reading.cells.stamps import is_stamp, parse_clock
 from bess_env.reading.cells.units import flow_units, price_units
 from bess_env.reading.cells.words import folded, is_summary
-from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet, check_size
+from bess_env.reading.sources.sheet import PROBE_ROWS, NoTableError, Row, Sheet, check_size
 from bess_env.reading.tables.headers import HEADER_ROWS, filled, table_below
 from bess_env.reading.tables.table import Table, carry_forward
 from bess_env.reading.tables.titles import in_year, title_date, title_dates, title_month, with_years
@@ -150,6 +151,12 @@ def _is_day(cell: str) -> bool:
 def with_title_date(sheet: Sheet, start: int, time_column: int, top: list[Row]) -> Table:
     """For times down the page. A date between the rows is that of the rows below it."""
     above = sheet.rows[max(0, start - HEADER_ROWS) : start]
+    for row in above:
+        if all(any(names_date_part(cell, part) for cell in row) for part in ("month", "day")):
+            raise NoTableError(
+                "the rows have a month and a day but no year, as in a typical year. Add a column "
+                "'Year' that has the year you want, such as 2023, in every row."
+            )
     while any(any(map(is_number, row[1:])) for row in above[:-1]):  # a summary above the headers
         above = above[1:]
     day = title_date(sheet.rows[:start], [(sheet.origin.sheet,)], top)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.words import folded
+from bess_env.reading.dialects import Dialect
 from bess_env.reading.options import COLUMN, ENCODING, WHERE, listing, quoted
 from bess_env.reading.sources.sheet import Row, Sheet, check_size
 
@@ -32,6 +33,7 @@ class Table:
     preamble_units: tuple[str, ...] = ()  # the units that the lines above the headers give
     not_time: tuple[int, ...] = ()  # columns that only look like the time
     value_column: int | None = None  # known where the layout leaves only one
+    dialect: Dialect | None = None  # known where the layout is that of one portal
     is_dated_by_title: bool = False
     notes: tuple[str, ...] = ()
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bess_env.reading.cells.stamps import DAY
+from bess_env.reading.cells.stamps import DAY, HOUR
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -61,7 +61,27 @@ def localize(
         if not second[doubled].any():
             second[doubled], unsettled[doubled] = _by_order(wall, values, doubled, others)
     utc = np.where(own, wall - np.nan_to_num(offsets).astype(np.int64), early)
-    return Moments(np.where(second, late, utc), skipped & ~own, unsettled)
+    utc = np.where(second, late, utc)
+    skipped &= ~own
+    return Moments(utc, skipped & ~_on_the_old_clock(wall, utc, skipped, zone), unsettled)
+
+
+def _on_the_old_clock(wall: Ints, utc: Ints, skipped: Mask, zone: tzinfo) -> Mask:
+    """Rows at the very moment when the clock goes forward, labelled with the time that it leaves.
+
+    Some meters write 01:45, 02:00, 03:15. That 02:00 is 03:00, as it fills the only hole.
+    """
+    found = np.zeros(len(wall), dtype=bool)
+    if not skipped.any():
+        return found
+    others = np.unique(utc[~skipped])
+    rows = np.flatnonzero(skipped)
+    is_first_moment = ~both_passes(wall[rows] - 1, zone)[2]
+    for row in rows[is_first_moment]:
+        after = int(np.searchsorted(others, utc[row]))
+        if 0 < after < len(others):
+            found[row] = others[after] - utc[row] == utc[row] - others[after - 1] <= HOUR
+    return found
 
 
 def _by_order(wall: Ints, values: Floats, doubled: Ints, others: Ints) -> tuple[Mask, Mask]:

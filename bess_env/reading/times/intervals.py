@@ -9,14 +9,26 @@ from bess_env.errors import InputError
 from bess_env.reading.cells.counts import parse_count
 from bess_env.reading.cells.stamps import DAY, HOUR
 from bess_env.reading.cells.words import says
-from bess_env.reading.cells.zones import clocks_with_offset, fixed_zone, header_zone, offset_seconds
+from bess_env.reading.cells.zones import (
+    clocks_with_offset,
+    fixed_zone,
+    header_zone,
+    offset_seconds,
+    standard_offset,
+)
+from bess_env.reading.dialects import Dialect
 from bess_env.reading.options import TIMEZONE, Options, quoted
 from bess_env.reading.tables.titles import zone_text
 from bess_env.reading.times.clock import Floats, Ints, Mask, Moments, localize, to_wall
 from bess_env.reading.times.grid import snapped
 from bess_env.reading.times.periods import find_numbering, place_periods
 from bess_env.reading.times.records import Records
-from bess_env.reading.times.start_or_end import lengths_before, marks_ends, with_closing_midnights
+from bess_env.reading.times.start_or_end import (
+    Clues,
+    lengths_before,
+    marks_ends,
+    with_closing_midnights,
+)
 
 
 @dataclass(frozen=True)
@@ -50,14 +62,22 @@ class Intervals:
 
 
 def find_intervals(records: Records, days: Ints, values: Floats, options: Options) -> Intervals:
+    """Place each row in time, given its day as a count of days since 1970.
+
+    The zone is the first of: the stamp's own, one that the file names, the portal's, the user's.
+    """
     labels = [] if records.columns.zone is None else records.table.cells(records.columns.zone)
-    notes = [records.header(), zone_text(records.table.title)]
+    texts = [records.header(), zone_text(records.table.title)]
     if len(set(labels)) == 1 and offset_seconds(labels[0]) is None:  # as "Europe/Berlin"
-        notes, labels = [labels[0], *notes], []
+        texts.insert(0, labels[0])
+        labels = []
     offsets = _offsets(records, labels, options.zone)
-    named = next(filter(None, (header_zone(note, options.zone) for note in notes)), None)
-    zone = named or options.zone or _zone_of_offsets(records, offsets)
+    named = next(filter(None, (header_zone(text, options.zone) for text in texts)), None)
+    portal = records.dialect.clock(options.zone)
+    zone = named or portal or options.zone or _zone_of_offsets(records, offsets)
     found = _place(records, days, values, offsets, zone, options.stamps)
+    if named is None and np.isnan(offsets).all():
+        return replace(found, notes=(*found.notes, *_dialect_notes(records.dialect, zone)))
     is_fixed = named not in (None, UTC, options.zone) and zone.utcoffset(None) is not None
     if not is_fixed or not np.isnan(offsets).all() or found.is_even(values):
         return found
@@ -72,6 +92,19 @@ def find_intervals(records: Records, days: Ints, values: Floats, options: Option
                 f"time. Give {TIMEZONE}, such as '{local}'."
             )
     return found
+
+
+def _dialect_notes(dialect: Dialect, zone: tzinfo) -> list[str]:
+    """What to say of stamps that carry no zone and were read on the clock of `zone`."""
+    if dialect.zone is None or (zone != dialect.zone and dialect.certainty == "possible"):
+        return []
+    usual = standard_offset(dialect.zone)
+    if zone == dialect.zone:
+        return [f"Assumed: the stamps are in {usual} all year, as {dialect.name}'s are."]
+    return [
+        f"Check: the stamps are read in {zone}, but their header is like {dialect.name}'s, whose "
+        f"stamps are in {usual}. If these are too, add ({usual}) to that header."
+    ]
 
 
 def _offsets(records: Records, labels: list[str], hint: tzinfo | None) -> Floats:
@@ -104,6 +137,7 @@ def _zone_of_offsets(records: Records, offsets: Floats) -> tzinfo:
 def _place(
     records: Records, days: Ints, values: Floats, offsets: Floats, zone: tzinfo, stamps: str | None
 ) -> Intervals:
+    """Place each row on the clock of `zone`, or by its own offset where `offsets` has one."""
     flags = [] if records.columns.flag is None else records.table.cells(records.columns.flag)
     notes = []
     if records.counts:
@@ -111,7 +145,8 @@ def _place(
         are_ends = lengths.max() == HOUR and records.counts[0].number > 0
     else:
         written = days * DAY + with_closing_midnights(days, records.seconds)
-        wall, lengths = snapped(written, offsets, zone, ~np.isnan(values)), records.lengths
+        wall = snapped(written, offsets, zone, ~np.isnan(values))
+        lengths = records.lengths
         repeated = np.array([stamp.repeated for stamp in records.stamps])
         overruns = np.zeros(len(wall), dtype=bool)
         if (moved := np.abs(wall - written)).max() > 1:
@@ -120,7 +155,8 @@ def _place(
                 "the nearest boundary of a step."
             )
         has_24 = bool((written - days * DAY == DAY).any())
-        if are_ends := marks_ends(records, wall, wall - written, offsets, zone, stamps, has_24):
+        clues = Clues(wall, wall - written, offsets, zone, has_24, values)
+        if are_ends := marks_ends(records, clues, stamps):
             lengths = lengths_before(records, wall)
             wall = wall - lengths
             if stamps is None and not says(records.header(), "end"):

@@ -13,6 +13,7 @@ from bess_env.reading.cells.counts import Count, is_time_label, parse_count
 from bess_env.reading.cells.numbers import is_missing, is_number
 from bess_env.reading.cells.stamps import DAY, HOUR, Stamp, parse_clock, parse_column, parse_stamp
 from bess_env.reading.cells.words import is_summary
+from bess_env.reading.dialects import Dialect, find_dialect
 from bess_env.reading.options import quoted
 from bess_env.reading.tables.table import Table, carry_forward
 from bess_env.reading.times.clock import Ints, Mask
@@ -36,6 +37,10 @@ class Records:
     def take(self, kept: Mask) -> Self:
         stamps, counts = list(compress(self.stamps, kept)), list(compress(self.counts, kept))
         return replace(self, table=self.table.take(kept), stamps=stamps, counts=counts)
+
+    @cached_property
+    def dialect(self) -> Dialect:
+        return self.table.dialect or find_dialect(self.header(), self.table.headers)
 
     @cached_property
     def seconds(self) -> Ints:

@@ -1,21 +1,32 @@
 """Whether a single stamp marks the start or the end of its interval."""
 
-import re
 from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
 from bess_env.errors import InputError
+from bess_env.reading.cells.numbers import rough_numbers
 from bess_env.reading.cells.stamps import DAY, HOUR
-from bess_env.reading.cells.words import logs_changes, says, words
-from bess_env.reading.cells.zones import is_australian
-from bess_env.reading.options import STAMPS
+from bess_env.reading.cells.words import says
+from bess_env.reading.options import STAMPS, quoted
 from bess_env.reading.times.clock import Floats, Ints
 from bess_env.reading.times.columns import is_end_header
 from bess_env.reading.times.grid import local_steps
 from bess_env.reading.times.records import Records
 
-_AUSTRALIAN_ENDS = re.compile(r"settlement ?date|interval ?date ?time")
+_ROWS_COMPARED = 600  # two days of five-minute steps
+
+
+class Clues(NamedTuple):
+    """What the rows show. Each array has an entry for each row."""
+
+    wall: Ints  # the stamp, in seconds since 1970 on the file's clock
+    moved: Ints  # the seconds that were added to put it on the grid
+    offsets: Floats  # the seconds by which it says that it is ahead of UTC, or NaN
+    zone: tzinfo
+    has_24: bool  # whether any stamp is 24:00
+    values: Floats
 
 
 def with_closing_midnights(days: Ints, seconds: Ints) -> Ints:
@@ -26,51 +37,96 @@ def with_closing_midnights(days: Ints, seconds: Ints) -> Ints:
     return closing if is_orderly and as_closing.sum() < as_written.sum() else seconds
 
 
-def marks_ends(
-    records: Records,
-    wall: Ints,
-    moved: Ints,
-    offsets: Floats,
-    zone: tzinfo,
-    stamps: str | None,
-    has_24: bool,
-) -> bool:
-    """`moved` has the seconds that were added to each stamp to put it on the grid."""
+def marks_ends(records: Records, clues: Clues, stamps: str | None) -> bool:
+    """Whether the stamps are ends, by the user's word, the header, the portal or the times."""
     header = records.header()
     if records.columns.end is not None or any(stamp.end for stamp in records.stamps):
         return False
     if stamps is not None:
         return stamps == "end"
-    if logs_changes(header) or all(stamp.seconds is None for stamp in records.stamps):
+    if all(stamp.seconds is None for stamp in records.stamps):
         return False
     if says(header, "start", "end"):
         last = records.table.headers[records.columns.main[-1]]
         return is_end_header(header) or is_end_header(last)
-    if has_24:
-        return True
-    times = np.unique(wall)
+    if records.dialect.stamps and records.dialect.certainty == "sure":
+        return records.dialect.stamps == "end"
+    return clues.has_24 or _times_show_ends(records, clues)
+
+
+def _times_show_ends(records: Records, clues: Clues) -> bool:
+    """Ends run from one step after midnight. Where the signs are weak, the user is asked."""
+    times = np.unique(clues.wall)
     if len(times) < 2 or (step := int(local_steps(times)[0])) > HOUR:
         return False
-
-    opens, closes = int(times[0] - step) % DAY, int(times[-1]) % DAY
-    whole_days = step < HOUR and opens == closes and opens % HOUR == 0
-    is_settlement = bool(_AUSTRALIAN_ENDS.search(" ".join(words(header))))
-    is_aemo = is_settlement and is_australian(zone)
+    # If the stamps were ends, the file would open and close at these times of day.
+    opens = int(times[0] - step) % DAY
+    closes = int(times[-1]) % DAY
+    is_whole_days = step < HOUR and opens == closes and opens % HOUR == 0
+    is_from_midnight = times[0] % DAY == 0
+    moved = clues.moved
     is_last_moment = bool((moved == moved[0]).all()) and moved[0] in (1, 60)  # as 00:29:59
-    if (is_aemo or is_last_moment) and times[0] % DAY > 0:
+    dialect = records.dialect
+    portal_marks_ends = dialect.stamps == "end"
+    is_in_region = portal_marks_ends and clues.zone == dialect.clock(clues.zone)
+
+    if (is_in_region or is_last_moment) and not is_from_midnight:
         return True
-    if whole_days and (opens == 0 or is_settlement):
+    if is_whole_days and (opens == 0 or portal_marks_ends):
         return True  # as from 00:05 to 00:00
+
     # 01:00 to 00:00 may also be whole days of starts, seen from the next zone to the east.
-    is_utc_day = offsets[wall.argmin()] == HOUR
-    doubtful = opens == 0 and (step < HOUR or (closes == 0 and not is_utc_day))
-    is_named = is_aemo or "SETTLEMENTDATE" in header or (is_settlement and times[0] % DAY > 0)
-    if doubtful or whole_days or is_named or is_last_moment:
-        raise InputError(
-            f"the stamps, which begin at {records.describe(int(wall.argmin()))}, may mark each "
-            f"interval's start or its end{' (AEMO marks ends)' if is_named else ''}. Give {STAMPS}."
+    is_utc_day = clues.offsets[clues.wall.argmin()] == HOUR
+    opens_like_ends = opens == 0 and (step < HOUR or (closes == 0 and not is_utc_day))
+    if is_in_region or (
+        portal_marks_ends and (dialect.certainty == "likely" or not is_from_midnight)
+    ):
+        reason = f" ({dialect.name} marks ends)"
+    elif total := _total_up_to_each_stamp(records, clues):
+        reason = (
+            f". They are ends if {quoted(total)} is the meter's reading at each stamp, since it "
+            "already includes the value in its row"
         )
-    return False
+    elif opens_like_ends or is_whole_days or is_last_moment:
+        reason = ""
+    else:
+        return False
+    raise InputError(
+        f"the stamps, which begin at {records.describe(int(clues.wall.argmin()))}, may mark each "
+        f"interval's start or its end{reason}. Give {STAMPS}."
+    )
+
+
+def _total_up_to_each_stamp(records: Records, clues: Clues) -> str | None:
+    """The header of a running total that rises, up to each stamp, in proportion to its value.
+
+    An inverter's counter does so when the stamps are ends. It is no proof, because a spreadsheet's
+    cumulative sum looks the same.
+    """
+    table = records.table
+    rows = np.argsort(clues.wall, kind="stable")
+    rows = rows[np.argmax(clues.values[rows] > 0) :][:_ROWS_COMPARED]  # exports may begin at night
+    values = clues.values[rows]
+    for column, header in enumerate(table.headers):
+        if column in records.columns.every:
+            continue
+        rises = np.diff(rough_numbers(table.grid[rows, column]))
+        # A daily total falls once a day. Such rows are left out, like those with a blank.
+        kept = (rises >= 0) & ~np.isnan(values[1:] + values[:-1])
+        if kept.sum() < 12 or (rises < 0).mean() > 0.05:
+            continue
+        as_ends = _misfit(rises[kept], values[1:][kept])
+        as_starts = _misfit(rises[kept], values[:-1][kept])
+        if as_ends < 0.1 and as_ends < as_starts / 2 and as_starts > 0.001:
+            return header
+    return None
+
+
+def _misfit(rises: Floats, values: Floats) -> float:
+    """How far the two are from being proportional: 0 if they are, and 1 if they share nothing."""
+    if not rises.sum() > 0 < values.sum():
+        return 1.0
+    return float(np.abs(rises / rises.sum() - values / values.sum()).sum() / 2)
 
 
 def lengths_before(records: Records, ends: Ints) -> Ints:

@@ -164,6 +164,36 @@ def test_true_and_false_are_no_values(read, form):
         read(saved(getattr(frame, form)), "price")
 
 
+@pytest.mark.parametrize("step", ["h", "15min", "D"])
+@pytest.mark.parametrize("name", [None, "when"])
+def test_parquet_with_periods(read, check, step, name):
+    # Stamps from one step after midnight could be ends, but periods leave no doubt.
+    index = pd.period_range("2024-01-15", periods=25, freq=step, name=name)[1:]
+    content = saved(pd.DataFrame({"price": np.arange(24.0)}, index).to_parquet)
+    check(read(content), index[0].start_time.tz_localize("UTC"), range(24), step)
+
+
+def test_parquet_with_bytes(read, check):
+    columns = {"price": np.float16([1.5, 2]), "hash": [b"\xff\xfe", None], "area": [b"A", b"A"]}
+    frame = pd.DataFrame(columns, pd.date_range("2024-01-15", periods=2, freq="h"))
+    check(read(saved(frame.to_parquet), where={"area": "A"}), FIRST, [1.5, 2])
+
+
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_bzip2_at_any_level(read, check, level):
+    check(read(bz2.compress(b"time,price\n2024-01-15 00:00,7\n", level)), FIRST, [7])
+
+
+def test_deflate64_is_named(read):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", "time,price\n2024-01-15 00:00,7\n")
+    content = bytearray(packed.getvalue())  # so short a Deflate stream is valid Deflate64 too
+    content[8] = content[content.index(b"PK\1\2") + 10] = 9
+    with pytest.raises(InputError, match=r"Deflate64.*Unpack it first"):
+        read(bytes(content))
+
+
 def test_damaged_parquet(read):
     with pytest.raises(InputError, match="Parquet file is damaged"):
         read(saved(pd.DataFrame({"a": [1]}).to_parquet)[:-9])

@@ -273,7 +273,7 @@ def test_nem12_with_two_channels_and_two_lengths(read):
         lines += [f"200,N1,B1E1,1,{suffix},,S,kWh,5,", day(20240515, 288, value)]
     series = read([*lines, "900"], where={"suffix": "E1"})
     assert series.tolist() == [0.5] * 336
-    assert (series.index[48], series.attrs["unit"]) == (pd.Timestamp("2024-05-15T00:00Z"), "kWh")
+    assert (series.index[48], series.attrs["unit"]) == (pd.Timestamp("2024-05-15T00:00+10"), "kWh")
     with pytest.raises(InputError, match=r"line 3.*48 values"):
         read([*lines[:2], day(20240514, 96, 1)])
 

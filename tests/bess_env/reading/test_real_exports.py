@@ -29,6 +29,7 @@ CASES = [
     ("entsoe_new_day_ahead_FI_2025.csv", "Day-ahead Price", None, None, 35040, 40.4782,
      "2025-01-01T00+01", "15min"),
     (AEMO, "RRP", None, "Australia/Brisbane", 8928, 20.3632, "2024-10-01T00+10", "5min"),
+    (AEMO, "RRP", None, "Australia/Melbourne", 8928, 20.3632, "2024-10-01T00+10", "5min"),
     (NYISO, "LBMP", {"Name": "CAPITL"}, "America/New_York", 25, 25.634, "2017-11-05T00-04", "h"),
     ("ercot_dam_hub_zone_spp_2022.xlsx", "Settlement Point Price",
      {"Settlement Point": "HB_HOUSTON"}, "America/Chicago", 8760, 69.9203, "2022-01-01T00-06", "h"),
@@ -73,7 +74,6 @@ def test_local_column_newest_first_equals_the_utc_column(shared):
         (SMARD, "Germany", "UTC", "clock went back.*--timezone"),
         (SMARD, "Denmark", BERLIN, "Denmark 1.*Denmark 2"),
         (ENERGINET, "EUR", None, "'PriceArea' tells them apart.*--where"),
-        (AEMO, "RRP", "Australia/Melbourne", "does not exist.*fixed offset"),
         (NYISO, "LBMP", "America/New_York", "'Name' tells them apart.*--where"),
     ],
 )

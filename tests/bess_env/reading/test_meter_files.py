@@ -1,0 +1,116 @@
+"""Meters' and inverters' files give the right values, at once or by following the advice."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bess_env import InputError, read_series
+
+FOLDER = Path(__file__).parent / "meters"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
+CHICAGO = "America/Chicago"
+
+
+def choose_the_second_column(message, lines):
+    choices = re.findall(r"'(.*?)'", re.search(r"several columns: (.*)\. Give", message)[1])
+    assert "Household" not in message
+    return lines, {"column": choices[1]}
+
+
+def copy_the_third_table(message, lines):
+    assert "a file of its own" in message and "--duplicates" not in message
+    first, last = map(int, re.findall(r"(\d+) to (\d+)[,.]", message)[2])
+    return lines[first - 2 : last], {}
+
+
+def add_the_year(message, lines):
+    header, year = re.search(
+        r"Add a column '(\w+)'.* such as (\d+), in every row", message
+    ).groups()
+    return [*lines[:3], f"{lines[3]},{header}", *(f"{row},{year}" for row in lines[4:])], {}
+
+
+def say_that_they_are_ends(message, lines):
+    assert "are ends if 'Lifetime yield [Wh]' is the meter's reading" in message
+    assert "--stamps" in message
+    return lines, {"stamps": "end"}
+
+
+ADVICE = {
+    "padded_preamble_twin_headers.csv": choose_the_second_column,
+    "three_unlabelled_channels.csv": copy_the_third_table,
+    "typical_year_month_day_hour.csv": add_the_year,
+    "inverter_means_stamped_at_end.csv": say_that_they_are_ends,
+}
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_count_start_and_mean(read, name):
+    expected = EXPECTED[name]
+    options = expected["options"]
+    lines = (FOLDER / name).read_text(encoding="utf-8").splitlines()
+    if expected.get("may_refuse"):
+        with pytest.raises(InputError) as refusal:
+            read(lines, **options)
+        lines, more = ADVICE[name](str(refusal.value), lines)
+        options = options | more
+    series = read(lines, **options)
+    assert len(series) == series.count() == expected["count"]
+    assert series.index[0] == pd.Timestamp(expected["first_utc"])
+    assert series.index.to_series().diff().nunique() == 1
+    assert series.mean() == pytest.approx(expected["mean"], abs=1e-4)
+
+
+def test_an_hourly_column_beside_quarters_has_hourly_steps(check):
+    path = FOLDER / "padded_preamble_twin_headers.csv"
+    hours, quarters = (read_series(path, f"(column {n})", timezone=CHICAGO) for n in (2, 5))
+    check(hours.round(2), quarters.index[0], quarters.resample("h").sum().round(2))
+    assert hours.attrs["unit"] == quarters.attrs["unit"] == "kwh"
+
+
+@pytest.mark.parametrize("step", ["h", "30min", "5min"])
+@pytest.mark.parametrize("zone, day", [(CHICAGO, "2025-03-09"), ("Europe/Oslo", "2025-03-30")])
+def test_the_moment_of_the_spring_change_on_the_old_clock(read, check, zone, day, step):
+    index = pd.date_range(day, f"{day} 06:00", freq=step, tz=zone)
+    rows = [f"{t:%Y-%m-%d %H:%M},{n}".replace("03:00", "02:00") for n, t in enumerate(index)]
+    for order in (rows, rows[::-1]):
+        check(read(["Start,kWh", *order], timezone=zone), index[0], range(len(index)), step)
+
+
+def test_no_fixed_offset_is_advised_for_a_file_that_keeps_summer_time(read):
+    index = pd.date_range("2025-03-09", periods=24, freq="15min", tz=CHICAGO)
+    rows = [f"{t:%Y-%m-%d %H:%M},1" for t in index]
+    with pytest.raises(InputError, match=r"line 26.*Correct its time, or remove the row"):
+        read(["Start,kWh", *rows, "2025-03-09 02:00,1"], timezone=CHICAGO)
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_counter_raises_a_doubt_only_if_it_includes_its_row(read, check, mark):
+    times = pd.date_range("2024-05-14", periods=48, freq="h")
+    energy = np.random.default_rng(0).integers(1, 30, 48) / 10
+
+    def lines(totals):
+        rows = (f"{t};{a:.1f};{b}" for t, a, b in zip(times, totals, energy, strict=True))
+        return ["Time;Total;Energy", *(row.replace(".", mark) for row in rows)]
+
+    check(read(lines(energy.cumsum() - energy), "Energy"), "2024-05-14T00:00Z", energy)
+    for totals in (energy.cumsum(), energy.reshape(2, 24).cumsum(axis=1).ravel()):
+        with pytest.raises(InputError, match="are ends if 'Total'"):
+            read(lines(totals), "Energy")
+        check(read(lines(totals), "Total"), "2024-05-14T00:00Z", totals.round(1))
+
+
+def test_a_date_in_the_title_does_not_date_a_typical_year(read):
+    lines = (FOLDER / "typical_year_month_day_hour.csv").read_text().splitlines()
+    with pytest.raises(InputError, match="no year"):
+        read(["Simulation of 2024-05-14", *lines], "AC output")
+
+
+@pytest.mark.parametrize("form", ["{} kl. {:02}:00", "{} klo {}.00", "{},Kl {:02}:00"])
+def test_a_word_for_oclock(read, check, form):
+    rows = [f"{form.format('2024-05-14', hour)},{hour}" for hour in range(24)]
+    check(read(rows), "2024-05-14T00:00Z", range(24))
