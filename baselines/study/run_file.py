@@ -1,14 +1,17 @@
 """The record of one finished run, and its file."""
 
+import math
 import platform
+from collections.abc import Sized
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from baselines.jobs.job import read_document
+from bess_env.errors import InputError
 from bess_env.files import check_format, naming
 from bess_env.scenarios.validation import Validated
 
@@ -16,14 +19,60 @@ FORMAT = 2
 _LIBRARIES = ("bess-env", "gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torch")
 
 Kind = Literal["trained", "saved", "policy", "reference", "bound"]
+# The limits are far beyond any real figure, and keep a damaged file's from overflowing.
+Finite = Annotated[float, Field(allow_inf_nan=False, ge=-1e100, le=1e100)]
+Positive = Annotated[Finite, Field(gt=0)]
+NonNegative = Annotated[Finite, Field(ge=0)]
+Whole = Annotated[int, Field(ge=0, lt=2**63)]
+Counted = Annotated[Whole, Field(ge=1)]
+
+
+def _none_unless_finite(value: object) -> object:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+# JSON has no NaN or infinity, so None stands for the error of one episode or an endless life.
+FiniteOrNone = Annotated[Finite | None, BeforeValidator(_none_unless_finite)]
+NonNegativeOrNone = Annotated[NonNegative | None, BeforeValidator(_none_unless_finite)]
+
+
+class Figures(Validated):
+    """The figures of a `Score` or an `Evaluation` that tables read."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, FiniteOrNone]
+
+    score: FiniteOrNone
+    score_error: NonNegativeOrNone
+    gap: Finite
+    gap_error: NonNegativeOrNone
+    cost: Finite
+    cost_error: NonNegativeOrNone
+    optimal_cost: Finite
+    idle_cost: Finite
+    episodes: Counted
+    note: str
+    skill: FiniteOrNone = None
+    skill_error: NonNegativeOrNone = None
+    timetable_cost: FiniteOrNone = None
+    discharge_regret: FiniteOrNone = None
+    margin_regret: FiniteOrNone = None
+    cycles: NonNegativeOrNone = None
+    life_years: NonNegativeOrNone = None
+
+    @model_validator(mode="after")
+    def _skill_has_its_timetable(self) -> Self:
+        if self.skill is not None and self.timetable_cost is None:
+            raise InputError("a skill needs its timetable_cost")
+        return self
 
 
 class CurvePoint(Validated):
-    steps: int
-    score: float | None
-    gap: float
-    skill: float | None = None
-    cpu_seconds: float | None = None
+    steps: Whole
+    score: FiniteOrNone
+    gap: Finite
+    skill: FiniteOrNone = None
+    cpu_seconds: FiniteOrNone = None
 
 
 class Trace(Validated):
@@ -32,10 +81,15 @@ class Trace(Validated):
     At a site `margin` is the curtailment, and a `forward_price` is the import price.
     """
 
-    charge: list[float]
-    discharge: list[float]
-    margin: list[float]
-    virtual_price: list[float]
+    charge: list[Finite]
+    discharge: list[Finite]
+    margin: list[Finite]
+    virtual_price: list[Finite]
+
+    @model_validator(mode="after")
+    def _is_of_one_length(self) -> Self:
+        _require_one_length(self.charge[1:], self.discharge, self.margin, self.virtual_price)
+        return self
 
 
 class PriceSlice(Validated):
@@ -44,43 +98,63 @@ class PriceSlice(Validated):
     An agent that learns what stored energy is worth shows that too, between those charges.
     """
 
-    step: int
-    state: int
-    forward_price: float
-    agent: list[float]
-    optimal: list[float]
-    learned_worth: list[float] = Field(default_factory=list)
-    true_worth: list[float] = Field(default_factory=list)
+    step: Whole
+    state: Whole
+    forward_price: Finite
+    agent: list[Finite]
+    optimal: list[Finite]
+    learned_worth: list[Finite] = Field(default_factory=list)
+    true_worth: list[Finite] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _has_pairs(self) -> Self:
+        _require_one_length(self.agent, self.optimal)
+        if self.learned_worth or self.true_worth:
+            _require_one_length(self.learned_worth, self.true_worth)
+        return self
 
 
 class Diagnosis(Validated):
     """What the figures of one policy are drawn from."""
 
-    regret_map: list[list[float | None]]
-    steps_per_row: int
+    regret_map: list[list[FiniteOrNone]]
+    steps_per_row: Counted
     price_slices: list[PriceSlice]
     # In a sample of the situations that the agent got into.
-    agent_prices: list[float]
-    optimal_prices: list[float]
+    agent_prices: list[Finite]
+    optimal_prices: list[Finite]
     # One episode, played by both.
-    forward_price: list[float]
+    forward_price: list[Finite]
     agent: Trace
     optimal: Trace
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        _require_one_length(*self.regret_map)
+        _require_one_length(self.agent_prices, self.optimal_prices)
+        _require_one_length(self.forward_price, self.agent.discharge, self.optimal.discharge)
+        return self
+
+
+def _require_one_length(*series: Sized) -> None:
+    lengths = {len(each) for each in series}
+    if len(lengths) != 1 or 0 in lengths:
+        raise InputError("its series are empty or of unequal lengths, so it is damaged")
 
 
 class Problem(Validated):
     """The scenario in brief, and how sure its optimum is."""
 
     fingerprint: str
-    horizon: int
-    step_hours: float
-    capacity: float
-    lower: float
-    upper: float
+    horizon: Counted
+    step_hours: Positive
+    capacity: Positive
+    lower: Finite
+    upper: Finite
     certified: bool
     note: str
     kind: Literal["market", "site"] = "market"
-    min_charge: float = 0.0
+    min_charge: Finite = 0.0
 
 
 class Run(Validated):
@@ -90,18 +164,31 @@ class Run(Validated):
     agent: str
     kind: Kind
     action_mode: str | None
-    seed: int
+    seed: Whole
     result: dict[str, Any] = Field(repr=False)
     problem: Problem = Field(repr=False)
     key: str = ""
     inputs: dict[str, Any] = Field(default_factory=dict, repr=False)
     versions: dict[str, str] = Field(repr=False)
-    cpu_seconds: float = Field(repr=False)
-    steps: int | None = None
+    cpu_seconds: NonNegative = Field(repr=False)
+    steps: Whole | None = None
     knows_step_cost: bool = Field(default=False, repr=False)
     warnings: list[str] = Field(default_factory=list, repr=False)
     curve: list[CurvePoint] = Field(default_factory=list, repr=False)
     diagnosis: Diagnosis | None = Field(default=None, repr=False)
+
+    @field_validator("result")
+    @classmethod
+    def _check_figures(cls, result: dict[str, Any]) -> dict[str, Any]:
+        checked = Figures(**result).model_dump()
+        return {name: checked[name] for name in result}
+
+    @model_validator(mode="after")
+    def _splits_its_gap(self) -> Self:
+        parts = [self.result.get(name) for name in ("discharge_regret", "margin_regret")]
+        if self.is_agent and None in parts:
+            raise InputError("result: an agent's needs discharge_regret and margin_regret")
+        return self
 
     @property
     def is_agent(self) -> bool:
