@@ -4,7 +4,7 @@ import sys
 import time
 import warnings
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -13,7 +13,6 @@ import numpy as np
 
 from baselines.benchmarking.playing import score_task, tally, task_arena
 from baselines.benchmarking.results import FORMAT, Entry
-from baselines.benchmarking.statistics import interquartile_mean
 from baselines.jobs.job import Job, Outcome, digest
 from baselines.policies.ladder import PolicyName, reference_policy
 from baselines.policies.lookup import import_suite_env, import_suite_policy, load_agent_for
@@ -25,6 +24,7 @@ from baselines.tuned import ALGORITHMS
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
 from bess_env.files import to_json
+from bess_env.scenarios.validation import Validated
 from bess_env.suite import ENV_ID, SUITE
 from bess_env.suite.tasks import Split
 
@@ -39,6 +39,11 @@ SAVED_AGENT = "agent.zip"
 _MODE_NAMES = {"virtual_price": "virtual price", "full": "full action"}
 
 
+class _Record(Validated):
+    key: str = ""
+    entries: list[Entry]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SuiteJob(Job[list[Entry]]):
     tasks: int
@@ -48,10 +53,10 @@ class SuiteJob(Job[list[Entry]]):
         return {"format": FORMAT, "suite": ENV_ID, "tasks": self.tasks, "episodes": self.episodes}
 
     def read(self, document: dict[str, Any]) -> list[Entry]:
-        return [Entry(**entry) for entry in document.get("entries", [{}])]
+        return _Record(**document).entries
 
     def in_brief(self, record: list[Entry]) -> str:
-        means = (interquartile_mean(np.array([*entry.test.values()])) for entry in record)
+        means = (np.mean([*entry.test.values()]) for entry in record)
         return ", ".join(f"{e.name} {mean:.3f}" for e, mean in zip(record, means, strict=True))
 
 
@@ -75,7 +80,8 @@ class ReferenceJob(SuiteJob):
             for name in REFERENCES:
                 policy = reference_policy(name, scenario)
                 arena = task_arena(policy, "virtual_price", None, self.family, "test", index)
-                scores[name].append(score_task(policy, arena, self.family, index, self.episodes))
+                score = score_task(policy, arena, self.family, index, self.episodes)
+                scores[name].append(_expected(score) if name == "timetable" else score)
         entries = [
             {
                 "name": name,
@@ -91,6 +97,17 @@ class ReferenceJob(SuiteJob):
             for name, found in scores.items()
         ]
         return Outcome({"entries": entries})
+
+
+def _expected(played: Score) -> Score:
+    """The timetable's score from its exact expected cost.
+
+    Many timetables tie for the least expected cost, and rounding picks one. They differ on a sample
+    of episodes, so a sampled score would change with any change to the solver.
+    """
+    assert played.timetable_cost is not None
+    value = played.idle_cost - played.optimal_cost
+    return replace(played, score=(played.idle_cost - played.timetable_cost) / value, skill=0.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -63,7 +63,8 @@ def benchmark(
     shared: dict[str, Any] = {"name": name, "action_mode": action_mode, "files": file, "log": say}
     shared |= {"tasks": tasks, "episodes": episodes}
     if agents and parts:  # Refuse results that will not merge before the work, and not after.
-        parts[0].merge(baselines.Benchmark(tasks=tasks, episodes=episodes, entries=[]), *parts)
+        for part in parts:
+            part.merge(baselines.Benchmark(tasks=tasks, episodes=episodes, entries=[]))
     with resumable():
         for agent in agents or [{}] * (not parts):
             parts.append(
@@ -83,6 +84,7 @@ def benchmark(
             {
                 "summary": summary,
                 "chances": results.chances(),
+                "notes": page.cautions(summary),
                 "failures": results.failures,
                 "files": paths,
             }
@@ -92,9 +94,8 @@ def benchmark(
             print_table(heading, rows)
             print()
         print(
+            page.LEGEND,
             *page.cautions(summary),
-            "Test, skill and train are interquartile means. A score of 0 is idle and a skill of 0 "
-            "is the timetable; 1 is optimal.",
             f"Results: {files['results']}\nReport: {files['report']}",
             sep="\n",
         )

@@ -89,5 +89,6 @@ def _print_tables(results: "Results") -> None:
     print(
         "\nA score of 0 is idle and a skill of 0 is the timetable; 1 is optimal in both."
         "\nForesight is a bound that no policy can reach. Steps are those of the environment."
-        "\nIntervals are over training seeds, or over episodes for a lone run. Life is in years."
+        "\nIntervals are over episodes, and over training seeds if there are several. "
+        "Life is in years."
     )

@@ -62,7 +62,7 @@ def money_of(runs: list[Run]) -> Money:
     """With five digits of the battery's value at most."""
     small = units_for(runs[0].problem.capacity).factor != 1
     unit, factor = ("cents", 100.0) if small else ("money", 1.0)
-    scale = runs[0].battery_value or max(*(abs(run.result["gap"]) for run in runs), 0.01)
+    scale = abs(runs[0].battery_value) or max(*(abs(run.result["gap"]) for run in runs), 0.01)
     return Money(unit, factor, min(max(4 - math.floor(math.log10(scale * factor)), 0), 8))
 
 
@@ -83,9 +83,7 @@ def cells(group: list[Run], money: Money) -> dict[str, str]:
         factor, most = (money.factor, money.decimals) if name == "gap" else (1.0, _SCORE_DECIMALS)
         high = row[f"{name}_high"]
         half = None if high is None else (high - row[name]) * factor
-        # Seeds that agree still share the error of their episodes.
-        shared = max(run.result.get(f"{name}_error") or 0 for run in group) * factor
-        decimals = min(2 if half is None else supported_decimals(max(half, shared)), most)
+        decimals = min(2 if half is None else supported_decimals(half), most)
         if name != "gap":  # Or 0.95 would read as the optimum.
             decimals = max(decimals, 2 if name == "score" else 1)
         shown[name] = _number(row[name], decimals, factor)
@@ -131,7 +129,7 @@ def _number(value: float | None, decimals: int, factor: float = 1.0) -> str:
 
 def _milestone(row: dict[str, Any], score: float) -> str:
     steps, reached = row[f"steps_to_{score}"], row[f"seeds_at_{score}"]
-    if reached is None or row["score"] is None:
+    if reached is None or row["score"] is None or row["steps"] is None:
         return NOTHING
     text = f"over {short_count(row['steps'])}" if steps is None else short_count(steps)
     return text if reached in (0, row["seeds"]) else f"{text} ({reached}/{row['seeds']})"

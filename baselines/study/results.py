@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy.special import stdtrit
 
 from baselines.jobs.job import read_document
+from baselines.runs.intervals import margin_of_mean, student_margin
 from baselines.study.run_file import Run, fields_of
 from bess_env.errors import InputError, require_choice
 from bess_env.files import PathLike, naming, to_json, write_text
@@ -133,19 +133,23 @@ def summary_row(group: list[Run]) -> dict[str, Any]:
 
 
 def _interval(group: list[Run], name: str) -> tuple[float | None, float | None, float | None]:
-    """The mean and Student's 95% interval: over seeds, or for a lone run over its episodes."""
+    """The mean of a figure over the seeds, and the ends of its 95% interval.
+
+    All seeds play the same episodes, so their spread does not show the luck of those episodes. The
+    interval adds the episodes' margin of error to that of the seeds.
+    """
     values: list[Any] = [run.result.get(name) for run in group]
-    first = group[0].result
     if (mean := _mean(values)) is None:
         return None, None, None
-    if (count := len(values)) > 1:
-        error = np.std(values, ddof=1) / math.sqrt(count)
-    else:
-        count, error = first["episodes"], first[f"{name}_error"]
-    if error is None:
+    margins = [margin_of_mean(values)] if len(values) > 1 else []
+    episodes = min(run.result["episodes"] for run in group)
+    error = _mean([run.result.get(f"{name}_error") for run in group])
+    if error is not None and episodes > 1:
+        margins.append(student_margin(error, episodes - 1))
+    if not margins:
         return mean, None, None
-    half = float(stdtrit(count - 1, 0.975) * error)
-    return mean, mean - half, mean + half
+    margin = math.hypot(*margins)
+    return mean, mean - margin, mean + margin
 
 
 def _mean(values: list[Any]) -> float | None:

@@ -9,10 +9,12 @@ import pytest
 from pytest import approx
 
 import baselines
+from baselines import report
 from baselines.benchmarking.playing import task_arena
 from bess_env import InputError, suite
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "benchmark-1.json"
+COMMITTED = Path(__file__).parents[3] / "experiments/results/benchmark-results.json"
 SMALL = {"tasks": 1, "episodes": 4}
 OWN_CODE = """
 import gymnasium as gym
@@ -70,6 +72,18 @@ class TestOnOneFolder:
             [approx(alone.skill)],
         )
 
+    def test_the_timetable_has_its_exact_score_whichever_tie_it_takes(self, results):
+        timetable = next(entry for entry in results.entries if entry.name == "timetable")
+        scenario = suite.task("spikes", 0, "test")
+        played = baselines.evaluate(
+            baselines.reference_policy("timetable", scenario), episodes=4000
+        )
+        assert timetable.test["spikes"] == [approx(played.score, abs=3 * played.score_error)]
+        # Four episodes would be off by about 0.4, and the committed results played a hundred.
+        committed = baselines.load_benchmark(COMMITTED)
+        stored = next(entry for entry in committed.entries if entry.name == "timetable")
+        assert timetable.scores()[:, 0] == approx(stored.scores()[:, 0], abs=1e-4)
+
     def test_the_command_trains_resumes_merges_and_keeps_names_as_text(
         self, results, folder, run_bess
     ):
@@ -106,6 +120,55 @@ def test_results_of_version_1_open_and_merge_only_with_their_like():
         results.merge(results.replace(episodes=5))
     with pytest.raises(InputError, match="rule must have 2 scores"):
         results.replace(tasks=2)
+
+
+def scoring(name, by_family, elsewhere):
+    """The fixture's agent under another name, with one score for each family."""
+    scores = {family: [by_family.get(family, elsewhere)] for family in suite.FAMILIES}
+    entry = baselines.load_benchmark(FIXTURE).entries[0]
+    return entry.replace(name=name, test=scores, skill=scores, train=scores)
+
+
+def test_an_agent_that_wrecks_two_families_does_not_lead(run_bess):
+    wrecker = scoring("wrecker", {"memory": -1.0, "outages": -0.5}, 1.0)
+    steady = scoring("steady", {"wind": 0.7}, 0.8)
+    rival = scoring("rival", {}, 0.75).replace(kind="reference", train={})
+    baselines.Benchmark(tasks=1, episodes=4, entries=[wrecker, rival, steady]).save("three.json")
+
+    answer = run_bess("benchmark three.json --json")
+    first, second, _ = answer["summary"]
+    assert (first["agent"], first["worst_family_name"]) == ("steady", "wind")
+    assert (second["mean"], second["worst_family"], second["score"]) == (approx(5.5 / 9), -1, 1)
+    assert second["worst_family_name"] == "memory"
+
+    text = run_bess("benchmark three.json")
+    page = Path(answer["files"]["report"]).read_text("utf-8")
+    assert text.split()[:6] == ["agent", "mean", "95%", "worst", "family", "IQM"]
+    for shown in (text, page):
+        assert shown.index("steady") < shown.index("rival") < shown.index("wrecker")
+        assert "-1.00 memory" in shown
+    for shown in (text, page, " ".join(answer["notes"])):
+        assert "training never drew" in shown
+        assert "over tasks alone" in shown
+    means = report.plot_benchmark(baselines.load_benchmark("three.json")).axes[0]
+    assert [label.get_text() for label in means.get_yticklabels()] == ["steady", "rival", "wrecker"]
+    assert [line.get_xdata()[0] for line in means.lines[6:9]] == approx([5.5 / 9, -1, 1])
+
+
+@pytest.mark.parametrize(("kind", "identity"), [("reference", "0.3.0"), ("trained", "same")])
+def test_a_merge_names_a_clash(kind, identity):
+    def results(score, identity):
+        entry = scoring("mpc", {"wind": score}, 0.5).replace(kind=kind, identity=identity)
+        return baselines.Benchmark(tasks=1, episodes=4, entries=[entry])
+
+    first = results(0.8, "same")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert first.merge(results(0.8001, identity)) == first
+    with pytest.warns(UserWarning, match=r"mpc: .* clash.* 0\.035, on test task 0 of wind"):
+        [row] = first.merge(results(0.835, identity)).summary()
+    assert row["family_means"]["wind"] == 0.8
+    assert "clash" in row["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from scipy import stats
 
 import baselines
 from baselines.study import Results, examine, load_results
+from baselines.study.results import summary_row
 from baselines.study.run_file import load_run
 from bess_env import InputError, load_scenario
 
@@ -46,11 +47,27 @@ def test_unreadable_results_are_refused(tmp_path, damage, message):
 
 def test_the_interval_is_students_over_seeds(run):
     scores = [0.9, 0.95, 0.97, 0.8]
-    runs = [run.replace(seed=i, result={**run.result, "score": s}) for i, s in enumerate(scores)]
+    exact = {**run.result, "score_error": 0.0}
+    runs = [run.replace(seed=i, result={**exact, "score": s}) for i, s in enumerate(scores)]
     [row] = Results(runs=runs).summary().to_dict("records")
     expected = stats.ttest_1samp(scores, 0).confidence_interval(0.95)
     assert (row["score_low"], row["score_high"]) == pytest.approx(expected)
     assert row["interval_over"] == "seeds"
+
+
+@pytest.mark.parametrize("seeds", [2, 3, 5])
+def test_the_interval_holds_the_true_score_although_seeds_share_their_episodes(run, seeds):
+    random = np.random.default_rng(0)
+    for seed_deviation in (0.0, 0.01, 0.05):
+        hits = []
+        for _ in range(300):
+            luck = random.normal(0, 0.05, run.result["episodes"])
+            error = stats.sem(luck)
+            scores = 0.8 + luck.mean() + random.normal(0, seed_deviation, seeds)
+            figures = [{**run.result, "score": score, "score_error": error} for score in scores]
+            row = summary_row([run.model_copy(update={"result": each}) for each in figures])
+            hits.append(row["score_low"] <= 0.8 <= row["score_high"])
+        assert np.mean(hits) >= 0.93
 
 
 def test_a_seed_that_never_gets_there_counts_against_the_steps_needed(run):

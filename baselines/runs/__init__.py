@@ -1,0 +1,1 @@
+"""The experiment runner that studies and benchmarks share."""
