@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
-from numba.core import caching, compiler, serialize
+from numba.core import caching, compiler, registry, serialize
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
@@ -33,7 +33,7 @@ _DIGESTS: dict[str, str] = {}
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on its first call. It releases the GIL, so threads can share work."""
-    return _compile(function, nogil=True)
+    return _compile(function, _Interruptible, nogil=True)
 
 
 def scalar_kernel(function: _Function) -> _Function:
@@ -42,7 +42,7 @@ def scalar_kernel(function: _Function) -> _Function:
 
 
 def fused_kernel(function: _Function) -> _Function:
-    """A scalar kernel that may round a product and a sum as one, so its last bits vary by CPU."""
+    """A scalar kernel that may use fused multiply-add, so its last bits vary by CPU."""
     return _compile(function, _nrt=False, forceinline=True, fastmath={"contract"})
 
 
@@ -57,13 +57,14 @@ def batch_kernel(rows: str) -> Callable[[_Function], _Function]:
         compiled: Any = scalar_kernel(function)
         if compiled is function:
             return function
-        place = list(inspect.signature(function).parameters).index(rows)
-        compile_for, done = compiled._compile_for_args, 0
+        position = list(inspect.signature(function).parameters).index(rows)
+        compile_for = compiled._compile_for_args
+        rows_done = 0
 
         def find_code(*arguments: Any) -> Any:
-            nonlocal done
-            done += len(arguments[place])
-            if done > _INTERPRETED_ROWS or compiled._cache.has_any():
+            nonlocal rows_done
+            rows_done += len(arguments[position])
+            if rows_done > _INTERPRETED_ROWS or compiled._cache.has_any():
                 return compile_for(*arguments)
             _announce_compiling()
             return partial(interpret, compiled)
@@ -74,10 +75,32 @@ def batch_kernel(rows: str) -> Callable[[_Function], _Function]:
     return decorate
 
 
-def _compile(function: _Function, **options: bool | set[str]) -> _Function:
-    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if compiled is not function:  # It is the same under NUMBA_DISABLE_JIT.
-        compiled._cache = _Cache(function)
+class _Interruptible(registry.CPUDispatcher):  # type: ignore[misc]
+    """A compiled function that passes on Ctrl-C as `KeyboardInterrupt`.
+
+    Python handles a signal when it next runs Python code. After a kernel that returns arrays, that
+    is inside Numba's conversion of the result, which wraps the exception in `SystemError`s. Scalar
+    kernels return no new arrays, so they are spared the cost of this call.
+    """
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **keywords)
+        except SystemError as error:
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
+
+
+def _compile(
+    function: _Function, dispatcher: type = registry.CPUDispatcher, **options: bool | set[str]
+) -> _Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    common = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = dispatcher(function, targetoptions=common | options)
+    compiled._cache = _Cache(function)
     return cast(_Function, compiled)
 
 

@@ -1,11 +1,17 @@
 """The kernel cache may cost time, and never a result."""
 
+import ctypes
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
+
+from bess_env.compiled import kernel
 
 ROOT = str(Path(__file__).parents[2])
 EPISODES = """
@@ -68,3 +74,20 @@ def test_a_damaged_or_outdated_cache_is_compiled_again(call, tmp_path):
 def test_a_cache_that_cannot_be_written_runs_no_stale_code(call, tmp_path):
     (tmp_path / "file").touch()
     assert [call(value, tmp_path / "file" / "cache")[0] for value in (1, 2)] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "result", [lambda: np.ones(2), lambda: (np.ones(2), np.ones(3), 1.0), lambda: [np.ones(2)]]
+)
+def test_ctrl_c_in_a_kernel_is_a_keyboard_interrupt(result):
+    press_ctrl_c = ctypes.CFUNCTYPE(None)(("PyErr_SetInterrupt", ctypes.pythonapi))
+    make = numba.njit(result)
+
+    @kernel
+    def interrupted():
+        press_ctrl_c()
+        return make()
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+        time.sleep(0)
