@@ -18,6 +18,7 @@ _HOLDING_SHARE, _TERMINAL_SHARE = 1 / 8, 1 / 4
 
 
 class Parabolas:
+    value_error: float | None = None
     _function: ValueFunction
     _continuation: ValueFunction
 

@@ -20,7 +20,11 @@ from baselines.solver.value_function import ValueFunction
 from bess_env.errors import InputError
 from bess_env.model.records import Floats
 
-MAX_CELLS = 16_384
+# A step may have as many cells as keep a pass within `_WORK` cells over all steps and states, which
+# take a few seconds. Short horizons need that: they gain little, so their tolerance is tight.
+MAX_CELLS = 2**18
+_USUAL_CELLS = 2**14
+_WORK = 2**26
 MAX_SOLUTION_BYTES = 4 * 2**30
 
 # The share of the cells' accuracy that goes to all states alike, so that values and policies are
@@ -35,6 +39,10 @@ Progress = Callable[[str, int, int], None]
 
 class Form(Protocol):
     """The functions of one pass, from the last step back to the one that it has reached."""
+
+    @property
+    def value_error(self) -> float | None:
+        """The most by which any value errs, if the form keeps track of it."""
 
     def step_back(
         self, step: int, weights: Floats, budget: float, limit: int
@@ -62,6 +70,8 @@ class Sweep:
     upper: float
     rounding: float  # the part of `upper - lower` that no finer pass removes
     limited: bool  # whether a step ran out of cells
+    value_error: float | None  # the most by which any value errs, if that is known
+    converged: bool = False  # whether `refine` found it within the tolerance
 
 
 def sweep_backward(
@@ -93,12 +103,13 @@ def sweep_backward(
     lower, upper = math.nextafter(cost - over, -math.inf), math.nextafter(cost + under, math.inf)
     if not math.isfinite(upper - lower):
         raise InputError("The costs overflow. State the problem in units that are nearer to 1.")
-    return Sweep(form.values(), cost, lower, upper, rounding, pace.least > 0)
+    return Sweep(form.values(), cost, lower, upper, rounding, pace.least > 0, form.value_error)
 
 
 def cell_limit(horizon: int, states: int) -> int:
     """A cell has two prices of four bytes for each state."""
-    return min(MAX_CELLS, MAX_SOLUTION_BYTES // (8 * horizon * states))
+    by_time = max(_WORK // (horizon * states), _USUAL_CELLS)
+    return min(by_time, MAX_CELLS, MAX_SOLUTION_BYTES // (8 * horizon * states))
 
 
 def _relax(pace: Pace, problem: Problem) -> None:
@@ -106,5 +117,6 @@ def _relax(pace: Pace, problem: Problem) -> None:
     if not 0 < pace.budget < _HOPELESS * problem.money_scale:
         raise InputError(
             f"The solution would be past the limit of {MAX_SOLUTION_BYTES // 2**30} GiB or "
-            f"{MAX_CELLS:,} cells a step. Use fewer steps, states or points in the penalty's table."
+            f"{cell_limit(*problem.transitions.shape[:2]):,} cells a step. "
+            "Use fewer steps, states or points in the penalty's table."
         )

@@ -33,6 +33,9 @@ _BLINDING = 1e-5
 _PROGRESS = 0.9
 # Chords that miss by this factor have kinks too close for their knots, which no pass mends.
 _FAR = 30
+# Chords are coarse where the optimal policy seldom goes. There a value may err by this many
+# tolerances.
+_VALUE_TOLERANCE = 200
 _MAX_SWEEPS, _MAX_CHORD_SWEEPS = 10, 3
 # Chords lose more to rounding than parabolas do: too much for a finer tolerance or a faster leak.
 _FINEST_CHORDS, _LEAST_KEPT = 1e-7, 0.5
@@ -55,13 +58,13 @@ def refine(problem: Problem, tolerance: float, progress: Progress | None = None)
         return progress and (lambda done: progress(title, done, horizon))
 
     if found := _by_chords(problem, tolerance, share, next_pass):
-        return found
+        return replace(found, converged=True)
     allowance, last_gap = share * _FIRST_GAIN * problem.money_scale, math.inf
     for number in range(1, _MAX_SWEEPS + 1):
         found = None  # Two solutions may not fit in memory.
         found = sweep_backward(problem, allowance, next_pass(), share if number == 1 else None)
         if _meets(problem, found, tolerance):
-            return found
+            return replace(found, converged=True)
         gap, gain = found.upper - found.lower, problem.idle_cost - found.upper
         floor = _ROUNDING_FLOOR * found.rounding
         if found.limited or gap <= floor or gap > _PROGRESS * last_gap:
@@ -99,9 +102,11 @@ def _by_chords(
     allowance, start = share * gain, partial(Chords, stairs, visits)
     for _ in range(_MAX_CHORD_SWEEPS):
         found = sweep_backward(problem, allowance, next_pass(), start=start)
-        if _meets(problem, found, tolerance):
+        assert found.value_error is not None
+        gap = max(found.upper - found.lower, found.value_error / _VALUE_TOLERANCE)
+        if gap <= tolerance * (problem.idle_cost - found.upper):
             return found
-        wanted, gap = share * (problem.idle_cost - found.upper), found.upper - found.lower
+        wanted = share * (problem.idle_cost - found.upper)
         if found.limited or _ROUNDING_FLOOR * found.rounding > wanted or gap > _FAR * wanted:
             break
         # The pass went by an estimate of its gap, which will be off by as much again.

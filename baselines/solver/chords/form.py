@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.solver.chords.expectation import expected_rows
-from baselines.solver.chords.functions import KnotValues, ValueFunctions, value_function
+from baselines.solver.chords.functions import KnotValues, ValueFunctions, value_function, widest_gap
 from baselines.solver.chords.knots import TOP, count_buckets, one_cell
 from baselines.solver.chords.minimisation import minimise_along_stairs
 from baselines.solver.pace import Pace
@@ -30,7 +30,7 @@ class Chords:
         self._rows[0, :, 1] = final
         self._kept: list[KnotValues | ValueFunction] = [(self._knots, self._rows[0], -final)]
         self._room = np.empty(0)
-        self._gap = self._slack = 0.0
+        self._gap = self._slack = self._widest = 0.0
         self._rounding = float(self._chances[:-1].ravel().dot(stairs.curves.rounding))
         self._rounding += (2 * len(final) + 8) * EPSILON * float(self._chances[-1].dot(abs(final)))
         pace.set_aside(2 * self._rounding)
@@ -64,6 +64,7 @@ class Chords:
             return None
         self._knots, self._offsets, self._first_values = knots, offsets, first_values
         self._rows = rows = np.ndarray((2, states, len(knots)), buffer=self._room)
+        self._widest = widest_gap(knots, rows, self._widest)
         # The truth lies about halfway down to the cuts.
         kept = knots, rows[0], first_values - gap / 2
         if is_large(rows.nbytes, horizon):
@@ -74,6 +75,11 @@ class Chords:
         widened, self._gap = gap - self._gap - slack, gap
         self._rounding, self._slack = self._rounding + rounding, self._slack + slack
         return widened, 2 * rounding + slack
+
+    @property
+    def value_error(self) -> float:
+        """A value and the truth both lie between a chord and its cut."""
+        return self._widest
 
     def mean_value(self, chances: Floats, level: float) -> float:
         rise = np.interp(level / self._span * TOP, self._knots, chances.dot(self._rows[0]))

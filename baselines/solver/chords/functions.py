@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.solver.chords.knots import TOP
 from baselines.solver.value_function import ValueFunction
-from bess_env.compiled import scalar_kernel
+from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
 # The knots, each state's rise up to them, and its value at the first.
@@ -29,6 +29,27 @@ def _write_prices(rises: Floats, per_width: Floats, prices: Floats) -> None:
         for cell in range(len(per_width)):
             price = max(price, (rises[state, cell + 1] - rises[state, cell]) * per_width[cell])
             prices[state, 2 * cell] = prices[state, 2 * cell + 1] = price
+
+
+@kernel
+def widest_gap(knots: Integers, rows: Floats, so_far: float) -> float:
+    """The largest distance from a chord down to its cut in any cell and state, or `so_far`."""
+    per_width, lever = np.empty(len(knots) - 1), np.empty(len(knots) - 1)
+    for cell in range(len(lever)):
+        per_width[cell] = 1 / (knots[cell + 1] - knots[cell])
+        lever[cell] = knots[cell] * per_width[cell]
+    gaps = np.empty(len(lever))
+    for state in range(rows.shape[1]):
+        rises, cuts = rows[0, state], rows[1, state]
+        # Counting can use vector instructions and a maximum cannot, so it is taken only if needed.
+        wider = 0
+        for cell in range(len(gaps)):
+            intercept = (cuts[cell + 1] - cuts[cell]) * per_width[cell]
+            gaps[cell] = rises[cell] - (rises[cell + 1] - rises[cell]) * lever[cell] - intercept
+            wider += gaps[cell] > so_far
+        for cell in range(len(gaps) if wider else 0):
+            so_far = max(so_far, gaps[cell])
+    return so_far
 
 
 class ValueFunctions(Sequence[ValueFunction]):
