@@ -8,7 +8,6 @@ import tempfile
 import tomllib
 import uuid
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -115,15 +114,34 @@ def naming(source: PathLike) -> Iterator[None]:
 @contextmanager
 def reading_archive(path: PathLike, what: str) -> Iterator[None]:
     """Whatever the block misses in the archive, or cannot make sense of, counts as damage."""
+    damaged = InputError(f"is not {what}, or is truncated or damaged.")
     with naming(path):
         try:
+            if _fails_checksums(path):
+                raise damaged
             yield
         except InputError:
             raise
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}.") from None
-        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-            raise InputError(f"is not {what}, or is truncated or damaged.") from None
+        except (ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile):
+            raise damaged from None
+
+
+def _fails_checksums(path: PathLike) -> bool:
+    """Whether this is a zip file with a member that cannot be read whole.
+
+    NumPy reads only as much of a member as its header asks for, so by itself it may never reach
+    the checksum. A damaged header would then give wrong numbers.
+    """
+    with Path(path).open("rb") as file:
+        try:
+            if not zipfile.is_zipfile(file):
+                return False
+            with zipfile.ZipFile(file) as archive:
+                return archive.testzip() is not None
+        except Exception:  # Each damaged field, and each decompressor, has an error of its own.
+            return True
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:

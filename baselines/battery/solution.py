@@ -21,13 +21,18 @@ from bess_env.model.records import Floats, Integers
 from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 
+DEFAULT_TOLERANCE = 1e-6
+
+_WORTHLESS = "The battery is worth nothing here: no policy does better than idling."
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A scenario's optimum. Costs are expectations in money over the whole horizon.
 
-    The true optimum is in [lower, upper]. Only a file saved by release 0.1.0 may not be
-    `certified`: its bounds are then an estimate, and `note` says why.
+    The true optimum is in [lower, upper]. `converged` says that these bounds met the tolerance.
+    `certified` says that they are proven, however far apart. Only a file saved by release 0.1.0
+    may not be: its bounds are then an estimate, and `note` says why.
     """
 
     cost: float
@@ -36,6 +41,7 @@ class Solution:
     upper: float
     certified: bool
     note: str
+    converged: bool = field(kw_only=True)
     _tables: Tables = field(repr=False)
     _values: Sequence[ValueFunction] = field(repr=False)
 
@@ -110,28 +116,41 @@ class OptimalPolicy(DischargePolicy):
 def load_solution(path: PathLike) -> Solution:
     """Read a solution, with the scenario that it solves. No code in the file is run."""
     figures, scenario, values = read_solution(path)
+    if "converged" not in figures:
+        # Files of releases 0.1.0 and 0.2.0 do not say which tolerance was asked for.
+        gap = figures["upper"] - figures["lower"]
+        is_close = gap <= DEFAULT_TOLERANCE * (figures["idle_cost"] - figures["cost"])
+        figures["converged"] = is_close or _WORTHLESS in figures["note"]
     return Solution(**figures, _tables=tabulate(scenario), _values=values)
 
 
 def solve(
     scenario: ScenarioSource = "default",
-    tolerance: float = 1e-6,
+    tolerance: float = DEFAULT_TOLERANCE,
     *,
     progress: Progress | None = None,
 ) -> Solution:
     """Find the optimum, until `upper - lower` is within `tolerance` of the battery's value.
 
-    A tolerance out of reach gives the bounds reached and a `ToleranceWarning`.
+    A tolerance out of reach gives the bounds reached, not `converged`, and a `ToleranceWarning`.
     `progress(description, done, total)` is called after each step of the recursion.
     """
     tables = tabulate(load_scenario(scenario))
     problem = BatteryProblem(tables)
     sweep = refine(problem, tolerance, progress)
-    worthless = "The battery is worth nothing here: no policy does better than idling."
-    note = worthless if is_worthless(problem, sweep) else ""
+    note = _WORTHLESS if is_worthless(problem, sweep) else ""
     sweep = with_idling(problem, sweep)
-    figures = sweep.cost, problem.idle_cost, sweep.lower, sweep.upper
-    return Solution(*figures, True, note, tables, sweep.values)
+    return Solution(
+        cost=sweep.cost,
+        idle_cost=problem.idle_cost,
+        lower=sweep.lower,
+        upper=sweep.upper,
+        certified=True,
+        note=note,
+        converged=sweep.converged,
+        _tables=tables,
+        _values=sweep.values,
+    )
 
 
 @lru_cache(maxsize=1)

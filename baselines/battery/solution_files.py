@@ -14,7 +14,16 @@ from bess_env.scenarios import Scenario
 from bess_env.scenarios.toml_files import oldest_format
 
 FORMAT = 3  # The versions differ only in the format that their scenario needs.
-FIGURES = ("cost", "idle_cost", "lower", "upper", "certified", "note")
+# Older files lack `converged`, and older releases ignore it, so it needs no version of its own.
+FIGURES = {
+    "cost": float,
+    "idle_cost": float,
+    "lower": float,
+    "upper": float,
+    "certified": bool,
+    "note": str,
+    "converged": bool,
+}
 
 Contents = tuple[dict[str, Any], Scenario, list[ValueFunction]]
 
@@ -53,13 +62,30 @@ def _read(archive: Any) -> Contents:
     header = json.loads(archive["header"].tobytes())
     check_format(header["format"], FORMAT)
     scenario = Scenario(**header["scenario"])
-    cells, first_values = archive["cells"], archive["first_values"]
-    if first_values.shape != (scenario.horizon + 1, scenario.exogenous.states):
+    figures = {name: header[name] for name in FIGURES if name in header or name != "converged"}
+    for name, figure in figures.items():
+        if not isinstance(figure, FIGURES[name]):
+            raise InputError(f"{name}: must be of type {FIGURES[name].__name__}, not {figure!r}.")
+    return figures, scenario, _read_values(archive, scenario)
+
+
+def _read_values(archive: Any, scenario: Scenario) -> list[ValueFunction]:
+    """Kernels do not check their indices, so the arrays' shapes are checked here."""
+    cells = archive["cells"]
+    all_levels = archive["levels"]
+    all_prices = archive["prices"]
+    first_values = archive["first_values"]
+    states = scenario.exogenous.states
+    if (
+        first_values.shape != (scenario.horizon + 1, states)
+        or (cells < 1).any()
+        or all_levels.shape != (np.sum(cells + 1),)
+        or all_prices.shape != (states, np.sum(2 * cells))
+    ):
         raise InputError("its values do not fit its scenario.")
-    levels = np.split(archive["levels"], np.cumsum(cells + 1)[:-1])
-    prices = np.split(archive["prices"], np.cumsum(2 * cells)[:-1], axis=1)
-    values = [
+    levels = np.split(all_levels, np.cumsum(cells + 1)[:-1])
+    prices = np.split(all_prices, np.cumsum(2 * cells)[:-1], axis=1)
+    return [
         ValueFunction(level, np.ascontiguousarray(price), first)
         for level, price, first in zip(levels, prices, first_values, strict=True)
     ]
-    return {name: header[name] for name in FIGURES}, scenario, values

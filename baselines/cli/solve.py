@@ -31,8 +31,9 @@ def solve(
         solution.save(out, overwrite=overwrite)
         say(f"Wrote {out}.")
     if as_json:
-        names = ("cost", "idle_cost", "battery_value", "lower", "upper", "certified", "note")
-        print_json({name: getattr(solution, name) for name in names})
+        amounts = ("cost", "idle_cost", "battery_value", "lower", "upper")
+        verdicts = ("certified", "converged", "note")
+        print_json({name: getattr(solution, name) for name in amounts + verdicts})
         return
     rows = [
         ("optimal cost", money(solution.cost)),
@@ -41,6 +42,7 @@ def solve(
         ("lower bound", _bound(solution.lower, ROUND_FLOOR)),
         ("upper bound", _bound(solution.upper, ROUND_CEILING)),
         ("certified", "yes" if solution.certified else "no"),
+        ("converged", "yes" if solution.converged else "no"),
     ]
     print_table(["", ""], rows)
     if solution.note:

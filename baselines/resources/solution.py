@@ -33,7 +33,7 @@ class ResourceSolution:
 
     Under the assumptions (20)-(24), the true optimum is in [lower, upper]. `certified` says that
     they held wherever they were checked; otherwise `note` names each failure and its point.
-    States and levels broadcast in every method.
+    `converged` says that the bounds met the tolerance. States and levels broadcast in every method.
     """
 
     cost: float
@@ -42,6 +42,7 @@ class ResourceSolution:
     upper: float
     certified: bool
     note: str
+    converged: bool = field(kw_only=True)
     _curves: CurveStore = field(repr=False)
     _values: Sequence[ValueFunction] = field(repr=False)
 
@@ -125,5 +126,14 @@ def solve_resource(
     if is_worthless(adapter, sweep):
         notes.append("The resource is worth nothing here: no policy does better than idling.")
     sweep = with_idling(adapter, sweep)
-    figures = sweep.cost, adapter.idle_cost, sweep.lower, sweep.upper
-    return ResourceSolution(*figures, certified, " ".join(notes), curves, sweep.values)
+    return ResourceSolution(
+        cost=sweep.cost,
+        idle_cost=adapter.idle_cost,
+        lower=sweep.lower,
+        upper=sweep.upper,
+        certified=certified,
+        note=" ".join(notes),
+        converged=sweep.converged,
+        _curves=curves,
+        _values=sweep.values,
+    )

@@ -23,7 +23,7 @@ def main(names: list[str]) -> None:
         print(
             f"{name}, {steps} steps, {states} states: {seconds[name] * 1e3:.1f} ms, bounds "
             f"{(found.upper - found.lower) / found.battery_value:.1e} apart, "
-            f"{'certified' if found.certified else 'not certified'}"
+            f"{'converged' if found.converged else 'not converged'}"
         )
 
 

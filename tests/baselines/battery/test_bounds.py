@@ -60,7 +60,7 @@ def test_bounds_enclose_brute_force_at_every_tolerance(seed):
     coarse, fine = grid_cost(scenario, 60), grid_cost(scenario, 480)
     for tolerance in (0.5, 1e-2, 1e-4, 1e-6):
         solution = solve(scenario, tolerance)
-        assert solution.certified
+        assert solution.converged
         assert solution.lower <= fine + 1e-7
         # The grid's remaining error is less than its gain from an eightfold refinement.
         assert solution.upper >= fine - (coarse - fine) - 1e-6
@@ -81,7 +81,7 @@ def test_coarse_bounds_enclose_a_tight_solution(seed):
 def test_losses_at_negative_prices_match_brute_force(seed):
     scenario = random_scenario(seed, lowest_price=-300)
     solution = solve(scenario)
-    assert solution.certified
+    assert solution.converged
     assert solution.cost == pytest.approx(
         grid_cost(scenario, 480), abs=1e-3 * solution.battery_value
     )

@@ -47,16 +47,16 @@ def test_bounds_enclose_a_milp_on_trees_that_are_not_convex(tree, seed):
     optimum = tree_cost(scenario)
     for tolerance in (1, 1e-3, 1e-6):
         solution = solve(scenario, tolerance)
-        assert solution.certified
+        assert solution.converged
         assert solution.lower - 1e-7 <= optimum <= solution.upper + 1e-7
         assert solution.upper - solution.lower <= tolerance * solution.battery_value
     assert not BatteryProblem(solution.tables).is_convex()
 
 
 @pytest.mark.parametrize("name", ["germany", "denmark", "home", "backup"])
-def test_bundled_scenarios_are_certified_at_the_default_tolerance(name):
+def test_bundled_scenarios_converge_at_the_default_tolerance(name):
     solution = solve(name)
-    assert solution.certified
+    assert solution.converged
     assert solution.upper - solution.lower <= 1e-6 * solution.battery_value
     if name != "denmark":
         assert BatteryProblem(solution.tables).is_convex() == (name != "germany")
@@ -179,6 +179,7 @@ def test_a_gain_that_rounding_hides_is_not_called_nothing():
     with pytest.warns(ToleranceWarning):
         solution = solve(scenario)
     assert (solution.note, solution.battery_value) == ("", pytest.approx(30, abs=0.1))
+    assert not solution.converged
 
 
 @pytest.mark.parametrize("rung", [0, 3, 12, 24])

@@ -9,7 +9,7 @@ def test_cost_and_idle_cost_match_the_reference(reference):
     value, accuracy = expected["idle_cost"] - expected["cost"], expected["accuracy"]
     assert solution.cost == pytest.approx(expected["cost"], abs=accuracy + 1e-5 * value)
     assert solution.idle_cost == pytest.approx(expected["idle_cost"], abs=accuracy + 1e-5 * value)
-    assert solution.certified
+    assert solution.converged
     assert solution.lower - accuracy <= expected["cost"] <= solution.upper + accuracy
     assert solution.upper - solution.lower <= 1e-6 * solution.battery_value
 

@@ -12,7 +12,7 @@ TINY = TESTS / "reference" / "base-tiny.toml"
 def test_solve_prints_the_reference_cost(run_bess):
     expected = json.loads((TESTS / "reference" / "expected.json").read_text())["default"]
     printed = run_bess("solve --json")
-    assert printed["certified"] is True
+    assert printed["converged"] is True
     assert printed["lower"] <= printed["cost"] <= printed["upper"]
     for name in ("cost", "idle_cost"):
         assert printed[name] == pytest.approx(expected[name], abs=0.1)
@@ -27,8 +27,12 @@ def test_printed_bounds_are_rounded_outward(run_bess, name):
     assert lower <= exact["lower"] <= exact["upper"] <= upper
 
 
-def test_solve_certifies_losses_at_negative_prices(run_bess):
-    assert run_bess(f"solve '{TESTS / 'reference' / 'negative-prices.toml'}' --json")["certified"]
+@pytest.mark.parametrize(("tolerance", "converged"), [(1e-6, True), (1e-17, False)])
+def test_solve_says_whether_it_met_the_tolerance(run_bess, tolerance, converged):
+    command = f"solve '{TESTS / 'reference' / 'negative-prices.toml'}' --tolerance {tolerance}"
+    printed = run_bess(f"{command} --json")
+    assert (printed["certified"], printed["converged"]) == (True, converged)
+    assert run_bess(command).split()[-2:] == ["converged", "yes" if converged else "no"]
 
 
 def test_a_bundled_scenario_is_listed_written_out_and_not_overwritten(run_bess):

@@ -204,3 +204,18 @@ def test_questions_broadcast_and_are_checked():
     for arguments, name in [((2, 0, 0), "step"), ((0, 2, 0), "state"), ((0, 0, np.nan), "level")]:
         with pytest.raises(bess_env.InputError, match=name):
             solution.activity(*arguments)
+
+
+def test_a_tolerance_out_of_reach_is_certified_but_not_converged():
+    problem = bess_env.ResourceProblem(
+        horizon=1,
+        levels=(0, 1),
+        bounds=[(0, 1)],
+        cost=lambda x: (x[0] - 0.5) ** 2,
+        consumption=lambda x: x[0],
+        minimiser=lambda price: [min(max(0.5 - price / 2, 0), 1)],
+    )
+    assert baselines.solve(problem).converged
+    with pytest.warns(baselines.ToleranceWarning):
+        solution = baselines.solve(problem, 1e-17)
+    assert solution.certified and not solution.converged

@@ -55,6 +55,7 @@ def test_running_out_of_cells_warns_and_keeps_valid_bounds(monkeypatch):
     monkeypatch.setattr(recursion, "MAX_CELLS", 20)
     with pytest.warns(ToleranceWarning, match="limit on cells"):
         coarse = solve(scenario)
+    assert usual.converged and not coarse.converged
     assert coarse.lower < usual.lower < usual.upper < coarse.upper
     table = [[depth, depth**2] for depth in np.linspace(0, 1, 30)]
     with pytest.raises(InputError, match="past the limit"):

@@ -32,7 +32,7 @@ def test_tasks_and_a_seeded_batch_are_pinned():
 
 
 @pytest.mark.parametrize("family", suite.FAMILIES)
-def test_a_sample_is_certified_and_worth_something(family):
+def test_a_sample_converges_and_is_worth_something(family):
     assert suite.describe(family).endswith("?")
     for index in (0, 333, 999):
         solution, given = (
@@ -40,6 +40,6 @@ def test_a_sample_is_certified_and_worth_something(family):
             suite.parameters(family, index, "test"),
         )
         assert (
-            solution.certified and solution.upper - solution.lower <= 1e-6 * solution.battery_value
+            solution.converged and solution.upper - solution.lower <= 1e-6 * solution.battery_value
         )
         assert solution.battery_value > 0.1 * given["capacity"] * given["price_level"]
