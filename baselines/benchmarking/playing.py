@@ -22,6 +22,7 @@ from bess_env.errors import InputError
 from bess_env.suite import FAMILIES
 from bess_env.suite.episodes import SuiteEpisodes
 from bess_env.suite.tasks import Split
+from bess_env.suite.v0 import V0
 
 _ADVICE = "It must act in BatterySuite-v0; pass any wrappers as env= (or --env)."
 
@@ -37,7 +38,7 @@ def task_arena(
                 raise InputError(f"env: must be BatterySuite-v0, not {type(core).__name__}.")
             core.pin(family, split, index)
         return arena_for(policy, copy, None)
-    episodes = SuiteEpisodes(family, split, index, "cost")
+    episodes = SuiteEpisodes(V0, family, split, index, "cost")
     if isinstance(policy, DischargePolicy):  # It reads the true state.
         if policy.tables.scenario != episodes.tables.scenario:
             raise InputError("policy: it is made for one scenario, and the suite has many.")

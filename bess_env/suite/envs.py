@@ -5,17 +5,21 @@ from bess_env.envs.episodes import Episodes, Reward
 from bess_env.envs.single import EpisodesEnv
 from bess_env.envs.vector import EpisodesVectorEnv
 from bess_env.suite.episodes import SuiteEpisodes
-from bess_env.suite.families import FAMILIES
+from bess_env.suite.families import Suite
 from bess_env.suite.tasks import Split
+from bess_env.suite.v0 import V0
 
 
-class _Suite:
-    _suite: SuiteEpisodes
+class _TaskChoice:
+    """What the single and the vector environment share: which tasks they play."""
+
+    _suite: Suite = V0
+    _episodes: SuiteEpisodes
 
     def _choose(
         self, family: str | None, split: Split, index: int | None, reward: Reward
     ) -> SuiteEpisodes:
-        self._suite = episodes = SuiteEpisodes(family, split, index, reward)
+        self._episodes = episodes = SuiteEpisodes(self._suite, family, split, index, reward)
         self._reward = reward
         self.family, self.split, self.index = family, split, index
         self.scenario = episodes.tables.scenario if episodes.pinned else None
@@ -28,10 +32,11 @@ class _Suite:
     @property
     def tasks(self) -> list[tuple[str, int]]:
         """The family and the index of each episode that is under way."""
-        return [(FAMILIES[family], index) for family, index in self._suite.identities.tolist()]
+        identities = self._episodes.identities.tolist()
+        return [(self._suite.names[place], index) for place, index in identities]
 
 
-class BatterySuiteEnv(_Suite, EpisodesEnv):
+class BatterySuiteEnv(_TaskChoice, EpisodesEnv):
     """A new task at each reset: a site with its own battery, prices and dynamics, for 48 steps.
 
     ## Actions and info
@@ -66,10 +71,10 @@ class BatterySuiteEnv(_Suite, EpisodesEnv):
     @property
     def reward_scale(self) -> float:
         """Money for each unit of the `savings` reward, in the episode under way."""
-        return float(self._suite.reward_scales[0])
+        return float(self._episodes.reward_scales[0])
 
 
-class BatterySuiteVectorEnv(_Suite, EpisodesVectorEnv):
+class BatterySuiteVectorEnv(_TaskChoice, EpisodesVectorEnv):
     """Many copies of `BatterySuiteEnv` in one compiled step, each with a task of its own."""
 
     def __init__(

@@ -17,47 +17,78 @@ from bess_env.model.step import complete_quote, decode
 from bess_env.model.storage import next_charge
 from bess_env.model.tables import Tables, tabulate
 from bess_env.suite import generator
-from bess_env.suite.families import FAMILIES, WORTHS, Parameters, family_number
+from bess_env.suite.families import FAMILY, Family, Parameters, Suite
 from bess_env.suite.generator import HORIZON, LEVELS, MAX_INDEX, TASK
-from bess_env.suite.observations import OBSERVATION_NAMES, STEP_ENTRIES, observe_step, observe_task
-from bess_env.suite.tasks import Split, split_number, task
+from bess_env.suite.observations import (
+    STEP_ENTRIES,
+    observation_names,
+    observe_step,
+    observe_task,
+    shown_parameters,
+)
+from bess_env.suite.tasks import Split, split_number, task_scenario
 
 # An optimal episode's `savings` rewards add up to about this.
 _OPTIMAL_RETURN = 20.0
-_DRAWN = -1
-_FAMILY_COUNT = len(FAMILIES)
+# In place of an index, this draws one for each episode.
+_ANY_INDEX = -1
+# An episode's path takes its key's random numbers from counter 0 up, so these two are free.
+_FAMILY_COUNTER = -2
+_INDEX_COUNTER = -3
+
+
+class _Source(NamedTuple):
+    """What tasks are drawn from, as the kernel reads it."""
+
+    families: Records  # all those of the suite
+    candidates: Integers  # the places of those that may be drawn
+    task_index: int
+    split: int
+    shown: tuple[Integers, Floats]  # from `shown_parameters`
 
 
 class _Tasks(NamedTuple):
-    """A row for each episode."""
+    """The tasks under way, with a row for each episode."""
 
     parameters: Records
     models: Records
     quotes: Records  # of the present step
     shown: Observations  # the task's part of the observation
     scratch: Floats  # one row for all
-    nothing: Floats  # no forecast error, and no penalty
+    empty_table: Floats  # A task has no table of forecast errors, and none of penalties.
 
 
 class SuiteEpisodes(Episodes):
-    """An episode's key picks its task too. It then plays as in that task's own scenario."""
+    """An episode's key picks its task too. It then plays as in that task's own scenario.
 
-    def __init__(self, family: str | None, split: Split, index: int | None, reward: Reward) -> None:
-        super().__init__(HORIZON, SITE, OBSERVATION_NAMES)
+    Without a `family` it is drawn evenly from the suite's, and without an `index` so is that.
+    """
+
+    def __init__(
+        self, suite: Suite, family: str | None, split: Split, index: int | None, reward: Reward
+    ) -> None:
+        super().__init__(HORIZON, SITE, observation_names(suite))
         require_choice("reward", reward, get_args(Reward))
         if index is not None:
             require_count("index", index, 0, MAX_INDEX)
             if family is None:
-                raise InputError(f"index: needs a family as well: {', '.join(FAMILIES)}.")
-        self._choice = (
-            _DRAWN if family is None else family_number(family),
-            _DRAWN if index is None else int(index),
-            split_number(split),
+                raise InputError(f"index: needs a family as well: {', '.join(suite.names)}.")
+        candidates = range(len(suite.families)) if family is None else [suite.place(family)]
+        self._source = _Source(
+            families=np.concatenate([each.record for each in suite.families], dtype=FAMILY),
+            candidates=np.array(candidates, np.int64),
+            task_index=_ANY_INDEX if index is None else int(index),
+            split=split_number(split),
+            shown=shown_parameters(suite),
         )
-        self._split, self._reward = split, reward
+        self._scratch_size = max(generator.max_states(self._source.families), HORIZON)
+        self._suite = suite
+        self._split = split
+        self._reward = reward
         self._reward_entry = self.info_names.index(reward)
         self.pinned = index is not None
-        self.identities = np.array([self._choice[:2]] * self.pinned, np.int64)
+        # For each episode, its family's place in the suite and its task's index.
+        self.identities = np.array([(candidates[0], index)] if self.pinned else [], np.int64)
 
     @property
     def tables(self) -> Tables:
@@ -66,8 +97,8 @@ class SuiteEpisodes(Episodes):
             raise InputError(
                 "env: it draws a task for each episode; pin one with family= and index=."
             )
-        family, index = self.identities[0].tolist()
-        return _tables(FAMILIES[family], index, self._split)
+        place, index = self.identities[0].tolist()
+        return _tables(self._suite.families[place], index, self._split)
 
     @property
     def reward_scales(self) -> Floats:
@@ -80,24 +111,24 @@ class SuiteEpisodes(Episodes):
 
     def _draw_start(self, keys: Integers) -> tuple[Integers, Floats]:
         count = len(keys)
-        values, self.identities = (
-            np.empty((count, len(Parameters._fields))),
-            np.empty((count, 2), np.int64),
-        )
-        states, charges = np.empty(count, np.int64), np.empty(count)
+        values = np.empty((count, len(Parameters._fields)))
         self._tasks = _Tasks(
-            values.view(TASK)[:, 0],
-            np.zeros(count, MODEL),
-            np.zeros(count, SITE_QUOTE),
-            np.empty((count, len(OBSERVATION_NAMES) - STEP_ENTRIES), np.float32),
-            np.empty(max(generator.MAX_STATES, HORIZON)),
-            np.empty((0, 2)),
+            parameters=values.view(TASK)[:, 0],
+            models=np.zeros(count, MODEL),
+            quotes=np.zeros(count, SITE_QUOTE),
+            shown=np.empty((count, len(self.observation_names) - STEP_ENTRIES), np.float32),
+            scratch=np.empty(self._scratch_size),
+            empty_table=np.empty((0, 2)),
         )
-        _draw(self._choice, keys, self._tasks[:], values, self.identities, (states, charges))
+        self.identities = np.empty((count, 2), np.int64)
+        states = np.empty(count, np.int64)
+        charges = np.empty(count)
+        # Numba recognises the types of plain tuples several times as fast as those of named ones.
+        _draw(self._source[:], keys, self._tasks[:], values, self.identities, states, charges)
         return states, charges
 
     def _observe_start(self) -> Observations:
-        observations = np.empty((len(self.states), len(OBSERVATION_NAMES)), np.float32)
+        observations = np.empty((len(self.states), len(self.observation_names)), np.float32)
         _arrive(self._tasks[:], 0, self.states, self.charges, observations)
         return observations
 
@@ -107,43 +138,51 @@ class SuiteEpisodes(Episodes):
 
 
 @lru_cache(maxsize=8)
-def _tables(family: str, index: int, split: Split) -> Tables:
-    return tabulate(task(family, index, split))
+def _tables(family: Family, index: int, split: Split) -> Tables:
+    return tabulate(task_scenario(family, index, split))
 
 
 @scalar_kernel
 def _next_state(parameters: Record, state: int, key: int, step: int, scratch: Floats) -> int:
-    chances = scratch[: LEVELS * generator.phase_count(parameters)]
-    generator.state_chances(parameters, state, chances)
-    for at in range(1, len(chances)):
-        chances[at] += chances[at - 1]
-    return draw_state(chances, key, step)
+    cumulative = scratch[: LEVELS * generator.phase_count(parameters)]
+    generator.state_probabilities(parameters, state, cumulative)
+    for at in range(1, len(cumulative)):
+        cumulative[at] += cumulative[at - 1]
+    return draw_state(cumulative, key, step)
 
 
 @scalar_kernel
 def _draw(
-    choice: tuple[int, int, int],
+    source_fields: Any,
     keys: Integers,
     fields: Any,
     values: Floats,
     identities: Integers,
-    starts: tuple[Integers, Floats],
+    states: Integers,
+    charges: Floats,
 ) -> None:
-    tasks, (states, charges) = _Tasks(*fields), starts
+    """Draw a task and its start for each key, and fill in all the arguments after `keys`.
+
+    `values` is the tasks' `parameters` as plain numbers, (episodes, parameters).
+    """
+    source = _Source(*source_fields)
+    tasks = _Tasks(*fields)
     for row in range(len(keys)):
-        family, index, split = choice
-        if family == _DRAWN:  # An episode's own chance takes the counters from 0 up.
-            family = int(uniform(keys[row], -2) * _FAMILY_COUNT)
-        if index == _DRAWN:
-            index = int(uniform(keys[row], -3) * MAX_INDEX)
-        identities[row, 0], identities[row, 1] = family, index
-        generator.draw_parameters(family, index, split, values[row])
-        observe_task(values[row], family, tasks.shown[row])
-        parameters, model = tasks.parameters[row], tasks.models[row]
-        generator.fill_model(parameters, model, tasks.scratch)
-        worth = WORTHS[family] * parameters.capacity * parameters.price_level
-        model.reward_scale = worth / _OPTIMAL_RETURN
-        states[row] = _next_state(parameters, -1, keys[row], 0, tasks.scratch)
+        key = keys[row]
+        place = source.candidates[int(uniform(key, _FAMILY_COUNTER) * len(source.candidates))]
+        index = source.task_index
+        if index == _ANY_INDEX:
+            index = int(uniform(key, _INDEX_COUNTER) * MAX_INDEX)
+        identities[row, 0], identities[row, 1] = place, index
+
+        family = source.families[place]
+        generator.draw_parameters(family, index, source.split, values[row])
+        observe_task(values[row], source.shown, place, tasks.shown[row])
+        parameters = tasks.parameters[row]
+        generator.fill_model(parameters, tasks.models[row], tasks.scratch)
+        savings = family.typical_value * parameters.capacity * parameters.price_level
+        tasks.models[row].reward_scale = savings / _OPTIMAL_RETURN
+        states[row] = _next_state(parameters, -1, key, 0, tasks.scratch)
         charges[row] = parameters.start * parameters.capacity
 
 
@@ -154,9 +193,10 @@ def _arrive(
     """Make and show the quotes of a step."""
     tasks = _Tasks(*fields)
     for row in range(len(states)):
-        parameters, quote = tasks.parameters[row], tasks.quotes[row]
+        parameters = tasks.parameters[row]
+        quote = tasks.quotes[row]
         generator.fill_quote(parameters, step, states[row], quote)
-        complete_quote(tasks.models[row], tasks.nothing, quote)
+        complete_quote(tasks.models[row], tasks.empty_table, quote)
         observe_step(parameters, step, states[row], charges[row], quote, observations[row])
         for at in range(tasks.shown.shape[1]):
             observations[row, STEP_ENTRIES + at] = tasks.shown[row, at]
@@ -166,19 +206,27 @@ def _arrive(
 def _advance(
     fields: Any, rule: tuple[int, bool], step: int, batch: Any, actions: Floats, results: Any
 ) -> None:
-    tasks, (entry, scaled) = _Tasks(*fields), rule
+    """One step of every episode. `rule` is the reward's entry of an outcome, and whether it is
+    the savings, which are scaled, or else a cost."""
+    tasks = _Tasks(*fields)
+    entry, is_savings = rule
     keys, states, charges, idle_charges = batch
     observations, outcomes, rewards = results
+    empty = tasks.empty_table
+    is_last = step == HORIZON - 1
     for row in range(len(keys)):
-        model, quote, nothing = tasks.models[row], tasks.quotes[row], tasks.nothing
-        decision = decode(model, nothing, quote, charges[row], actions[row])
-        held, last = (charges[row], idle_charges[row]), step == HORIZON - 1
-        outcome = settle(model, nothing, nothing, quote, *held, decision, 0.0, last, quote.mark)
-        write_outcome(outcome, outcomes[row])
-        rewards[row] = (
-            outcomes[row, entry] / model.reward_scale if scaled else -outcomes[row, entry]
+        model = tasks.models[row]
+        quote = tasks.quotes[row]
+        charge, idle_charge = charges[row], idle_charges[row]
+        decision = decode(model, empty, quote, charge, actions[row])
+        outcome = settle(
+            model, empty, empty, quote, charge, idle_charge, decision, 0.0, is_last, quote.mark
         )
-        charges[row], idle_charges[row] = outcome.charge, next_charge(model, held[1], 0.0)
+        write_outcome(outcome, outcomes[row])
+        amount = outcomes[row, entry]
+        rewards[row] = amount / model.reward_scale if is_savings else -amount
+        charges[row] = outcome.charge
+        idle_charges[row] = next_charge(model, idle_charge, 0.0)
         parameters = tasks.parameters[row]
         states[row] = _next_state(parameters, states[row], keys[row], step + 1, tasks.scratch)
     _arrive(fields, step + 1, states, charges, observations)

@@ -1,246 +1,140 @@
-"""The families of tasks. Each varies a few parameters of the one generator in `generator`.
+"""A suite as data: families of tasks, each with ranges for the parameters of one generator.
 
-A pair is a range to draw from evenly. Energies and powers are shares of the capacity an hour,
-prices are shares of `price_level`, and chances are per step.
+A task is fixed by its family's own record, its index and its split. So families can be added to a
+suite, reordered or left out, and the tasks of the others stay as they are.
 """
 
-import inspect
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bess_env.errors import require_choice
+from bess_env.errors import InputError, require_choice
+from bess_env.model.records import Records
 
+# One value for all tasks, or the two ends of a uniform distribution.
 Range = float | tuple[float, float]
 
 
 class Parameters(NamedTuple):
-    """Every parameter of the generator, with the value of a family that does not name it."""
+    """The range of every parameter of the generator.
 
-    capacity: Range = (0.006, 0.014)  # MWh
-    price_level: Range = (200, 350)  # money per MWh
-    start: Range = (0.1, 0.6)  # the first charge
-    charge_rate: Range = (0.3, 0.5)
-    discharge_rate: Range = (0.3, 0.5)
-    efficiency: Range = (0.92, 0.97)  # one way
+    Energies and powers are shares of the capacity an hour, prices are shares of `price_level`, and
+    probabilities are per step. A parameter's place picks its random number, so a new one goes last,
+    with a default that changes nothing.
+    """
+
+    capacity: Range  # MWh
+    price_level: Range  # money per MWh
+    start: Range  # the first charge
+    charge_rate: Range
+    discharge_rate: Range
+    efficiency: Range  # one way
     wear: Range = 0
     leak: Range = 0
     step_hours: Range = 1
-    tariff_swing: Range = 0  # nights are this much cheaper, and evenings this much dearer
-    export_share: Range = 0  # exports earn this share of the import price,
-    feed_in: Range = 0  # and this much
-    final_price: Range = 0.6
+    tariff_swing: Range = 0  # Nights are this much cheaper, and evenings this much dearer.
+    export_share: Range = 0  # Exports earn this share of the import price, plus `feed_in`.
+    feed_in: Range = 0
+    final_price: Range = 0
     load: Range = 0
     solar: Range = 0  # at a clear noon
     wind: Range = 0
-    # The noise has five levels, which scale the wind and, by these steps, the price and the load.
+    # The noise has five levels, which set the wind. Each level up multiplies the price by
+    # 1 + `price_noise`, and the load by 1 + `load_noise`.
     price_noise: Range = 0
     load_noise: Range = 0
-    persistence: Range = 0  # the chance that the level stays; otherwise it is drawn afresh
-    # An event comes and goes at random, and has any of the effects below.
+    persistence: Range = 0  # The level stays with this probability, and is else drawn afresh.
+    # An event begins and ends with these probabilities, and has any of the effects below.
     event_rate: Range = 0
     event_end: Range = 0
     price_jump: Range = 0
     dimming: Range = 0  # the share of solar and wind that is lost
-    lost_load: Range = 0  # if given, the grid is down, and load that is not met costs this more
-    delay: Range = 0  # if given, an event needs a warning this many whole steps before
+    lost_load: Range = 0  # If given, the grid is down, and load that is not met costs this more.
+    delay: Range = 0  # If given, an event needs a warning this many whole steps before.
 
 
-class Family:
-    ranges: Parameters
-    # About what a battery is worth, in capacities times `price_level`. It scales the reward.
-    worth: float
+class Stream(NamedTuple):
+    """Where a family's random numbers lie in the sequence `uniform(key, counter)`.
+
+    A task takes one for each parameter, from the counter `start + (2 * index + split) * stride` on.
+    """
+
+    key: int
+    start: int = 0
+    stride: int = 256  # This leaves room for more parameters.
 
 
-_WHOLESALE = Parameters(capacity=(5, 50), price_level=(50, 110), export_share=1, final_price=1)
-
-
-class Tariff(Family):
-    """How much should be bought ahead on a dynamic tariff, for a load that is not yet known?"""
-
-    worth = 0.7
-    ranges = Parameters(
-        tariff_swing=(0.1, 0.25),
-        load=(0.05, 0.09),
-        load_noise=(0.7, 1.2),
-        persistence=(0.4, 0.7),
-        wear=(0.0, 0.05),
-        export_share=(0.2, 0.5),
-        price_noise=(0.08, 0.18),
-        final_price=(0.5, 0.8),
-    )
-
-
-class Volatile(Family):
-    """Which swings of a restless price are worth the wear?"""
-
-    worth = 1.2
-    ranges = _WHOLESALE._replace(
-        tariff_swing=(0.0, 0.1),
-        price_noise=(0.35, 0.6),
-        persistence=(0.0, 0.3),
-        wear=(0.5, 0.8),
-        charge_rate=(0.3, 0.7),
-        discharge_rate=(0.3, 0.7),
-        final_price=(0.5, 0.7),
-    )
-
-
-class Spikes(Family):
-    """How much should be held back for a rare spike, when refilling takes hours?"""
-
-    worth = 7.0
-    ranges = _WHOLESALE._replace(
-        tariff_swing=(0.1, 0.3),
-        price_noise=(0.1, 0.25),
-        persistence=(0.5, 0.8),
-        event_rate=(0.015, 0.04),
-        event_end=(0.6, 0.9),
-        price_jump=(5, 12),
-        charge_rate=(0.1, 0.2),
-        discharge_rate=(0.6, 1.0),
-        wear=(0.0, 0.05),
-    )
-
-
-class Clouds(Family):
-    """How much room should be left for a sun that may not shine, when the load jumps about?"""
-
-    worth = 0.5
-    ranges = Parameters(
-        tariff_swing=(0.08, 0.16),
-        feed_in=(0.03, 0.12),
-        load=(0.1, 0.15),
-        load_noise=(0.7, 1.1),
-        persistence=(0.4, 0.7),
-        solar=(0.13, 0.22),
-        event_rate=(0.05, 0.15),
-        event_end=(0.05, 0.15),
-        dimming=(0.8, 0.95),
-        price_noise=(0.03, 0.08),
-        final_price=(0.7, 0.8),
-    )
-
-
-class Wind(Family):
-    """When is a gust worth storing, and a lull worth covering from the grid?"""
-
-    worth = 2.4
-    ranges = Parameters(
-        capacity=(0.1, 1.0),
-        price_level=(120, 250),
-        tariff_swing=(0.45, 0.6),
-        feed_in=(0.1, 0.25),
-        load=(0.3, 0.4),
-        wind=(0.21, 0.28),
-        persistence=(0.1, 0.4),
-        wear=(0.03, 0.1),
-        final_price=(0.7, 0.9),
-    )
-
-
-class Outages(Family):
-    """How large a reserve is an outage worth, against the savings of a dynamic tariff?"""
-
-    worth = 2.0
-    ranges = Parameters(
-        tariff_swing=(0.1, 0.25),
-        load=(0.035, 0.06),
-        load_noise=(0.35, 0.6),
-        persistence=(0.3, 0.6),
-        event_rate=(0.01, 0.025),
-        event_end=(0.15, 0.35),
-        lost_load=(7, 12),
-        charge_rate=(0.15, 0.3),
-        export_share=(0.3, 0.5),
-        price_noise=(0.22, 0.32),
-        wear=(0.05, 0.1),
-        final_price=(0.3, 0.5),
-    )
-
-
-class Negative(Family):
-    """Will the agent make room for negative prices, and burn energy in its losses on purpose?"""
-
-    worth = 4.0
-    ranges = _WHOLESALE._replace(
-        tariff_swing=(0.1, 0.3),
-        price_noise=(0.3, 0.45),
-        persistence=(0.7, 0.85),
-        event_rate=(0.06, 0.11),
-        event_end=(0.05, 0.1),
-        price_jump=(-1.9, -1.3),
-        efficiency=(0.75, 0.88),
-        charge_rate=(0.4, 0.8),
-        discharge_rate=(0.4, 0.8),
-        wear=(0.0, 0.08),
-    )
-
-
-class Days(Family):
-    """Can it plan days ahead, to carry a windy spell through a calm one in a leaky store?"""
-
-    worth = 1.4
-    ranges = Parameters(
-        capacity=(20, 200),
-        price_level=(80, 160),
-        step_hours=4,
-        charge_rate=(0.03, 0.05),
-        discharge_rate=(0.03, 0.05),
-        efficiency=(0.8, 0.9),
-        leak=(0.001, 0.003),
-        tariff_swing=(0.3, 0.5),
-        load=(0.022, 0.03),
-        wind=(0.025, 0.035),
-        persistence=(0.2, 0.6),
-        event_rate=(0.05, 0.1),
-        event_end=(0.1, 0.2),
-        dimming=(0.7, 0.9),
-        price_jump=(0.8, 1.6),
-        export_share=(0.65, 0.85),
-        price_noise=(-0.15, -0.05),
-    )
-
-
-class Memory(Family):
-    """Can it remember a warning, and be full when the spike that often follows is due?"""
-
-    worth = 3.7
-    ranges = _WHOLESALE._replace(
-        price_noise=(0.15, 0.3),
-        persistence=(0.0, 0.4),
-        event_rate=(0.04, 0.08),
-        event_end=1,
-        price_jump=(2, 4),
-        delay=(3, 7),
-        charge_rate=(0.5, 1.0),
-        discharge_rate=1,
-        leak=(0.08, 0.15),
-        wear=(0.0, 0.1),
-    )
-
-
-# The order is part of each task's identity.
-_FAMILIES = {
-    family.__name__.lower(): family
-    for family in (Tariff, Volatile, Spikes, Clouds, Wind, Outages, Negative, Days, Memory)
-}
-FAMILIES = tuple(_FAMILIES)
-"""The names of the families of tasks."""
-
-# (families, parameters)
-LOWS, HIGHS = (
-    np.array([[end(value) for value in family.ranges] for family in _FAMILIES.values()], float)
-    for end in (np.min, np.max)
+# A family, as kernels read it.
+FAMILY = np.dtype(
+    [(name, np.int64) for name in Stream._fields]
+    + [("typical_value", np.float64)]
+    + [(name, np.float64, (len(Parameters._fields),)) for name in ("lows", "highs")]
 )
-WORTHS = np.array([family.worth for family in _FAMILIES.values()])
 
 
-def family_number(family: str) -> int:
-    require_choice("family", family, FAMILIES)
-    return FAMILIES.index(family)
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    """A distribution over tasks."""
+
+    name: str
+    question: str  # what it asks of an agent
+    ranges: Parameters
+    # About what the battery saves in an episode, in capacities times `price_level`. It scales the
+    # reward, so that all families weigh alike in training.
+    typical_value: float
+    stream: Stream | None = None  # By default it follows from the name.
+
+    @cached_property
+    def record(self) -> Records:
+        """An array of one `FAMILY`."""
+        digest = hashlib.sha256(self.name.encode()).digest()
+        stream = self.stream or Stream(key=int.from_bytes(digest[:7], "big"))
+        lows = [np.min(each) for each in self.ranges]
+        highs = [np.max(each) for each in self.ranges]
+        return np.array([(*stream, self.typical_value, lows, highs)], FAMILY)
 
 
-def describe(family: str) -> str:
-    """The question that a family asks of an agent."""
-    return inspect.getdoc(_FAMILIES[FAMILIES[family_number(family)]]) or ""
+@dataclass(frozen=True, eq=False)
+class Suite:
+    """Families that share one observation.
+
+    `scales` names the parameters that the observation shows, each with the number that it is
+    divided by. They are given, so that one more family need not change what the others show.
+    """
+
+    families: tuple[Family, ...]
+    scales: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        for family in self.families:
+            if self.names.count(family.name) > 1:
+                raise InputError(f"families: two are called {family.name!r}.")
+            for name, largest in largest_magnitudes([family], self.scales).items():
+                if largest > self.scales[name]:
+                    raise InputError(
+                        f"{family.name}: {name} reaches {largest:g}, and the suite's observation "
+                        f"shows at most {self.scales[name]:g}."
+                    )
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(family.name for family in self.families)
+
+    def place(self, name: str) -> int:
+        require_choice("family", name, self.names)
+        return self.names.index(name)
+
+    def family(self, name: str) -> Family:
+        return self.families[self.place(name)]
+
+
+def largest_magnitudes(families: Sequence[Family], names: Iterable[str]) -> dict[str, float]:
+    """The largest absolute value that any of the families gives each of the named parameters."""
+    return {
+        name: max(float(np.abs(getattr(family.ranges, name)).max()) for family in families)
+        for name in names
+    }

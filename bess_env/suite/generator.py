@@ -1,7 +1,7 @@
 """From a task's parameters to its site: the chain, each step's quote, and the battery.
 
-Both `task` and the environment are built on these kernels. A task's numbers take only + - * /,
-which round alike on every machine.
+Both a task's `Scenario` and the environment are built on these kernels, which know no family. A
+task's numbers take only + - * /, which round alike on every machine.
 
 A state is `phase * LEVELS + level`: the phase of the event, and the level of the noise.
 """
@@ -12,42 +12,47 @@ import numpy as np
 
 from bess_env.compiled import scalar_kernel
 from bess_env.model.randomness import uniform
-from bess_env.model.records import Floats, Record
+from bess_env.model.records import Floats, Record, Records
 from bess_env.model.tables import BID_SPAN
-from bess_env.suite.families import FAMILIES, HIGHS, LOWS, Parameters
+from bess_env.suite.families import Parameters
 
 HORIZON = 48
 MAX_INDEX = 10**15
 TASK = np.dtype([(name, np.float64) for name in Parameters._fields])
 
 LEVELS = 5
-_LEVEL_CHANCES = np.array([1, 4, 6, 4, 1]) / 16
-_GUSTS = np.array([0.0, 0.15, 0.8, 1.9, 3.0])
+_LEVEL_PROBABILITIES = np.array([1, 4, 6, 4, 1]) / 16
+_WIND_LEVELS = np.array([0.0, 0.15, 0.8, 1.9, 3.0])
 
-# The phases after WARNING count the steps since, and look calm.
+# Further phases count the steps since a warning. In the observation they look like CALM.
 CALM, EVENT, WARNING = 0, 1, 2
-# The chance that a warning comes true.
-_FOLLOWED = 0.75
+# The probability that a warning comes true.
+_TRUE_WARNING = 0.75
 _DELAY = Parameters._fields.index("delay")
-MAX_STATES = LEVELS * (WARNING + int(HIGHS[:, _DELAY].max()))
 
 # By the hour of the day.
-_TARIFF = np.array([-1.0] * 6 + [0.0] * 11 + [1.0] * 4 + [0.0] * 2 + [-1.0])
-_ROUTINE = np.array([7, 6, 6, 6, 6, 7, 10, 13, 12] + [9] * 7 + [11, 14, 16, 16, 14, 12, 11, 9]) / 10
-_SUN = np.array([0] * 6 + [4, 20, 43, 67, 86, 98, 100, 94, 79, 57, 33, 12, 2] + [0] * 5) / 100
-
-_SEED = 2020
-_FAMILY_COUNT = len(FAMILIES)
+_TARIFF_SHAPE = np.array([-1.0] * 6 + [0.0] * 11 + [1.0] * 4 + [0.0] * 2 + [-1.0])
+_LOAD_SHAPE = (
+    np.array([7, 6, 6, 6, 6, 7, 10, 13, 12] + [9] * 7 + [11, 14, 16, 16, 14, 12, 11, 9]) / 10
+)
+_SOLAR_SHAPE = (
+    np.array([0] * 6 + [4, 20, 43, 67, 86, 98, 100, 94, 79, 57, 33, 12, 2] + [0] * 5) / 100
+)
 
 
 @scalar_kernel
-def draw_parameters(family: int, index: int, split: int, values: Floats) -> None:
-    """Each task takes its own stretch of one random stream, so no two share their numbers."""
-    first = ((index * 2 + split) * _FAMILY_COUNT + family) * len(values)
+def draw_parameters(family: Record, index: int, split: int, values: Floats) -> None:
+    """Fill `values` with a task's parameters, from a `FAMILY` record and its `Stream`."""
+    first = family.start + (2 * index + split) * family.stride
     for at in range(len(values)):
-        low, high = LOWS[family, at], HIGHS[family, at]
-        values[at] = low + (high - low) * uniform(_SEED, first + at)
+        low, high = family.lows[at], family.highs[at]
+        values[at] = low + (high - low) * uniform(family.key, first + at)
     values[_DELAY] = math.floor(values[_DELAY])
+
+
+def max_states(families: Records) -> int:
+    """No task of these families has more states than this."""
+    return LEVELS * (WARNING + int(families["highs"][:, _DELAY].max()))
 
 
 @scalar_kernel
@@ -56,7 +61,7 @@ def phase_count(task: Record) -> int:
 
 
 @scalar_kernel
-def _first_event_chance(task: Record) -> float:
+def _first_event_probability(task: Record) -> float:
     """The long-run share of events. With warnings it is 0, so that the start hides nothing."""
     if task.delay or not task.event_rate:
         return 0.0
@@ -65,29 +70,35 @@ def _first_event_chance(task: Record) -> float:
 
 @scalar_kernel
 def _next_phases(task: Record, phase: int) -> tuple[int, int, float]:
-    """The usual next phase, the other one, and the chance of the other."""
+    """The usual next phase, the other one, and the probability of the other."""
     if phase == CALM:
         return CALM, WARNING if task.delay else EVENT, task.event_rate
     if phase == EVENT:
         return EVENT, CALM, task.event_end
     if phase == phase_count(task) - 1:
-        return CALM, EVENT, _FOLLOWED
+        return CALM, EVENT, _TRUE_WARNING
     return phase + 1, CALM, 0.0
 
 
 @scalar_kernel
-def state_chances(task: Record, state: int, chances: Floats) -> None:
-    """The distribution of the state after `state`, or of the first one if that is -1."""
-    usual, other, chance, stay = CALM, EVENT, _first_event_chance(task), 0.0
+def state_probabilities(task: Record, state: int, probabilities: Floats) -> None:
+    """Fill in the distribution of the state after `state`, or of the first one if that is -1.
+
+    The event's phase and the noise's level move independently.
+    """
     if state >= 0:
-        (usual, other, chance), stay = _next_phases(task, state // LEVELS), task.persistence
-    for at in range(len(chances)):
-        chances[at] = 0.0
+        usual, other, switch = _next_phases(task, state // LEVELS)
+        stay = task.persistence
+    else:
+        usual, other, switch = CALM, EVENT, _first_event_probability(task)
+        stay = 0.0
+    for at in range(len(probabilities)):
+        probabilities[at] = 0.0
     for level in range(LEVELS):
-        share = (1 - stay) * _LEVEL_CHANCES[level] + stay * (level == state % LEVELS)
-        chances[usual * LEVELS + level] = (1 - chance) * share
-        if chance:
-            chances[other * LEVELS + level] = chance * share
+        of_level = (1 - stay) * _LEVEL_PROBABILITIES[level] + stay * (level == state % LEVELS)
+        probabilities[usual * LEVELS + level] = (1 - switch) * of_level
+        if switch:
+            probabilities[other * LEVELS + level] = switch * of_level
 
 
 @scalar_kernel
@@ -96,7 +107,7 @@ def hour_of(task: Record, step: int) -> int:
 
 
 @scalar_kernel
-def _scaled(noise: float, level: int) -> float:
+def _noise_factor(noise: float, level: int) -> float:
     """(1 + noise) to the power of the level's distance from the middle one."""
     rise = 1 + noise
     fall = 1 / rise
@@ -106,41 +117,56 @@ def _scaled(noise: float, level: int) -> float:
 @scalar_kernel
 def fill_quote(task: Record, step: int, state: int, quote: Record) -> None:
     """The site's own quantities. `complete_quote` adds the rest."""
-    hour, level, event = hour_of(task, step), state % LEVELS, state // LEVELS == EVENT
-    price = (1 + task.tariff_swing * _TARIFF[hour]) * _scaled(task.price_noise, level)
+    hour = hour_of(task, step)
+    level = state % LEVELS
+    event = state // LEVELS == EVENT
+    price = (1 + task.tariff_swing * _TARIFF_SHAPE[hour]) * _noise_factor(task.price_noise, level)
     price += task.price_jump * event
     quote.import_price = task.price_level * price
     quote.export_price = task.price_level * (task.export_share * price + task.feed_in)
     energy = task.capacity * task.step_hours
-    quote.load = energy * task.load * _ROUTINE[hour] * _scaled(task.load_noise, level)
-    made = task.solar * _SUN[hour] + task.wind * _GUSTS[level]
-    quote.solar = energy * made * (1 - task.dimming * event)
+    quote.load = energy * task.load * _LOAD_SHAPE[hour] * _noise_factor(task.load_noise, level)
+    generation = task.solar * _SOLAR_SHAPE[hour] + task.wind * _WIND_LEVELS[level]
+    quote.solar = energy * generation * (1 - task.dimming * event)
     quote.import_limit = quote.export_limit = 0.0 if event and task.lost_load else math.inf
-    # One mark for the whole episode, which is the price of the final sale.
+    # Throughout the episode, stored energy is valued at what it fetches in the final sale.
     quote.mark = quote.next_mark = task.price_level * task.final_price * task.efficiency
 
 
 @scalar_kernel
-def _typical_price(task: Record, entered: Floats) -> float:
-    """The larger root mean square of the two prices, as `tabulate` finds it from the tables."""
-    noise = noise_squared = 0.0
+def _typical_price(task: Record, left_calm: Floats) -> float:
+    """The larger root mean square of the import and the export price, over steps and states.
+
+    `tabulate` finds the same from a scenario's tables, which an episode here never builds.
+    `left_calm` is room for the probability of leaving the calm phase at each step.
+    """
+    noise = noise_squared = 0.0  # The noise factor's first two moments, the same at every step.
     for level in range(LEVELS):
-        scale = _scaled(task.price_noise, level)
-        noise += _LEVEL_CHANCES[level] * scale
-        noise_squared += _LEVEL_CHANCES[level] * scale * scale
-    event, delay = _first_event_chance(task), int(task.delay)
-    calm, mean, square = 1 - event, 0.0, 0.0
+        factor = _noise_factor(task.price_noise, level)
+        noise += _LEVEL_PROBABILITIES[level] * factor
+        noise_squared += _LEVEL_PROBABILITIES[level] * factor * factor
+
+    # The import price is `base * factor + jump * [in an event]`. Sum its moments over the steps,
+    # while carrying forward the probabilities of an event and of calm.
+    delay = int(task.delay)
+    jump = task.price_jump
+    event = _first_event_probability(task)
+    calm = 1 - event
+    total = squares = 0.0
     for step in range(HORIZON):
-        base, jump = 1 + task.tariff_swing * _TARIFF[hour_of(task, step)], task.price_jump
-        mean += base * noise + jump * event
-        square += base * base * noise_squared + jump * event * (2 * base * noise + jump)
-        entered[step], ended = calm * task.event_rate, event * task.event_end
-        due = entered[step - delay] if step >= delay else 0.0
-        begun = due * _FOLLOWED if delay else due
-        calm, event = calm - entered[step] + ended + due - begun, event - ended + begun
+        base = 1 + task.tariff_swing * _TARIFF_SHAPE[hour_of(task, step)]
+        total += base * noise + jump * event
+        squares += base * base * noise_squared + jump * event * (2 * base * noise + jump)
+        left_calm[step] = calm * task.event_rate
+        ended = event * task.event_end
+        due = left_calm[step - delay] if step >= delay else 0.0
+        begun = due * _TRUE_WARNING if delay else due
+        calm = calm - left_calm[step] + ended + due - begun
+        event = event - ended + begun
+
     share, fixed = task.export_share, task.feed_in
-    exported = share * share * square + 2 * share * fixed * mean + HORIZON * fixed * fixed
-    return float(task.price_level * math.sqrt(max(square, exported) / HORIZON))
+    export_squares = share * share * squares + 2 * share * fixed * total + HORIZON * fixed * fixed
+    return float(task.price_level * math.sqrt(max(squares, export_squares) / HORIZON))
 
 
 @scalar_kernel

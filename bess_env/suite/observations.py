@@ -1,4 +1,4 @@
-"""The suite's observation: the step, and then every parameter of the task, all in [-1, 1]."""
+"""A suite's observation: the step, the task's parameters and its family, all in [-1, 1]."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from bess_env.compiled import scalar_kernel
 from bess_env.envs.observations import Observations, checked_observations
 from bess_env.model.records import MODEL, SITE_QUOTE, Floats, Integers, Record, Records
 from bess_env.model.step import complete_quote
-from bess_env.suite.families import FAMILIES, HIGHS, LOWS, Parameters
+from bess_env.suite.families import Parameters, Suite
 from bess_env.suite.generator import (
     EVENT,
     HORIZON,
@@ -25,28 +25,40 @@ _OF_THE_STEP = (
     *("charge", "time_left", "end_is_near", "day_sin", "day_cos", "half_day_sin", "half_day_cos"),
     *("import_price", "export_price", "load", "solar", "net_load", "noise", "event", "warning"),
 )
-OBSERVATION_NAMES = (
-    *_OF_THE_STEP,
-    *(f"task_{name}" for name in Parameters._fields),
-    *(f"family_{name}" for name in FAMILIES),
-)
-"""The entries of `BatterySuite-v0`'s observation, in order."""
-
-STEP_ENTRIES, _PARAMETERS = len(_OF_THE_STEP), len(Parameters._fields)
-_NOISE, _EVENT = _OF_THE_STEP.index("noise"), _OF_THE_STEP.index("event")
+STEP_ENTRIES = len(_OF_THE_STEP)
 # A flow of this share of the capacity an hour shows as 0.5.
 _USUAL_FLOW = 0.15
 _ANGLES = 2 * np.pi * np.arange(24) / 24
 _CLOCK = np.column_stack([wave(n * _ANGLES) for n in (1, 2) for wave in (np.sin, np.cos)])
-# A parameter shows as its share of the largest that any family gives it.
-_LARGEST = np.maximum(np.abs(LOWS), np.abs(HIGHS)).max(axis=0)
+
+
+def observation_names(suite: Suite) -> tuple[str, ...]:
+    return (
+        *_OF_THE_STEP,
+        *(f"task_{name}" for name in suite.scales),
+        *(f"family_{name}" for name in suite.names),
+    )
+
+
+def shown_parameters(suite: Suite) -> tuple[Integers, Floats]:
+    """The places in `Parameters` of those that the observation shows, and their scales."""
+    places = [Parameters._fields.index(name) for name in suite.scales]
+    return np.array(places, np.int64), np.array(list(suite.scales.values()), np.float64)
 
 
 @scalar_kernel
-def observe_task(values: Floats, family: int, entries: Observations) -> None:
-    """The entries after `STEP_ENTRIES`, which an episode never changes."""
-    for at in range(len(entries)):
-        entries[at] = values[at] / _LARGEST[at] if at < _PARAMETERS else at - _PARAMETERS == family
+def observe_task(
+    values: Floats, shown: tuple[Integers, Floats], family: int, entries: Observations
+) -> None:
+    """Fill in the entries after `STEP_ENTRIES`, which an episode never changes.
+
+    `shown` comes from `shown_parameters`, and `family` is the family's place in the suite.
+    """
+    places, scales = shown
+    for at in range(len(places)):
+        entries[at] = values[places[at]] / scales[at]
+    for at in range(len(places), len(entries)):
+        entries[at] = at - len(places) == family
 
 
 @scalar_kernel
@@ -59,8 +71,10 @@ def observe_step(
     task: Record, step: int, state: int, charge: float, quote: Record, entries: Observations
 ) -> None:
     """The steps since a warning are left out: they follow from earlier observations."""
-    level, flow = task.price_level, _USUAL_FLOW * task.capacity * task.step_hours
-    hour, left = hour_of(task, step), HORIZON - step
+    level = task.price_level
+    flow = _USUAL_FLOW * task.capacity * task.step_hours
+    hour = hour_of(task, step)
+    left = HORIZON - step
     values = (
         2 * charge / task.capacity - 1,
         2 * left / HORIZON - 1,
@@ -92,17 +106,21 @@ class Seen(NamedTuple):
     charges: Floats
 
 
-def read(observation: ArrayLike) -> Seen:
-    """For one observation or a batch, of any tasks."""
-    rows = checked_observations(observation, len(OBSERVATION_NAMES))
-    values = rows[:, STEP_ENTRIES : STEP_ENTRIES + _PARAMETERS] * _LARGEST
-    tasks = np.ascontiguousarray(values).view(TASK)[:, 0]
+def read(suite: Suite, observation: ArrayLike) -> Seen:
+    """Undo one observation or a batch. The suite must show every parameter that is not 0."""
+    rows = checked_observations(observation, len(observation_names(suite)))
+    places, scales = shown_parameters(suite)
+    values = np.zeros((len(rows), len(Parameters._fields)))
+    values[:, places] = rows[:, STEP_ENTRIES : STEP_ENTRIES + len(places)] * scales
+    tasks = values.view(TASK)[:, 0]
     for whole in ("step_hours", "delay"):
         tasks[whole] = tasks[whole].round()
-    steps = np.rint((1 - rows[:, 1]) / 2 * HORIZON).astype(np.int64)
-    levels = (rows[:, _NOISE] + 1) / 2 * (LEVELS - 1)
-    states = np.rint(levels + rows[:, _EVENT] * EVENT * LEVELS).astype(np.int64).clip(0)
-    charges = (rows[:, 0] + 1) / 2 * tasks["capacity"]
+
+    entry = dict(zip(_OF_THE_STEP, rows.T, strict=False))
+    steps = np.rint((1 - entry["time_left"]) / 2 * HORIZON).astype(np.int64)
+    levels = (entry["noise"] + 1) / 2 * (LEVELS - 1)
+    states = np.rint(levels + entry["event"] * EVENT * LEVELS).astype(np.int64).clip(0)
+    charges = (entry["charge"] + 1) / 2 * tasks["capacity"]
     seen = Seen(np.zeros(len(rows), MODEL), np.zeros(len(rows), SITE_QUOTE), steps, charges)
     _fill(tasks, steps, states, seen.models, seen.quotes, np.empty((1, HORIZON)))
     return seen

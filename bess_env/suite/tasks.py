@@ -9,7 +9,7 @@ from bess_env.errors import require_choice, require_count
 from bess_env.model.records import SITE_QUOTE, Floats, Records
 from bess_env.scenarios import Battery, Scenario, Site
 from bess_env.suite import generator
-from bess_env.suite.families import Parameters, family_number
+from bess_env.suite.families import Family, Parameters
 
 Split = Literal["train", "test"]
 SPLITS: tuple[Split, ...] = get_args(Split)
@@ -20,23 +20,21 @@ def split_number(split: Split) -> int:
     return SPLITS.index(split)
 
 
-def parameters(family: str, index: int, split: Split = "train") -> dict[str, float]:
-    """The numbers from which a task is generated. The suite's observation shows them all."""
+def task_parameters(family: Family, index: int, split: Split) -> dict[str, float]:
     require_count("index", index, 0, generator.MAX_INDEX)
     values = np.empty(len(Parameters._fields))
-    generator.draw_parameters(family_number(family), int(index), split_number(split), values)
+    generator.draw_parameters(family.record[0], int(index), split_number(split), values)
     return dict(zip(Parameters._fields, values.tolist(), strict=True))
 
 
-def task(family: str, index: int, split: Split = "train") -> Scenario:
-    """Task number `index`, from 0 to 10**15, of a family. It is the same on every machine, and
-    no task is in both the "train" and the "test" split."""
-    tasks = np.array([tuple(parameters(family, index, split).values())], generator.TASK)
+def task_scenario(family: Family, index: int, split: Split) -> Scenario:
+    tasks = np.array([tuple(task_parameters(family, index, split).values())], generator.TASK)
     given = tasks.view(np.recarray)[0]
     states = generator.LEVELS * generator.phase_count(tasks[0])
     quotes = np.zeros((generator.HORIZON, states), SITE_QUOTE)
-    chances = np.empty((1 + states, states))
-    _write_out(tasks, quotes, chances)
+    initial = np.empty(states)
+    transition = np.empty((states, states))
+    _fill_tables(tasks, quotes, initial, transition)
 
     site: dict[str, Any] = {name: quotes[name] for name in Site.quantities}
     if given.lost_load:  # Limits of 0 or none are the same in MW and in MWh a step.
@@ -57,8 +55,8 @@ def task(family: str, index: int, split: Split = "train") -> Scenario:
             self_discharge=given.leak,
         ),
         site=Site(
-            initial=chances[0],
-            transition=chances[1:],
+            initial=initial,
+            transition=transition,
             final_price=given.price_level * given.final_price,
             **site,
         ),
@@ -66,9 +64,9 @@ def task(family: str, index: int, split: Split = "train") -> Scenario:
 
 
 @scalar_kernel
-def _write_out(tasks: Records, quotes: Records, chances: Floats) -> None:
-    generator.state_chances(tasks[0], -1, chances[0])
+def _fill_tables(tasks: Records, quotes: Records, initial: Floats, transition: Floats) -> None:
+    generator.state_probabilities(tasks[0], -1, initial)
     for state in range(quotes.shape[1]):
-        generator.state_chances(tasks[0], state, chances[state + 1])
+        generator.state_probabilities(tasks[0], state, transition[state])
         for step in range(len(quotes)):
             generator.fill_quote(tasks[0], step, state, quotes[step, state])

@@ -21,6 +21,7 @@ from bess_env.grid.batches import best_discharges
 from bess_env.model.records import Integers
 from bess_env.suite import ENV_ID, OBSERVATION_NAMES, SUITE
 from bess_env.suite.observations import read
+from bess_env.suite.v0 import V0
 
 
 class SuiteAgent:
@@ -51,7 +52,7 @@ class SuiteAgent:
     ) -> tuple[Actions, Integers]:
         """`(action, state)` for one observation or a batch. An episode's start shows in its
         observation, so `episode_start` is not needed."""
-        seen = read(observation)
+        seen = read(V0, observation)
         rows = np.asarray(observation, np.float32).reshape(len(seen.steps), -1)
         if state is not None and np.shape(state) != (len(rows),):
             raise InputError("state: must be None, or what predict returned a step before.")

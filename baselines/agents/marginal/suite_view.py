@@ -8,9 +8,9 @@ from bess_env.envs.observations import Observations
 from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.suite import FAMILIES, OBSERVATION_NAMES
-from bess_env.suite.families import HIGHS, LOWS, Parameters
 from bess_env.suite.generator import HORIZON, LEVELS
 from bess_env.suite.observations import read
+from bess_env.suite.v0 import V0
 
 # Steps for which a warning is remembered.
 MEMORY = 8
@@ -20,7 +20,7 @@ _FAMILY = slice(_AT[f"family_{FAMILIES[0]}"], None)
 # Prices per unit of the price level, over shares of the capacity, depend on none of these.
 _IGNORED = ("charge", "task_capacity", "task_price_level", "task_start")
 _KEPT = [index for name, index in _AT.items() if name not in _IGNORED]
-_LEVEL_UNIT = np.maximum(LOWS, HIGHS)[:, Parameters._fields.index("price_level")].max()
+_LEVEL_UNIT = np.float64(V0.scales["price_level"])
 _INDICATORS = np.cumsum([len(_KEPT), 24, LEVELS, MEMORY + 1])
 FEATURES = int(_INDICATORS[-1])
 SCALES = (2, len(FAMILIES), len(_KEPT))
@@ -32,7 +32,7 @@ def batch(episodes: Observations, scales: Features) -> Batch:
     for observations in episodes[1:]:
         ages.append(remember(observations, ages[-1]))
     rows = episodes.reshape(-1, episodes.shape[-1])
-    seen = read(rows)
+    seen = read(V0, rows)
     own = batteries(seen.models[:count])
     return Batch(
         features(rows, np.concatenate(ages), scales),

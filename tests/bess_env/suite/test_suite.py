@@ -9,6 +9,7 @@ from pytest import approx
 from bess_env import InputError, suite
 from bess_env.envs.conversion import actions_for
 from bess_env.suite.observations import read
+from bess_env.suite.v0 import V0
 from tests.bess_env import paper
 
 SUITE = "BatterySuite-v0"
@@ -46,11 +47,11 @@ def test_savings_add_up_to_the_gain_over_idling():
     env = gym.make(SUITE, action_mode="full")
     for seed in range(20):
         busy = play(env, seed, paper.random_actions(env, 48, seed))[1]
-        seen, idle = read(env.reset(seed=seed)[0]), 0.0
+        seen, idle = read(V0, env.reset(seed=seed)[0]), 0.0
         for _ in range(48):
             action = actions_for(seen.models, 2, seen.quotes, seen.charges, np.zeros(1))[0]
             observation, *_, info = env.step(action)
-            seen, idle = read(observation), idle + info["cost"]
+            seen, idle = read(V0, observation), idle + info["cost"]
         cost, savings = (sum(step[4][name] for step in busy) for name in ("cost", "savings"))
         assert savings == approx(idle - cost, rel=1e-4)
 
@@ -73,7 +74,7 @@ def test_an_observation_tells_the_battery_and_the_cost(size):
     envs = gym.make_vec(SUITE, 200, action_mode=paper.MODES[size - 1])
     observations, random = envs.reset(seed=0)[0], np.random.default_rng(0)
     for step in range(48):
-        seen = read(observations)
+        seen = read(V0, observations)
         capacity = seen.models["capacity"]
         wished = np.clip(0.02 * random.normal(size=200) * capacity, None, 0)
         wished[seen.charges > 0.8 * capacity] = 0
