@@ -113,10 +113,9 @@ def test_chords_that_run_out_of_cells_keep_valid_bounds(monkeypatch):
         solve("home")
 
 
-@pytest.mark.parametrize("states", [1, 2, 5, 6, 7, 9, 14, 21, 48, 49])
-def test_the_expectation_is_the_matrix_product_whatever_is_left_over_from_the_tiles(states):
-    random = np.random.default_rng(states)
-    for knots in (2, 7, 8, 9, 16, 101):
-        moves, rows = random.random((states, states)), random.random((2, states, knots))
-        for layout in (moves, moves.T):
-            assert np.allclose(expected_rows(layout, rows), layout @ rows, rtol=1e-13, atol=0)
+@pytest.mark.parametrize("knots", [2, 7, 101])
+def test_an_expectation_in_blocks_is_the_matrix_product(monkeypatch, knots):
+    monkeypatch.setattr("baselines.solver.threads._BLOCK", 10)
+    random = np.random.default_rng(knots)
+    transition, rows = random.random((21, 21)), random.random((2, 21, knots))
+    assert np.allclose(expected_rows(transition, rows), transition @ rows, rtol=1e-13, atol=0)

@@ -12,7 +12,6 @@ from bess_env import InputError, load_scenario
 
 @pytest.mark.parametrize("chords", [False, True])
 def test_any_number_of_threads_gives_the_same_solution(monkeypatch, chords):
-    monkeypatch.setattr("baselines.solver.chords.expectation._FEW_STATES", 0)
     if not chords:
         monkeypatch.setattr(BatteryProblem, "stairs", lambda problem: None)
     module, function = (np, "matmul") if chords else (expectation, "compress")

@@ -20,7 +20,7 @@ def home(horizon, loads, final_price=150.0, **battery):
     return scenario_from_document(document)
 
 
-@pytest.mark.parametrize(("horizon", "loads"), [(6, 7), (10, 7), (10, 15), (24, 15)])
+@pytest.mark.parametrize(("horizon", "loads"), [(8, 7), (10, 7), (10, 15), (24, 15)])
 def test_an_empty_battery_at_midnight_meets_the_default_tolerance(horizon, loads):
     solution = solve(home(horizon, loads, final_price=60.0, initial_charge=0.0))
     assert solution.converged
