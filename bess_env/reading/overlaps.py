@@ -101,7 +101,7 @@ def label_cure(records: Records, clash: Ints, times: Ints, value_column: int) ->
         reach = {label: len(np.unique(times[cells == label])) for label in labels[:20]}
         best = max(reach, key=reach.__getitem__)
         if reach[best] >= (0.9 * distinct if 1.5 * distinct > len(times) else distinct / 20):
-            chosen[header] = [best, *(label for label in labels if label != best)]
+            chosen[header] = list(dict.fromkeys([best, *labels, *filter(None, cells)]))
             clash = clash[table.grid[clash, column] == best]
     if not chosen:
         return None

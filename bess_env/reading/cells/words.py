@@ -23,7 +23,8 @@ _VOCABULARY = {
     r"|generated|printed|erstellt|stand",
     "delivery": r"deliver\w*|liefer\w*|livraison|entrega|operating",
     "name": r"\w*(zone|node|area|region|meter|customer|sensor)s?|id|name|site|unit|bus|home|house",
-    "unit": r"units?|uom|currency|einheit|wahrung|unite|unidad|valuta",
+    "unit": r"units?|uom|currency|einheit|wahrung|unite|unidade?|unita|valuta|eenheid|enhe[dt]"
+    r"|yksikko|jednostka",
     "price": r"\w*(price|preis|prijs|pris)\w*|prix|precio|prezzo|tariff?|rate|cost|lb?mp|rrp",
     "flag": r"\w*dst\w*|repeat\w*|fold|summer|sommerzeit|daylight",
     "zone": r"tz|timezone|zeitzone|fuseau|tids?zon\w*|offset",

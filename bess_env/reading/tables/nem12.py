@@ -6,11 +6,13 @@ that day's intervals. The flag N means null: the meter gave no data, and the fil
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.dialects import NEM12
 from bess_env.reading.sources.sheet import Row, Sheet, check_size
+from bess_env.reading.tables.headers import HEADER_ROWS
 from bess_env.reading.tables.table import Table
 
 _HEADERS = ["NMI", "suffix", "unit", "date", "period", "value"]
@@ -18,9 +20,11 @@ _MINUTES_A_DAY = 1440
 
 
 def is_nem12(sheet: Sheet) -> bool:
-    """Retailers often leave out the opening 100 record."""
-    records = " ".join(row[0] for row in sheet.rows[:3])
-    return records == "100 200 300" or (records.startswith("200 300") and len(sheet.rows[1]) > 24)
+    """Whether a channel and its first day come early. Retailers often drop the 100 record."""
+    return any(
+        channel[0] == "200" and day[0] == "300" and (len(day) > 24 or sheet.rows[0][0] == "100")
+        for channel, day in pairwise(sheet.rows[:HEADER_ROWS])
+    )
 
 
 def nem12_table(sheet: Sheet) -> Table:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_missing, is_number, unit_of
 from bess_env.reading.cells.units import flow_units, mentions_a_unit, price_units
-from bess_env.reading.cells.words import says
+from bess_env.reading.cells.words import says, words
 from bess_env.reading.options import listing, quoted
 from bess_env.reading.sources.sheet import Row
 from bess_env.reading.tables.table import Table
@@ -52,6 +52,7 @@ def unit_beside(table: Table, column: int, times: frozenset[int], valued: NDArra
     """
     header = table.headers[column]
     others = [i for i in range(len(table.headers)) if i != column and i not in times]
+    others = [i for i in others if not _describes_another(table, i, column)]
     unit_columns = [i for i in others if says(table.headers[i], "unit")]
     suffixed = (cell for cell in dict.fromkeys(table.cells(column)) if not _is_bare(cell))
     units = list(dict.fromkeys(filter(None, map(unit_of, suffixed))))
@@ -81,6 +82,14 @@ def unit_beside(table: Table, column: int, times: frozenset[int], valued: NDArra
 def _as_text(units: list[str]) -> str:
     # After a mere space, a lone W would be read as part of a name.
     return (", " if "W" in units else " ").join(dict.fromkeys(units))
+
+
+def _describes_another(table: Table, column: int, value_column: int) -> bool:
+    """Whether it is the unit of other values, as "Usage unit" is of "Usage" and not of "Demand"."""
+    header = table.headers[column]
+    subject = [word for word in words(header) if not says(word, "unit")]
+    owners = [i for i, other in enumerate(table.headers) if subject and words(other) == subject]
+    return says(header, "unit") and bool(owners) and value_column not in owners
 
 
 def _is_bare(number: str) -> bool:

@@ -25,6 +25,11 @@ def test_nem12_is_in_market_time(read, check, zone, day):
     assert "UTC+10" in series.attrs["notes"][0]
 
 
+def test_nem12_below_a_title(read, check):
+    lines = ["sep=,", "Your usage", CHANNEL, nem12_day(20250101)]
+    check(read(lines), "2025-01-01T00:00+10", range(48), "30min")
+
+
 def test_nem12_null_days_and_intervals_are_gaps(read, check):
     lines = [CHANNEL, nem12_day(20250101, "V"), "400,1,2,A,,", "400,3,4,N,,", "400,5,47,S14,1,"]
     lines += ["400,48,48,N,,", nem12_day(20250102, "N"), nem12_day(20250103, "E52")]

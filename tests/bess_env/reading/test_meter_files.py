@@ -104,6 +104,16 @@ def test_a_counter_raises_a_doubt_only_if_it_includes_its_row(read, check, mark)
         check(read(lines(totals), "Total"), "2024-05-14T00:00Z", totals.round(1))
 
 
+def test_the_advice_lists_the_registers_of_the_day_and_of_the_night(read):
+    rows = [
+        f"2024-05-14 {hour:02}:00,{way} {'day' if hour > 6 else 'night'},{n}"
+        for hour in range(24)
+        for n, way in enumerate(["In", "Out"])
+    ]
+    with pytest.raises(InputError, match="'In night', 'Out night', 'In day', 'Out day'"):
+        read(["Start,Register,kWh", *rows])
+
+
 def test_a_date_in_the_title_does_not_date_a_typical_year(read):
     lines = (FOLDER / "typical_year_month_day_hour.csv").read_text().splitlines()
     with pytest.raises(InputError, match="no year"):
