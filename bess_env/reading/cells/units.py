@@ -27,7 +27,8 @@ _VOLT_AMPERES = re.compile(
 _PRICE_UNIT = re.compile(r"[^\s(\[/,;:]{1,12}(?: ?/ ?| per )[kM]Wh", re.IGNORECASE)
 
 # What may stand just before a unit, and just after it.
-_OPENS = re.compile(r"(?:^|[(\[/_]|, |\bin |power ?)$", re.IGNORECASE)
+_OPENS = re.compile(r"(?:^|[(\[/_]|, |\b[ie]n |power ?)$", re.IGNORECASE)
+_INTRODUCES = re.compile(r"(?:[(\[_]|\b[ie]n )$", re.IGNORECASE)
 _CLOSES = re.compile(r"[)\],]|$")
 _DIVIDES = re.compile(r"(?:/|(?<![a-z])per[ _]|(?-i:Per))$", re.IGNORECASE)
 _RATING = re.compile(r"(?<![\w.,])(?:\d+[.,]\d+ ?|\d+|1,?00+ )$")
@@ -62,8 +63,7 @@ def flow_units(text: str, *, is_prose: bool = False) -> set[str]:
     A unit that is clear comes in its usual spelling, from "W" to "GWh". One that leaves a doubt,
     such as kVAh or kW/h, comes with a question mark, so that it is never taken for a known unit.
 
-    A title or a label `is_prose`. There, a unit beside a number belongs to that number, as in
-    "Contract: 9 kW" or "Size (kW) 4", and says nothing of the values.
+    A title or a label `is_prose`, where much that looks like a unit says nothing of the values.
     """
     text = text[:500]
     units = set()
@@ -71,7 +71,7 @@ def flow_units(text: str, *, is_prose: bool = False) -> set[str]:
         before = text[: found.start()]
         if _DIVIDES.search(before) or _RATING.search(before):
             continue  # the unit of a price (EUR/MWh), or of a rating (a 6.6kW array)
-        if is_prose and (_NUMBER_BEFORE.search(before) or _NUMBER_AFTER.match(text, found.end())):
+        if is_prose and not _speaks_of_the_values(found):
             continue
         units.add(_meaning(found) if found.re is _UNIT else f"{found[0]}?")
     return units
@@ -95,7 +95,19 @@ def _is_unit(found: re.Match[str]) -> bool:
     return bool(_OPENS.search(text[: found.start()]) and _CLOSES.match(text, found.end()))
 
 
+def _speaks_of_the_values(found: re.Match[str]) -> bool:
+    """Whether a unit in prose is neither that of one figure ("9 kW") nor a name ("KW Ltd")."""
+    before = found.string[: found.start()]
+    after = found.string[found.end() :]
+    if _NUMBER_BEFORE.search(before) or _NUMBER_AFTER.match(after):
+        return False
+    if found.re is not _UNIT or found["hour"] or _INTRODUCES.search(before):
+        return True
+    return len(found[0]) > 1 and not after.strip()
+
+
 def _meaning(found: re.Match[str]) -> str:
+    """The unit in its usual spelling, with a question mark if its surroundings leave a doubt."""
     before = found.string[: found.start()]
     after = found.string[found.end() :]
     unit = _usual_spelling(found)

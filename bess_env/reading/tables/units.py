@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_missing, is_number, unit_of
-from bess_env.reading.cells.units import flow_units, mentions_a_unit, price_units
+from bess_env.reading.cells.units import flow_units, mentions_a_unit, price_units, respelled
 from bess_env.reading.cells.words import says, words
 from bess_env.reading.options import listing, quoted
 from bess_env.reading.sources.sheet import Row
@@ -31,13 +31,15 @@ def preamble_units(rows: Sequence[Row]) -> tuple[str, ...]:
     keyed: set[str] = set()
     titled: set[str] = set()
     for row, below in zip_longest(rows, rows[1:], fillvalue=()):
-        for cell, beside, under in zip_longest(row, row[1:], below, fillvalue=""):
+        for n, (cell, under) in enumerate(zip_longest(row, below, fillvalue="")):
             key, _, value = cell.partition(":")
-            if says(key, "unit") and not is_number(beside):
-                keyed |= _units_in(value.strip()) or _units_in(beside) or _units_in(under)
+            if says(key, "unit"):
+                beside = set().union(*map(_unit_alone, row[n + 1 :]))
+                keyed |= _unit_alone(value) or beside or _unit_alone(under)
         cells = list(filter(None, row))
         is_figure = any(map(is_number, cells)) or (len(cells) > 1 and any(map(is_number, below)))
-        if len(cells) <= 2 and not is_figure:
+        is_over_a_column = not row[0] and all(map(_unit_alone, cells))
+        if len(cells) <= 2 and not is_figure and not is_over_a_column:
             titled |= _units_in(" ".join(cells))
     prices = {unit for unit in keyed | titled if price_units(unit)}
     flows = (keyed - prices) or (titled - prices)
@@ -60,7 +62,8 @@ def unit_beside(table: Table, column: int, times: frozenset[int], valued: NDArra
 
     if mentions_a_unit(header):
         # A unit column can contradict the header only if it cannot be meant for other numbers.
-        stated = {unit for i in unit_columns for unit in _label_units(table.sample(i))}
+        cells = {cell for i in unit_columns for cell in table.sample(i)}
+        stated = set().union(*map(_unit_alone, cells))
         own = flow_units(header)
         if own and stated - own and not any(map(table.has_numbers, others)):
             units += sorted(stated)
@@ -100,6 +103,12 @@ def _units_in(text: str) -> set[str]:
     return price_units(text) | flow_units(text, is_prose=True)
 
 
+def _unit_alone(cell: str) -> set[str]:
+    """The unit in a cell that holds nothing else. Here even a lone W is one."""
+    text = respelled(cell.strip("[]() "))
+    return price_units(text) or (set() if " " in text else _units_in(f"({text})"))
+
+
 def _label_units(cells: list[str]) -> set[str]:
     """The units in a column of labels such as "Active import (kWh)", if each label has one."""
     named = [_units_in(cell) for cell in set(cells) if not is_missing(cell)]
@@ -108,7 +117,7 @@ def _label_units(cells: list[str]) -> set[str]:
 
 def _require_one_unit(header: str, labels: list[str]) -> None:
     """No flag can convert a column whose unit changes from row to row."""
-    units = {" ".join(sorted(_units_in(label))).lower() for label in labels}
+    units = {" ".join(sorted(_unit_alone(label))).lower() for label in labels}
     if len(units - {""}) > 1:
         raise InputError(
             f"the values of {quoted(header)} come in several units: {listing(labels)}. Convert "
