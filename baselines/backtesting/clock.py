@@ -30,3 +30,7 @@ class Clock:
         seen, steps = np.unique(self.reached[: len(values)], return_index=True)
         wanted = np.arange((seen[-1] // self.day + 1) * self.day)
         return values[steps[np.maximum(np.searchsorted(seen, wanted, side="right") - 1, 0)]]
+
+    def last_alike(self, places: Integers, last: int) -> Integers:
+        """Move each slot or step past `last` back by whole days, until it is no longer past it."""
+        return places + np.minimum((last - places) // self.day, 0) * self.day

@@ -6,7 +6,8 @@ import pandas as pd
 from baselines.backtesting.clock import Clock
 from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.outlook import Outlook
-from baselines.backtesting.quoting import quotes_along
+from baselines.backtesting.possible import FlowLimits, PriceOrder
+from baselines.backtesting.quoting import quotes_along, whole_record
 from bess_env.model.records import Floats, Integers, Records
 
 GUIDES = ("price_forecast", "day_ahead_price")
@@ -26,7 +27,7 @@ class Expectations:
 
     def __init__(self, ledger: Ledger, paths: int, hours: float) -> None:
         history, timing, self._ledger = ledger.history, ledger.timing, ledger
-        record = pd.concat([history.table, history.ahead]) if len(history.ahead) else history.table
+        record = whole_record(history)
         count = len(record) + round((hours + SPARE_HOURS) / history.step_hours)
         step = pd.Timedelta(minutes=round(60 * history.step_hours))
         self.times = pd.date_range(history.times[0], periods=count, freq=step, name="time")
@@ -60,6 +61,17 @@ class Expectations:
         origins = [each.origin(self.known[name].clip(0)) for name, each in self._outlooks.items()]
         self.news = _changes(list(self.known.values()))
         self.forecasts = _changes([*origins, *(self.known[name] for name in guides)])
+        # These are not forecast, and bring no new plan.
+        for name in ("demand", "surplus_price", "forecast_error"):
+            if name in record:
+                self.known[name] = timing.known_until(self.times, name)
+                self.recorded[name] = int(np.flatnonzero(record[name].notna()).max())
+        if "demand" in record:
+            self.recorded["demand"] = int(np.append(record["demand"].isna(), True).argmax()) - 1
+        if history.is_site:
+            self._solar = record["solar"].to_numpy()
+            self._flow_limits = FlowLimits(record["load"].to_numpy(), self._solar, self.clock)
+            self._price_order = PriceOrder(series["forward_price"], series["export_price"])
 
     def quotes(self, now: int, start: int, stop: int) -> Records:
         """The steps from `start` to before `stop` as seen at `now`, (steps, paths)."""
@@ -72,11 +84,32 @@ class Expectations:
         if "price_forecast" in self._guides:
             paths = {name: np.column_stack([each, each[:, -1]]) for name, each in paths.items()}
             self._put_own_forecast(paths["forward_price"][:, -1], start, known)
-        # All else, such as demand and imbalance spreads, is expected to be as on the last day seen.
-        steps, day = np.arange(start, stop), self.clock.day
+        # What is not forecast is expected to be as on the last day seen.
+        steps = np.arange(start, stop)
+        last = {name: min(known[name], self.recorded[name]) for name in known}
+        if "demand" in last:
+            demand = ledger.terms.by_step["demand"]
+            paths["demand"] = demand[self.clock.last_alike(steps, last["demand"]), None]
+        if "load" in last:
+            self._keep_possible(paths, steps, last)
         seen = min(now, known["forward_price"], len(ledger.quotes) - 1)
-        like = ledger.quotes[steps + np.minimum((seen - steps) // day, 0) * day]
+        like = ledger.quotes[self.clock.last_alike(steps, seen)]
         return quotes_along(ledger.tables, like, paths)
+
+    def _keep_possible(
+        self, paths: dict[str, Floats], steps: Integers, last: dict[str, int]
+    ) -> None:
+        net_load = paths["load"]
+        solar = self._solar[self.clock.last_alike(steps, last["load"]), None]
+        paths["solar"] = solar = solar.repeat(net_load.shape[1], axis=1)
+        seen = max(last["load"] + 1 - steps[0], 0)
+        net_load[seen:], solar[seen:] = self._flow_limits.apply(
+            net_load[seen:], solar[seen:], last["load"], steps[0] + seen
+        )
+        seen = max(last["export_price"] + 1 - steps[0], 0)
+        paths["export_price"][seen:] = self._price_order.apply(
+            paths["forward_price"][seen:], paths["export_price"][seen:], last["export_price"]
+        )
 
     def _put_own_forecast(self, prices: Floats, start: int, known: dict[str, int]) -> None:
         first = max(known["forward_price"] + 1, start)

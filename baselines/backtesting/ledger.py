@@ -38,22 +38,23 @@ class Ledger:
         timing: Timing | None = None,
         final_price: float | None = None,
     ) -> None:
-        self.history, self.first, self.battery = history, first, battery
         self.timing = timing = timing or Timing()
+        settled = _settled_steps(history, first, timing)
+        first = min(first, len(history) - 1)  # A plan may begin after the record's end.
+        self.history, self.first, self.battery = history, first, battery
         self.steps = range(first, len(history))
         _check(history, timing, final_price)
-        # An auction's volumes are fixed before the day before has been metered.
-        lag_days = 2 if timing.name == "auction" else 1
+        lag_days = timing.settlement_days
         self.learned = max(first - (lag_days - 1) * round(25 / history.step_hours), 1)
         if history.is_site:
             terms = site_terms(history, elasticity)
         else:
-            terms = market_terms(history, self.learned, battery, elasticity, lag_days)
+            terms = market_terms(history, settled, battery, elasticity, lag_days)
         self.notes, self._errors = terms.notes, terms.errors
 
         last_price = history.table["export_price" if history.is_site else "forward_price"].iloc[-1]
         self.final_price = float(last_price if final_price is None else final_price)
-        self._terms, hours = terms, history.step_hours
+        self.terms, hours = terms, history.step_hours
         self.tables = terms.tabulate(self.steps, hours, battery, self._net(self.final_price))
         earlier = terms.tabulate(range(first), hours, battery)
         self.quotes: Records = np.concatenate([earlier.quotes, self.tables.quotes])[:, 0]
@@ -63,7 +64,7 @@ class Ledger:
         """The traded steps for a battery whose every move costs a little more, per MWh."""
         battery = self.battery.replace(wear_cost=self.battery.wear_cost + friction)
         final_price = self._net(self.final_price) - friction / 2
-        return self._terms.tabulate(self.steps, self.history.step_hours, battery, final_price)
+        return self.terms.tabulate(self.steps, self.history.step_hours, battery, final_price)
 
     def _net(self, price: float) -> float:
         """What the final sale earns after wear. Wear alone never makes it a cost."""
@@ -97,6 +98,14 @@ class Ledger:
         schedule["sale"] = np.append(np.zeros(len(span) - 1), left * self._net(price))
         schedule["cost"] -= schedule["sale"]
         return schedule
+
+
+def _settled_steps(history: History, step: int, timing: Timing) -> int:
+    """The number of leading steps whose imbalances are known to the decision for `step`."""
+    times = pd.date_range(
+        history.times[0], periods=step + 1, freq=history.times[1] - history.times[0]
+    )
+    return int(np.clip(timing.known_until(times, "forecast_error")[step] + 1, 1, len(history)))
 
 
 def _check(history: History, timing: Timing, final_price: float | None) -> None:

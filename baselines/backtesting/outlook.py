@@ -105,10 +105,9 @@ class Outlook:
             return paths
         outcomes, usual = self._series[slots[:, :-1]], self._usual_error[origins]
         errors = (outcomes - forecasts[:, :-1]) * (usual[-1] / usual[:-1]) ** RESCALING
-        if self._is_load:  # It has a floor: what always runs, less the solar of a clear day.
-            paths[:, :-1] += errors
-            return np.asarray(np.maximum(paths, outcomes.min(axis=1, keepdims=True)))
-        paths[:, :-1] += _tradable(errors, SPIKE * usual[-1], clock.block)
+        if not self._is_load:
+            errors = _tradable(errors, SPIKE * usual[-1], clock.block)
+        paths[:, :-1] += errors
         return paths
 
 

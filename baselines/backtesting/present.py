@@ -1,5 +1,6 @@
 """The backtest's own decision at the present step, and the schedule that it expects to follow."""
 
+import dataclasses
 import os
 
 import numpy as np
@@ -11,7 +12,7 @@ from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger
 from baselines.backtesting.notes import assumptions
 from baselines.backtesting.plan_result import Plan
 from baselines.backtesting.planning import Planner, span
-from baselines.backtesting.quoting import prices_in
+from baselines.backtesting.quoting import prices_in, whole_record
 from baselines.backtesting.timing import Timing, TimingName
 from bess_env.errors import InputError
 from bess_env.files import PathLike
@@ -32,6 +33,9 @@ _NAMES = {
     "load": "load and solar",
     "day_ahead_price": "the day-ahead prices",
     "price_forecast": "the price forecasts",
+    "demand": "the demand forecasts",
+    "surplus_price": "the imbalance prices",
+    "forecast_error": "the readings of demand",
 }
 
 
@@ -58,7 +62,7 @@ def plan(
         timing: As in `backtest`, like the other arguments.
         learned: A trained policy or its file, whose present decision is shown beside.
     """
-    history, known = as_history(history), Timing(timing, publish_hour)
+    history, known = _extended(as_history(history)), Timing(timing, publish_hour)
     policy = load_policy(learned) if isinstance(learned, str | os.PathLike) else learned
     battery, elasticity = battery_and_elasticity(battery, elasticity)
     charge = _checked_charge(charge, battery)
@@ -76,7 +80,7 @@ def plan(
             f"this one starts at {show(history.times[0])}."
         )
 
-    ledger = Ledger(history, min(first, len(history) - 1), battery, elasticity, known)
+    ledger = Ledger(history, first, battery, elasticity, known)
     beside = _learned_decision(policy, ledger, first, charge, remarks) if policy else None
     planner = Planner(ledger)
     expected = planner.expected
@@ -96,6 +100,17 @@ def plan(
     return Plan(
         schedule, charge, battery, history.step_hours, notes, timing, history.currency, beside
     )
+
+
+def _extended(history: History) -> History:
+    """Continue the table for as long as it has all that a step's decision needs of that step.
+
+    Other series, such as imbalance prices, normally end earlier. They are NaN from there on.
+    """
+    needed = history.ahead.filter(["forward_price", "export_price", "load", "solar", "demand"])
+    steps = len(history) + int(needed.notna().all(axis=1).cummin().sum())
+    record = whole_record(history)
+    return dataclasses.replace(history, table=record.iloc[:steps], ahead=record.iloc[steps:])
 
 
 def _checked_charge(charge: float, battery: Battery) -> float:

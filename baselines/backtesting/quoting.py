@@ -36,6 +36,11 @@ class Terms(NamedTuple):
         return tabulate(Scenario.model_validate(scenario | exogenous))
 
 
+def whole_record(history: History) -> pd.DataFrame:
+    """Every series up to its own end, and NaN from there on."""
+    return pd.concat([history.table, history.ahead]) if len(history.ahead) else history.table
+
+
 def site_terms(history: History, elasticity: float) -> Terms:
     table = history.table.rename(columns={"forward_price": "import_price"})
     names = ("import_price", "export_price", "load", "solar")
@@ -54,12 +59,12 @@ def market_terms(
 ) -> Terms:
     """Constants come from the first `learned` steps. Imbalance spreads and the bias of the demand
     forecast are expected to be as they were up to `lag_days` before each step."""
-    table, notes = history.table, []
+    table, notes = whole_record(history), []
     forward, day = table["forward_price"].to_numpy(), round(24 / history.step_hours)
 
     def usual(values: "pd.Series[float]") -> Floats:
         earlier = values.reset_index(drop=True).shift(lag_days * day)
-        hours = history.times.hour.to_numpy()
+        hours = pd.DatetimeIndex(table.index).hour.to_numpy()
         means = earlier.groupby(hours).ewm(halflife=MEMORY_DAYS * max(1, day // 24)).mean()
         return means.droplevel(0).sort_index().fillna(0.0).to_numpy(dtype=np.float64, copy=True)
 
@@ -67,9 +72,9 @@ def market_terms(
         below = usual(table["forward_price"] - table["surplus_price"])
         above = usual(table["shortfall_price"] - table["forward_price"])
         # The first days only train the threshold rule, and their means rest on too little.
-        settled = max(learned, lag_days * day)
+        settled = min(max(learned, lag_days * day), len(table) - 1)
         below[:settled], above[:settled] = below[settled], above[settled]
-        require_bounded_trade(below, above, elasticity)
+        require_bounded_trade(below[: len(history)], above[: len(history)], elasticity)
         notes.append(
             "Assumed: decisions expect the imbalance spreads of earlier days, and settle at the "
             "recorded prices."
@@ -90,7 +95,8 @@ def market_terms(
         "shortfall_price": forward + above,
         "demand": demand,
     }
-    constants = {"elasticity": elasticity, "forecast_error": fit_forecast_error(errors[:learned])}
+    metered = errors[:learned][~np.isnan(errors[:learned])]
+    constants = {"elasticity": elasticity, "forecast_error": fit_forecast_error(metered)}
     return Terms("market", by_step, constants, errors, notes)
 
 
@@ -103,14 +109,14 @@ def quotes_along(tables: Tables, like: Records, paths: Mapping[str, Floats]) -> 
     quotes = like[:, None].repeat(prices.shape[1], axis=1)
     if "load" in paths:
         quotes["import_price"], quotes["export_price"] = prices, paths["export_price"]
-        # Where the path has less spare solar than that day had, the load makes up the rest.
-        quotes["solar"] = np.maximum(-paths["load"], quotes["solar"])
-        quotes["load"] = paths["load"] + quotes["solar"]
+        quotes["solar"] = paths["solar"]
+        quotes["load"] = np.maximum(paths["load"] + paths["solar"], 0.0)
     else:
         shift = prices - quotes["forward"]
         quotes["forward"] = prices
         quotes["surplus"] += shift
         quotes["shortfall"] += shift
+        quotes["demand"] = paths.get("demand", quotes["demand"])
     complete_quotes(tables.model, tables.knots, quotes.reshape(-1))
     return quotes
 

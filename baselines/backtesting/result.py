@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from baselines.backtesting.foresight import TOLERANCE
 from baselines.backtesting.learned import LearnedPolicy
 from baselines.backtesting.ledger import Ledger
 from bess_env.files import PathLike, atomic_path, check_writable, write_text
@@ -113,7 +114,10 @@ def summarise(
     totals = savings.sum()
     negligible = 1e-9 * battery.capacity * traded["forward_price"].abs().sum()
     best = totals["foresight"] if totals["foresight"] > negligible else np.nan
-    summary = pd.DataFrame({"savings": totals, "share_of_foresight": totals / best})
+    shares = totals / best
+    # Foresight is solved to a tolerance, so a difference within it says nothing of who is ahead.
+    shares = shares.mask((shares - 1).abs() < TOLERANCE, 1.0)
+    summary = pd.DataFrame({"savings": totals, "share_of_foresight": shares})
     inputs = ["forward_price", *(["export_price", "load", "solar"] if history.is_site else [])]
     columns = {name: traded[name] for name in inputs}
     for name, schedule in schedules.items():

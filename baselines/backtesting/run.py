@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.backtesting import rules
-from baselines.backtesting.foresight import FRICTION, foresight_discharges
+from baselines.backtesting.foresight import foresight_discharges
 from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy, train_policy
 from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger
 from baselines.backtesting.notes import assumptions, notes_on_savings
@@ -121,10 +121,6 @@ def backtest(
         **{name: ledger.settle(wished) for name, wished in discharges.items()},
         **played,
     }
-    # Foresight is exact only to rounding and friction. A plan that knows as much may edge past it.
-    best, planned, idle = (schedules[name]["cost"].sum() for name in ("foresight", "dp", "idle"))
-    if 0 < best - planned < FRICTION * (idle - best):
-        schedules["foresight"] = schedules["dp"]
     notes += notes_on_savings(ledger, schedules)
     return summarise(ledger, schedules, curve, tuple(notes), policy)
 

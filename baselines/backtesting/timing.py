@@ -38,6 +38,12 @@ class Timing:
         return GATE_HOUR if self.name == "auction" else PUBLISH_HOUR
 
     @property
+    def settlement_days(self) -> int:
+        """How many days before a step lies the last day whose imbalances its decision knows."""
+        # An auction's volumes are fixed before the day before has been metered.
+        return 2 if self.name == "auction" else 1
+
+    @property
     def clock(self) -> str:
         minutes = int(self.hour * 60)
         return f"{minutes // 60:02}:{minutes % 60:02}"
@@ -50,12 +56,18 @@ class Timing:
         steps = np.arange(len(times))
         if column in ("load", "solar") or (self.name == "step" and column in _TRADED_PRICES):
             return steps
+        if column == "demand" and self.name != "auction":
+            return steps
         local = times.tz_localize(None)
         midnights = local.normalize()
         # Running maxima, because a clock that is put back must not make anything unknown again.
         days = np.maximum.accumulate((midnights - midnights[0]).days.to_numpy())
         hours = ((local - midnights) / pd.Timedelta(hours=1)).to_numpy()
-        if self.name == "auction":
+        if column in ("surplus_price", "forecast_error"):
+            last_days = days - self.settlement_days
+        elif column == "demand":
+            last_days = days
+        elif self.name == "auction":
             forecast_in_time = column == "price_forecast" and self.hour >= FORECAST_HOUR
             last_days = days if forecast_in_time else days - 1
         else:

@@ -4,6 +4,9 @@ import pytest
 
 import bess_env
 from baselines import backtest, reference_policy
+from baselines.backtesting.foresight import foresight_discharges
+from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.timing import Timing
 from bess_env import InputError, join_history
 from bess_env.life import LifeCurve
 from tests.baselines.backtesting.records import BATTERY, inputs, least_cost, prices
@@ -124,6 +127,16 @@ def test_life_follows_the_curve_that_is_given():
     cycling = summary.drop("idle")
     np.testing.assert_allclose(cycling["life_years"] * cycling["cycles"], 1000 * 7 / 365.25)
     assert summary.loc["idle", ["cycles", "life_years"]].tolist() == [0, np.inf]
+
+
+def test_foresight_keeps_its_own_schedule_when_a_plan_is_as_good():
+    record = join_history(prices(14))
+    result = backtest(record, BATTERY, "2024-03-30", timing="published")
+    ledger = Ledger(record, 7 * 24, BATTERY, 0.0, Timing("published"))
+    own = ledger.settle(foresight_discharges(ledger))["discharge"]
+    np.testing.assert_array_equal(result.schedule["foresight_discharge"], own)
+    assert result.savings == pytest.approx(result.foresight_savings, rel=1e-9)
+    assert result.share_of_foresight == 1
 
 
 def test_flat_prices_have_no_share():

@@ -61,6 +61,57 @@ def test_a_plan_is_the_backtests_own_decision(timing, names, freq):
     assert moved > 0
 
 
+@pytest.mark.parametrize("timing", ["step", "published", "auction"])
+def test_a_retailers_plan_reads_each_series_up_to_its_own_end(timing):
+    settled = ("surplus_price", "shortfall_price", "demand_actual")
+    series = inputs((*settled, "demand_forecast"), 10, "2024-05-01")
+    series["surplus_price"] -= 300  # Imbalances must be too dear to cover the peak.
+    series["shortfall_price"] += 300
+    for name in ("demand_forecast", "demand_actual"):
+        series[name]["2024-05-08 02:00":"2024-05-08 03:00"] += 40  # in the day's cheapest hours
+    battery, options = BATTERY.replace(initial_charge=4), {"timing": timing, "elasticity": 2}
+    traded = backtest(join_history(**series), battery, "2024-05-08", **options).schedule
+
+    if timing == "auction":
+        now, first, charge, held = "2024-05-07 12:00", 0, 4, 24
+        ends = {"prices": "2024-05-07"} | dict.fromkeys(settled, "2024-05-06")
+    else:
+        now, first, charge, held = "2024-05-08 02:00", 2, traded["dp_charge"].iloc[1], 1
+        ends = {"prices": now if timing == "step" else "2024-05-08"}
+        ends |= dict.fromkeys(settled, "2024-05-07")
+    given = {name: each[: ends.get(name, "2024-05-08")] for name, each in series.items()}
+    result = plan(join_history(**given), battery, charge, now, **options)
+    schedule = result.schedule
+    assert schedule["discharge"]["2024-05-08 02:00"] == pytest.approx(2)
+    for column in ("discharge", "charge"):
+        expected = traded[f"dp_{column}"].iloc[first : first + held]
+        np.testing.assert_allclose(schedule[column].iloc[:held], expected, atol=1e-9)
+    assert not any("stale" in note for note in result.notes)
+    whole = plan(join_history(**series), battery, charge, now, **options)
+    pd.testing.assert_frame_equal(whole.schedule, schedule)
+
+
+def test_a_forecast_that_ends_early_does_not_hide_the_meters_later_readings():
+    series = inputs((*SITE, "price_forecast"), 8, "2024-05-01")
+    series["price_forecast"] = series["price_forecast"][:"2024-05-05"]
+    result = plan(join_history(**series), BATTERY, 3, "2024-05-07T12:00")
+    net_load = (series["load"] - series["solar"])["2024-05-07 12:00"]
+    assert result.schedule["net_load"].iloc[0] == pytest.approx(net_load)
+    (stale,) = (note for note in result.notes if "stale" in note)
+    assert "price forecasts are stale. They end at 2024-05-06 00:00" in stale
+
+
+def test_a_retailers_stale_series_are_named():
+    names = ("surplus_price", "shortfall_price", "demand_forecast", "demand_actual")
+    series = inputs(names, 8, "2024-05-01")
+    ends = dict(zip(names, ["2024-05-04", "2024-05-04", "2024-05-07", "2024-05-06"], strict=True))
+    given = {name: each[: ends.get(name)] for name, each in series.items()}
+    notes = plan(join_history(**given), BATTERY, 0, "2024-05-07T11:00", timing="auction").notes
+    demand, imbalance = (note for note in notes if "stale" in note)
+    assert "demand forecasts are stale. They end at 2024-05-08 00:00" in demand
+    assert "imbalance prices are stale. They end at 2024-05-05 00:00" in imbalance
+
+
 def test_the_limits_are_the_prices_at_which_the_decision_turns():
     battery = BATTERY.replace(wear_cost=5, discharge_efficiency=0.95, self_discharge=0.01)
     schedule = plan(prices(6), battery, 3, "2024-03-27T13:00", timing="published").schedule

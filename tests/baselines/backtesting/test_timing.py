@@ -48,6 +48,7 @@ CASES = [
     ),
     ("auction", None, GUIDES, (1, 0), {"prices": (0, 0), GUIDES[0]: (1, 0), GUIDES[1]: (0, 0)}),
     ("auction", 10, GUIDES[:1], (2, 0), {"prices": (1, 0), "price_forecast": (1, 0)}),
+    ("published", None, RETAILER, (0, 15), {"demand_forecast": (0, 15)}),
     (
         "auction",
         None,
@@ -121,6 +122,21 @@ def test_a_forecast_is_worth_what_it_knows():
     perfect, useless = shares(record), shares(prices(24, seed=1) * -1)
     assert min(perfect["dp"], perfect["forecast"]) > 0.98 > alone + 0.03
     assert useless["forecast"] < 0 < alone / 2 < useless["dp"]
+
+
+def test_an_auction_trades_on_the_delivery_days_demand_forecast():
+    """At one price, all that pays is to move energy from the trough of demand to its peak."""
+    flat = prices(8, "2024-05-01") * 0 + 50
+    demand = (flat * 0 + 10).rename("MW")
+    demand["2024-05-06 03:00"], demand["2024-05-06 18:00"] = 8, 12
+    record = join_history(flat, demand_forecast=demand)
+    lossless = BATTERY.replace(charge_efficiency=1, wear_cost=4)
+    result = backtest(record, lossless, "2024-05-05", timing="auction", elasticity=1, final_price=0)
+    # Moving x saves 2 * (2**2 - (2 - x)**2) and wears 4 * x, which is best at x = 1.
+    day = result.schedule["dp_discharge"]["2024-05-06"]
+    assert day.iloc[[3, 18]].tolist() == pytest.approx([-1, 1], abs=0.02)
+    assert result.schedule["dp_savings"]["2024-05-06"].sum() == pytest.approx(2, abs=0.02)
+    assert not result.schedule["dp_discharge"]["2024-05-07"].any()
 
 
 def test_day_ahead_prices_help_with_real_time_ones():
