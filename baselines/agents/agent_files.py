@@ -42,22 +42,23 @@ _OBSERVED = [
 def save_agent(model: BaseAlgorithm | Marginal, path: PathLike, *, overwrite: bool = False) -> None:
     """Write an archive with the agent's scenario, and the statistics of its `VecNormalize`.
 
-    Stable-Baselines3's own `load` reads that of one of its models too.
+    If the agent is a model of Stable-Baselines3, that library's own `load` reads the archive too.
     """
     if isinstance(model, Marginal):
         return model.save(path, overwrite=overwrite)
     plain, schedules = _without_schedules(model)
     description: dict[str, Any] = {"format": FORMAT, "algorithm": type(model).__name__}
-    origin, entries = origin_of(model), dict[str, str | bytes]()
+    origin = origin_of(model)
+    entries: dict[str, str | bytes] = {}
     description |= {"wrappers": origin.wrappers, "schedules": schedules}
     if (statistics := model.get_vec_normalize_env()) is not None:
         entries[_STATISTICS] = pickle.dumps(statistics)
     if _fits(model) and (statistics is not None or not was_normalised(model)):
         description["action_mode"] = action_mode_of(model)
         description["observations"] = int(np.prod(model.observation_space.shape or ()))
-    prints = " ".join(scenario.fingerprint() for scenario in origin.scenarios)
-    if prints := prints or origin.fingerprint or "":
-        description["scenario"] = prints
+    fingerprints = " ".join(scenario.fingerprint() for scenario in origin.scenarios)
+    if fingerprints or origin.fingerprint:
+        description["scenario"] = fingerprints or origin.fingerprint
     if len(origin.scenarios) == 1:
         entries[_SCENARIO] = json.dumps(origin.scenarios[0].to_document())
     with atomic_path(path, overwrite=overwrite) as scratch:
@@ -70,7 +71,8 @@ def save_agent(model: BaseAlgorithm | Marginal, path: PathLike, *, overwrite: bo
 
 def _without_schedules(model: BaseAlgorithm) -> tuple[BaseAlgorithm, dict[str, list[float]]]:
     """A copy with each schedule's first value in its place, and the tables of those that vary."""
-    plain, tables = copy.copy(model), {}
+    plain = copy.copy(model)
+    tables = {}
     for name in _SCHEDULES:
         if callable(schedule := getattr(model, name, None)):
             values = [float(schedule(remaining)) for remaining in _REMAINING.tolist()]
@@ -81,6 +83,7 @@ def _without_schedules(model: BaseAlgorithm) -> tuple[BaseAlgorithm, dict[str, l
 
 
 def _fits(model: BaseAlgorithm) -> bool:
+    """Whether its spaces are those of one of our environments, without wrappers."""
     actions = action_space(action_mode_of(model))
     return model.observation_space in _OBSERVED and model.action_space == actions
 
@@ -172,5 +175,6 @@ def _attach_statistics(model: BaseAlgorithm, pickled: bytes) -> None:
             "holds no VecNormalize, or is truncated or damaged, or comes from a newer NumPy."
         )
     # It has no environment until `set_venv`, and needs these to be saved again.
-    statistics.class_attributes, statistics.returns = {}, np.zeros(0)
+    statistics.class_attributes = {}
+    statistics.returns = np.zeros(0)
     model._vec_normalize_env = statistics

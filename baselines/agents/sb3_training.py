@@ -48,7 +48,8 @@ def train_sb3(
     horizon = problem.horizon if isinstance(problem, Scenario) else HORIZON
     changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
     arguments = tuned_settings(algorithm, action_mode, changes, horizon, suite=on_suite)
-    steps, envs = arguments.pop("steps"), arguments.pop("envs")
+    steps = arguments.pop("steps")
+    envs = arguments.pop("envs")
     require_count("seed", seed, 0, MAX_SEED)
     if action_mode == "discharge":
         if on_suite:
@@ -76,7 +77,8 @@ def train_sb3(
 @contextmanager
 def _tuned_for_small_nets() -> Iterator[None]:
     """One thread is quicker for nets this small, and gives the same result on any machine size."""
-    threads, validating = torch.get_num_threads(), Distribution._validate_args
+    threads = torch.get_num_threads()
+    validating = Distribution._validate_args
     torch.set_num_threads(1)
     Distribution.set_default_validate_args(False)  # The environment refuses NaN itself.
     try:
@@ -93,13 +95,15 @@ def _build(
     allowed = set(inspect.signature(kind).parameters) - {"policy", "env", "seed"}
     for name in arguments:
         require_choice("settings", name, sorted(allowed))
-    net = {"optimizer_kwargs": dict(_ADAM[algorithm]), **arguments.get("policy_kwargs", {})}
-    if "activation_fn" in net:
-        require_choice("settings.policy_kwargs.activation_fn", net["activation_fn"], _ACTIVATIONS)
-        net["activation_fn"] = _ACTIVATIONS[net["activation_fn"]]
+    policy = {"optimizer_kwargs": dict(_ADAM[algorithm]), **arguments.get("policy_kwargs", {})}
+    if "activation_fn" in policy:
+        require_choice(
+            "settings.policy_kwargs.activation_fn", policy["activation_fn"], _ACTIVATIONS
+        )
+        policy["activation_fn"] = _ACTIVATIONS[policy["activation_fn"]]
     try:
         rate = float(arguments["learning_rate"])
-        falling = {"learning_rate": lambda remaining: rate * remaining, "policy_kwargs": net}
+        falling = {"learning_rate": lambda remaining: rate * remaining, "policy_kwargs": policy}
         model = kind("MlpPolicy", env, seed=seed, **{"device": "cpu", **arguments, **falling})
     except (TypeError, ValueError, AssertionError) as error:
         raise InputError(f"settings: {kind.__name__} refuses them: {error}") from None
@@ -111,7 +115,9 @@ def _build(
 class _Reporting(BaseCallback):
     def __init__(self, progress: Progress, description: str, total: int) -> None:
         super().__init__()
-        self._progress, self._description, self._total = progress, description, total
+        self._progress = progress
+        self._description = description
+        self._total = total
 
     def _on_step(self) -> bool:
         self._progress(self._description, self.num_timesteps, self._total)

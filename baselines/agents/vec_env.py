@@ -45,7 +45,8 @@ class BatteryVecEnv(VecEnv):
         return env
 
     def _wrap(self, batch: EpisodesVectorEnv) -> None:
-        self.batch, self._made = batch, time.time()
+        self.batch = batch
+        self._created = time.time()
         super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
 
     def reset(self) -> Observations:
@@ -59,7 +60,8 @@ class BatteryVecEnv(VecEnv):
 
     def _start(self, **how: Any) -> Observations:
         observations, info = self.batch.reset(**how)
-        self.reset_infos, self._returns = self._rows(info), np.zeros(self.num_envs)
+        self.reset_infos = self._rows(info)
+        self._returns = np.zeros(self.num_envs)
         return observations
 
     def _rows(self, info: dict[str, Any]) -> list[dict[str, Any]]:
@@ -75,7 +77,8 @@ class BatteryVecEnv(VecEnv):
         infos = self._rows(info)
         self._returns += rewards
         if ended[0]:
-            length, seconds = self.batch.episodes.horizon, round(time.time() - self._made, 6)
+            length = self.batch.episodes.horizon
+            seconds = round(time.time() - self._created, 6)
             for each, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 each["episode"] = {"r": total, "l": length, "t": seconds}
                 each.update({"terminal_observation": last, "TimeLimit.truncated": False})
@@ -106,7 +109,7 @@ _NO_COPIES = "BatteryVecEnv holds no separate environments; use make_vec_env for
 
 
 def training_env(num_envs: int, source: ScenarioSource, action_mode: ActionMode) -> BatteryVecEnv:
-    """That of a scenario, or for `SUITE` the train split of all families."""
+    """The environment of a scenario, or for `SUITE` that of the train split of all families."""
     if source == SUITE:
         return BatteryVecEnv.around(BatterySuiteVectorEnv(num_envs, action_mode=action_mode))
     return BatteryVecEnv(num_envs, source, action_mode)

@@ -77,16 +77,20 @@ def write_dataset(
     def actor(problem: Scenario) -> Policy:
         return reference_policy(policy, problem, mode, seed=seed) if named else policy
 
-    seeds, random = range(seed, seed + episodes), np.random.default_rng(seed)
+    seeds = range(seed, seed + episodes)
+    random = np.random.default_rng(seed)
+    # One scenario's episodes are played as a batch, and the suite's one by one. The actions are
+    # replayed in the environment itself, for the observations, rewards and info that users get.
     if core.scenario is not None:
         acting = actor(core.scenario)
         arena = bare_arena(acting, core.episodes.tables, mode)
-        plans = _noisy_actions(acting, arena, seeds, noise, random)
-    buffers, references = [], []
+        batch_actions = _noisy_actions(acting, arena, seeds, noise, random)
+    buffers = []
+    references = []
     for number, episode_seed in enumerate(seeds):
         first = env.reset(seed=episode_seed)
         if core.scenario is not None:
-            actions = plans[number]
+            actions = batch_actions[number]
         else:
             ((family, index),) = core.tasks
             acting = actor(suite.task(family, index, "train"))
@@ -110,7 +114,7 @@ def write_dataset(
 
 
 def _make_env(source: ScenarioSource, mode: ActionMode, reward: Reward) -> gym.Env[Any, Any]:
-    """Its spec holds the whole scenario, so that the data set needs no other file."""
+    """The environment's spec holds the whole scenario, so that the data set needs no other file."""
     if source == suite.SUITE:
         return gym.make(suite.ENV_ID, action_mode=mode, reward=reward)
     bundled = isinstance(source, str) and source in bundled_scenarios()
@@ -148,13 +152,15 @@ def _noisy_actions(
 def _replay(
     env: gym.Env[Any, Any], first: tuple[Any, dict[str, Any]], actions: Floats
 ) -> dict[str, Any]:
-    observations, rewards, ended, cut, infos = zip(*map(env.step, actions), strict=True)
+    observations, rewards, terminations, truncations, infos = zip(
+        *map(env.step, actions), strict=True
+    )
     return {
         "observations": np.array([first[0], *observations]),
         "actions": actions,
         "rewards": list(rewards),
-        "terminations": list(ended),
-        "truncations": list(cut),
+        "terminations": list(terminations),
+        "truncations": list(truncations),
         "infos": {name: np.array([info[name] for info in (first[1], *infos)]) for name in first[1]},
     }
 
