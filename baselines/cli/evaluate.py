@@ -80,6 +80,7 @@ def evaluate(
         return
     rows = [
         ("score (0 is idle)", *_share(result.score, result.score_error)),
+        ("paired score (realised costs)", *_share(result.paired_score, result.paired_score_error)),
         ("skill (0 is the timetable)", *_share(result.skill, result.skill_error)),
         ("gap to the optimum", money(result.gap), money(result.gap_error)),
         ("  from a wrong discharge", money(result.discharge_regret), ""),

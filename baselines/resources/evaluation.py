@@ -1,6 +1,7 @@
 """Scoring a policy on a resource problem by its summed regret."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -8,10 +9,12 @@ from gymnasium.spaces import Box
 from baselines.resources.policy import ResourcePolicy
 from baselines.resources.solution import ResourceSolution, solve_resource
 from baselines.scoring.calling import Act, Policy, manners
+from baselines.scoring.optimum import State, Transition, concatenate
 from baselines.scoring.origin import normaliser_of, warn_of_wrappers
 from baselines.scoring.player import Player, Sample, check_spaces
 from baselines.scoring.rollout import episode_keys
-from baselines.scoring.score import Score, summarise
+from baselines.scoring.score import Score, warn_if_scores_disagree
+from baselines.scoring.scorer import Rollout, score_rollout
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
 from bess_env.model.records import Floats, Integers
@@ -42,36 +45,66 @@ def evaluate_resource(
     warn_of_wrappers(policy)
     solution = solution or solve_resource(problem)
 
-    episodes = Episodes(curves.model, code)
-    player = Player(
-        policy, code.space, lambda: _sample(episodes, solution, code.size), normaliser_of(policy)
-    )
-    with player.steadiness.evaluating(), player.steadiness.seeded(seed):
-        batches = np.split(keys, 1 if player.batched else count)
-        regrets, costs = np.hstack(
-            [_play(player.start(), episodes, solution, each) for each in batches]
-        )
-    score = summarise(regrets, costs, solution.cost, solution.idle_cost)
+    rollout = _roll_out(policy, curves, code, keys)
+    score = score_rollout(rollout, ResourceOptimum(solution), keys)
+    warn_if_scores_disagree([score])
     if solution.certified:
         return score
     return dataclasses.replace(score, note=f"{score.note} {solution.note}".strip())
 
 
-def _play(act: Act, episodes: Episodes, solution: ResourceSolution, keys: Integers) -> Floats:
-    """Each episode's regret, and its cost."""
+class ResourceOptimum:
+    """A general problem's solution as the scorer's `Optimum`."""
+
+    def __init__(self, solution: ResourceSolution) -> None:
+        self._solution = solution
+        self.cost = solution.cost
+        self.idle_cost = solution.idle_cost
+
+    def value(self, state: State) -> Floats:
+        return self._solution.value(state.step, state.exogenous, state.level)
+
+    def action_value(self, transition: Transition) -> Floats:
+        before, info, after = transition
+        distinct, rows = np.unique(before.exogenous, return_inverse=True)
+        future = self._solution._expected(before.step, distinct).value(rows, after.level)
+        return np.asarray(info["step_cost"] + future)
+
+    def probabilities(self, state: State) -> Floats:
+        return self._solution._curves.model.transitions[state.step, state.exogenous]
+
+    def noise_variance(self, first: Transition, second: Transition) -> Floats:
+        """Only the chain is random."""
+        return np.zeros(len(first.info))
+
+    def play(self, keys: Integers) -> Iterator[Transition]:
+        # The scalar action cannot reach every optimum.
+        curves = self._solution._curves
+        rollout = _roll_out(self._solution.policy("full"), curves, ActionCode(curves, "full"), keys)
+        return (transition for _, transition in rollout)
+
+
+def _roll_out(policy: Policy, curves: CurveStore, code: ActionCode, keys: Integers) -> Rollout:
+    episodes = Episodes(curves.model, code)
+    player = Player(policy, code.space, lambda: _sample(episodes, code.size), normaliser_of(policy))
+    with player.steadiness.evaluating(), player.steadiness.seeded(int(keys[0]) % 2**32):
+        batches = np.split(keys, 1 if player.batched else len(keys))
+        played = [list(_play(player.start(), episodes, each)) for each in batches]
+    return [(slice(0, len(keys)), concatenate(step)) for step in zip(*played, strict=True)]
+
+
+def _play(act: Act, episodes: Episodes, keys: Integers) -> Iterator[Transition]:
     episodes.start(keys)
-    regrets, costs = np.zeros((2, len(keys)))
-    for step in range(solution.problem.horizon):
-        regrets -= solution.value(step, episodes.states, episodes.levels)
-        distinct, rows = np.unique(episodes.states, return_inverse=True)
+    while not episodes.ended:
+        before = State(episodes.step, episodes.states, episodes.levels)
         points, terminal_costs = episodes.advance(act(episodes.observe()))
-        paid = np.array([point.cost for point in points])
-        regrets += paid + solution._expected(step, distinct).value(rows, episodes.levels)
-        costs += paid + terminal_costs
-    return np.array([regrets, costs])
+        info = np.empty(len(keys), [("step_cost", float), ("cost", float)])
+        info["step_cost"] = [point.cost for point in points]
+        info["cost"] = info["step_cost"] + terminal_costs
+        yield Transition(before, info, State(episodes.step, episodes.states, episodes.levels))
 
 
-def _sample(episodes: Episodes, solution: ResourceSolution, action_size: int) -> Sample:
+def _sample(episodes: Episodes, action_size: int) -> Sample:
     """What a policy would see in a few episodes of random actions."""
     seen, random = [], np.random.default_rng(0)
 
@@ -79,7 +112,7 @@ def _sample(episodes: Episodes, solution: ResourceSolution, action_size: int) ->
         seen.append(observations)
         return random.uniform(-1, 1, (len(observations), action_size))
 
-    _play(act, episodes, solution, episode_keys("tuning", 0, 4))
+    list(_play(act, episodes, episode_keys("tuning", 0, 4)))
     return seen
 
 

@@ -7,13 +7,15 @@ import numpy as np
 
 from baselines.battery.solution import Solution, cached_solution
 from baselines.scoring.arena import Arena
+from baselines.scoring.battery_optimum import BatteryOptimum
 from baselines.scoring.calling import Policy
 from baselines.scoring.copying import is_layer
+from baselines.scoring.optimum import Transition
 from baselines.scoring.origin import own_scenario
-from baselines.scoring.regret import step_regrets
-from baselines.scoring.rollout import bare_arena, episode_keys, play_in_parts
-from baselines.scoring.score import Score
-from baselines.scoring.skill import score_with_skill
+from baselines.scoring.rollout import bare_arena, episode_keys, roll_out
+from baselines.scoring.score import Score, warn_if_scores_disagree
+from baselines.scoring.scorer import Observer, score_rollout
+from baselines.scoring.skill import with_skill
 from baselines.scoring.wrapped import arena_for
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice
@@ -23,9 +25,6 @@ from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 
 CHARGE_BINS = 12
 LIFE_STEPS = 50_000
-# Episodes that are played alone or through wrappers are kept in memory, this many at a time.
-_KEPT_EPISODES = 1000
-_KEPT_STEPS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +103,19 @@ def evaluate_on(
     return evaluate_in(arena, policy, solution, keys, life_curve)
 
 
+def score_in(
+    arena: Arena,
+    policy: Policy,
+    solution: Solution,
+    keys: Integers,
+    observer: Observer | None = None,
+) -> Score:
+    """The score, the paired score and the skill. The caller calls `warn_if_scores_disagree`."""
+    optimum = BatteryOptimum(solution, arena.action_mode)
+    score = score_rollout(roll_out(policy, arena, keys), optimum, keys, observer)
+    return with_skill(score, solution)
+
+
 def evaluate_in(
     arena: Arena,
     policy: Policy,
@@ -111,31 +123,43 @@ def evaluate_in(
     keys: Integers,
     life_curve: LifeCurveSource = None,
 ) -> Evaluation:
-    scenario, count = solution.scenario, len(keys)
-    regrets, costs, margin_regret = np.zeros(count), np.zeros(count), 0.0
-    regret_map, visits = np.zeros((2, scenario.horizon, CHARGE_BINS))
-    followed = min(count, life_episodes(scenario))
-    charges = np.full((followed, scenario.horizon + 1), scenario.battery.initial_charge)
-    most = min(_KEPT_EPISODES, -(-_KEPT_STEPS // scenario.horizon))
-    for rows, steps in play_in_parts(policy, arena, keys, most):
-        kept = charges[rows]
-        for number, _, states, before, info, _ in steps:
-            regret, of_margin = step_regrets(solution, number, states, before, info)
-            regrets[rows] += regret
-            costs[rows] += info["cost"]
-            kept[:, number + 1] = info["charge"][: len(kept)]
-            margin_regret += float(of_margin.sum()) / count
-            bins = (before / scenario.battery.capacity * CHARGE_BINS).astype(int)
-            bins = bins.clip(max=CHARGE_BINS - 1)
-            visits[number] += np.bincount(bins, minlength=CHARGE_BINS)
-            regret_map[number] += np.bincount(bins, regret, CHARGE_BINS)
-    score = score_with_skill(regrets, costs, solution)
-    life = estimate_life(charges, scenario.battery.capacity, scenario.step_hours, life_curve)
-    return Evaluation(
-        **vars(score),
-        discharge_regret=score.gap - margin_regret,
-        margin_regret=margin_regret,
-        cycles=life.cycles,
-        life_years=life.years,
-        regret_map=np.where(visits > 0, regret_map / count, np.nan),
-    )
+    breakdown = _Breakdown(solution, len(keys))
+    score = score_in(arena, policy, solution, keys, breakdown.add)
+    warn_if_scores_disagree([score])
+    return breakdown.evaluation(score, life_curve)
+
+
+class _Breakdown:
+    """Gathers where a policy's regret arises, and how it cycles the battery."""
+
+    def __init__(self, solution: Solution, episodes: int) -> None:
+        self._optimum = BatteryOptimum(solution)
+        self._scenario = scenario = solution.scenario
+        self._margin_regret = 0.0
+        self._regrets = np.zeros((scenario.horizon, CHARGE_BINS))
+        self._visited = np.zeros((scenario.horizon, CHARGE_BINS), bool)
+        shape = (min(episodes, life_episodes(scenario)), scenario.horizon + 1)
+        self._charges = np.full(shape, scenario.battery.initial_charge)
+
+    def add(self, rows: slice, transition: Transition, regrets: Floats) -> None:
+        before, after = transition.before, transition.after
+        self._margin_regret += float(self._optimum.recourse_regret(transition).sum())
+        bins = (before.level / self._scenario.battery.capacity * CHARGE_BINS).astype(int)
+        bins = bins.clip(max=CHARGE_BINS - 1)
+        self._visited[before.step, bins] = True
+        self._regrets[before.step] += np.bincount(bins, regrets, CHARGE_BINS)
+        followed = self._charges[rows]
+        followed[:, after.step] = after.level[: len(followed)]
+
+    def evaluation(self, score: Score, life_curve: LifeCurveSource) -> Evaluation:
+        capacity = self._scenario.battery.capacity
+        life = estimate_life(self._charges, capacity, self._scenario.step_hours, life_curve)
+        margin_regret = self._margin_regret / score.episodes
+        return Evaluation(
+            **vars(score),
+            discharge_regret=score.gap - margin_regret,
+            margin_regret=margin_regret,
+            cycles=life.cycles,
+            life_years=life.years,
+            regret_map=np.where(self._visited, self._regrets / score.episodes, np.nan),
+        )

@@ -9,6 +9,7 @@ import numpy as np
 from baselines.scoring.arena import Arena, BareArena, Log
 from baselines.scoring.arena import Step as Step
 from baselines.scoring.calling import Batch, Policy, manners
+from baselines.scoring.optimum import State, Transition
 from baselines.scoring.origin import normaliser_of, warn_of_other_scenario, warn_of_wrappers
 from baselines.scoring.player import SAMPLE_EPISODES, Player, Sample, check_spaces
 from baselines.scoring.wrapped import arena_for
@@ -20,6 +21,9 @@ from bess_env.model.tables import Tables
 
 MAX_EPISODES = 1_000_000
 MAX_SEED = 2**32 - 1
+# Episodes that are played alone or through wrappers are kept in memory, this many at a time.
+_KEPT_EPISODES = 1000
+_KEPT_STEPS = 500_000
 
 Purpose = Literal["scoring", "monitoring", "tuning"]
 
@@ -71,6 +75,16 @@ def play_in_parts(
             for column in range(0, len(part), size):
                 arena.record(player.start(), part[column : column + size], log, column)
             yield slice(first, first + len(part)), log.steps()
+
+
+def roll_out(policy: Policy, arena: Arena, keys: Integers) -> Iterator[tuple[slice, Transition]]:
+    """Each step of the episodes `keys`, with the range of them that it holds."""
+    most = min(_KEPT_EPISODES, -(-_KEPT_STEPS // arena.episodes.horizon))
+    for rows, steps in play_in_parts(policy, arena, keys, most):
+        for number, _, states, charges, info, next_states in steps:
+            records = np.column_stack(list(info.values())).view([(name, float) for name in info])
+            after = State(number + 1, next_states, info["charge"])
+            yield rows, Transition(State(number, states, charges), records[:, 0], after)
 
 
 def sample_episodes(arena: Arena) -> Sample:

@@ -1,12 +1,29 @@
 """A policy's distance from the optimum, for a problem of any kind."""
 
 import math
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bess_env.model.records import Floats
+
+# A score and its paired score disagree if they are this many standard errors apart, which chance
+# does less than once in 10,000 times.
+_STANDARD_ERRORS = 4
+# A smaller difference does not matter, and may be rounding.
+_NEGLIGIBLE = 1e-3
+# Among fewer episodes, a run of luck can look like knowledge.
+_FEWEST_EPISODES = 10
+
+
+class Disagreement(NamedTuple):
+    """The paired score less the score, with the standard error of that difference."""
+
+    mean: float
+    error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +36,9 @@ class Score:
 
     `skill = 1 - gap / (timetable_cost - optimal_cost)`: 0 is the best schedule that is fixed in
     advance and 1 is optimal. It is None where that schedule is optimal, and for a general problem.
+
+    `paired_score` takes its gap from realised costs instead, against the optimal policy's in the
+    same episodes. It is noisier, but it is right for a policy that is given forecasts too.
 
     `regrets` and `costs` hold each episode's own. One `seed` gives every policy the same episodes.
     """
@@ -33,11 +53,14 @@ class Score:
     idle_cost: float
     episodes: int
     note: str
+    paired_score: float | None = field(default=None, kw_only=True)
+    paired_score_error: float | None = field(default=None, kw_only=True)
     skill: float | None = field(default=None, kw_only=True)
     skill_error: float | None = field(default=None, kw_only=True)
     timetable_cost: float | None = field(default=None, kw_only=True)
     regrets: Floats = field(default_factory=lambda: np.empty(0), kw_only=True, repr=False)
     costs: Floats = field(default_factory=lambda: np.empty(0), kw_only=True, repr=False)
+    _disagreement: Disagreement | None = field(default=None, kw_only=True, repr=False)
 
     @property
     def scores(self) -> Floats | None:
@@ -48,15 +71,14 @@ class Score:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, without any array."""
-        values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {name: v for name, v in values.items() if not isinstance(v, np.ndarray)}
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
 
 
 def summarise(regrets: Floats, costs: Floats, optimal_cost: float, idle_cost: float) -> Score:
     """The score from each episode's summed regret and realised cost."""
-    gap, gap_error = _mean_and_error(regrets)
+    gap, gap_error = mean_and_error(regrets)
     gain = idle_cost - optimal_cost
-    cost, cost_error = _mean_and_error(costs)
+    cost, cost_error = mean_and_error(costs)
     figures = (gap, gap_error, cost, cost_error, optimal_cost, idle_cost, len(costs))
     if gain > 0:
         return Score(1 - gap / gain, gap_error / gain, *figures, "", regrets=regrets, costs=costs)
@@ -64,6 +86,32 @@ def summarise(regrets: Floats, costs: Floats, optimal_cost: float, idle_cost: fl
     return Score(None, None, *figures, note, regrets=regrets, costs=costs)
 
 
-def _mean_and_error(sample: Floats) -> tuple[float, float]:
+def warn_if_scores_disagree(scores: Iterable[Score]) -> None:
+    """Warn if the mean score and the mean paired score are further apart than luck explains.
+
+    Pass one score, or a policy's scores on several tasks that have episodes of their own.
+    """
+    figures = [
+        (each.score, each.paired_score, *each._disagreement, each.episodes)
+        for each in scores
+        if each._disagreement is not None
+    ]
+    if not figures:
+        return
+    by_regret, paired, differences, errors, episodes = np.array(figures).T
+    error = np.linalg.norm(errors) / len(errors)
+    allowed = _STANDARD_ERRORS * error + _NEGLIGIBLE
+    if episodes.sum() >= _FEWEST_EPISODES and abs(differences.mean()) > allowed:
+        warnings.warn(
+            f"The score is {by_regret.mean():.3f} but the paired score is {paired.mean():.3f}, "
+            "which luck does not explain. The policy seems to know more of the future than the "
+            "state tells, as it would from forecasts. The score, the skill and the regrets are "
+            "then wrong for it: use paired_score, which comes from realised costs.",
+            stacklevel=4,
+        )
+
+
+def mean_and_error(sample: Floats) -> tuple[float, float]:
+    """The mean and its standard error, which is NaN for a single value."""
     error = sample.std(ddof=1) / math.sqrt(len(sample)) if len(sample) > 1 else math.nan
     return float(sample.mean()), float(error)

@@ -17,10 +17,14 @@ def room_above_timetable(solution: Solution) -> float | None:
     return cost - solution.cost if value > 0 and cost > solution.upper + _COINCIDE * value else None
 
 
-def score_with_skill(regrets: Floats, costs: Floats, solution: Solution) -> Score:
-    """The score and the skill from each episode's summed regret and realised cost."""
-    score = summarise(regrets, costs, solution.cost, solution.idle_cost)
+def with_skill(score: Score, solution: Solution) -> Score:
+    """The score with its skill, and the timetable's cost."""
     score = replace(score, timetable_cost=best_timetable(solution.tables).cost)
     if (room := room_above_timetable(solution)) is None:
         return score
     return replace(score, skill=1 - score.gap / room, skill_error=score.gap_error / room)
+
+
+def score_with_skill(regrets: Floats, costs: Floats, solution: Solution) -> Score:
+    """The score and the skill from each episode's summed regret and realised cost."""
+    return with_skill(summarise(regrets, costs, solution.cost, solution.idle_cost), solution)

@@ -1,0 +1,85 @@
+"""A battery's `Solution` as the scorer's `Optimum`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from baselines.battery.solution import Solution
+from baselines.scoring.arena import BareArena
+from baselines.scoring.optimum import State, Transition
+from baselines.scoring.rollout import roll_out
+from bess_env.compiled import scalar_kernel
+from bess_env.envs.conversion import ActionMode
+from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.step import expected_trading_cost, least_cost
+
+
+class BatteryOptimum:
+    """The optimal policy plays in `action_mode`, so that its actions are rounded as those are of
+    the policy that it is compared with."""
+
+    def __init__(self, solution: Solution, action_mode: ActionMode = "full") -> None:
+        self._solution = solution
+        self._tables = solution.tables
+        self._action_mode = action_mode
+        self.cost = solution.cost
+        self.idle_cost = solution.idle_cost
+
+    def value(self, state: State) -> Floats:
+        return self._solution.value(state.step, state.exogenous, state.level)
+
+    def action_value(self, transition: Transition) -> Floats:
+        before, info, after = transition
+        trading, _ = self._trading_costs(transition)
+        future = self._solution.continuation(before.step, before.exogenous, after.level)
+        return np.asarray(trading + info["deep_discharge_cost"] + future)
+
+    def probabilities(self, state: State) -> Floats:
+        return self._tables.scenario.transitions[state.step, state.exogenous]
+
+    def noise_variance(self, first: Transition, second: Transition) -> Floats:
+        """In a market, the forecast error decides whether the energy by which two positions differ
+        is settled at the surplus price, at the shortfall price or in between. A quantity within a
+        range has a variance of at most half that range, squared."""
+        if self._tables.scenario.market is None:
+            return np.zeros(len(first.info))
+        quotes = self._tables.quotes[first.before.step, first.before.exogenous]
+        own, other = (each.info["margin"] + each.info["discharge"] for each in (first, second))
+        return np.asarray(((own - other) * (quotes["shortfall"] - quotes["surplus"]) / 2) ** 2)
+
+    def play(self, keys: Integers) -> Iterator[Transition]:
+        policy = self._solution.policy(self._action_mode)
+        rollout = roll_out(policy, BareArena(self._tables, self._action_mode), keys)
+        return (transition for _, transition in rollout)
+
+    def recourse_regret(self, transition: Transition) -> Floats:
+        """The part of a step's regret that is due to the margin or the curtailment."""
+        taken, least = self._trading_costs(transition)
+        return taken - least
+
+    def _trading_costs(self, transition: Transition) -> tuple[Floats, Floats]:
+        """The expected cost of the decision taken, and the least that its discharge allows."""
+        tables = self._tables
+        quotes = tables.quotes[transition.before.step, transition.before.exogenous]
+        recourses = transition.info[tables.kind.recourse].copy()
+        discharges = transition.info["discharge"].copy()
+        taken, least = np.empty((2, len(quotes)))
+        _fill_trading_costs(tables.model, tables.knots, quotes, recourses, discharges, taken, least)
+        return taken, least
+
+
+@scalar_kernel
+def _fill_trading_costs(
+    models: Records,
+    knots: Floats,
+    quotes: Records,
+    recourses: Floats,
+    discharges: Floats,
+    taken: Floats,
+    least: Floats,
+) -> None:
+    model = models[0]
+    for row in range(len(quotes)):
+        quote = quotes[row]
+        taken[row] = expected_trading_cost(model, knots, quote, recourses[row], discharges[row])
+        least[row] = least_cost(model, knots, quote, discharges[row])

@@ -1,0 +1,77 @@
+"""What the scorer must know of a problem: its states, its steps and its optimum.
+
+Every array here has a row for each episode of a batch.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bess_env.model.records import Floats, Integers, Records
+
+
+class State(NamedTuple):
+    """All that the optimal cost to come depends on. The episodes of a batch share the step.
+
+    The scorer only passes states on, so a new state variable is one more array at the end.
+    """
+
+    step: int
+    exogenous: Integers  # The state of the Markov chain, which no action changes.
+    level: Floats  # The battery's charge, or the level of another resource.
+
+    def take(self, rows: Integers) -> "State":
+        return State(self.step, *(values[rows] for values in self[1:]))
+
+
+class Transition(NamedTuple):
+    """One step, as it happened beneath any wrappers."""
+
+    before: State
+    info: Records  # The entries of the step's `info`. Its "cost" is the realised cost.
+    after: State
+
+    def take(self, rows: Integers) -> "Transition":
+        return Transition(self.before.take(rows), self.info[rows], self.after.take(rows))
+
+
+class Optimum(Protocol):
+    """The solution of a problem. All costs are in money."""
+
+    @property
+    def cost(self) -> float:
+        """The optimal policy's expected cost of an episode."""
+
+    @property
+    def idle_cost(self) -> float:
+        """The expected cost of an episode in which the resource is never used."""
+
+    def value(self, state: State) -> Floats:
+        """V(s): the least expected cost from this state to the end."""
+
+    def action_value(self, transition: Transition) -> Floats:
+        """Q(s, a): the expected cost of the action taken, and of optimal play after it."""
+
+    def probabilities(self, state: State) -> Floats:
+        """Those of the chain's next state, with shape (episodes, states of the chain)."""
+
+    def noise_variance(self, first: Transition, second: Transition) -> Floats:
+        """A bound on the variance of the difference between two actions' realised costs in the
+        same step, from any randomness other than the chain's."""
+
+    def play(self, keys: Integers) -> Iterable[Transition]:
+        """Each step of the optimal policy, in the episodes with these keys."""
+
+
+def concatenate(transitions: Sequence[Transition]) -> Transition:
+    """Join the same step of several batches into one batch."""
+    if len(transitions) == 1:
+        return transitions[0]
+    befores, infos, afters = zip(*transitions, strict=True)
+    return Transition(_join(befores), np.concatenate(infos, dtype=infos[0].dtype), _join(afters))
+
+
+def _join(states: Sequence[State]) -> State:
+    steps, *variables = zip(*states, strict=True)
+    return State(steps[0], *map(np.concatenate, variables))
