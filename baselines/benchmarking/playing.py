@@ -3,19 +3,16 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
-
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.solution import cached_solution
 from baselines.scoring.arena import Arena, BareArena
 from baselines.scoring.calling import Policy
+from baselines.scoring.evaluation import score_in
 from baselines.scoring.layers import cores, local_copy
 from baselines.scoring.origin import normaliser_of, warn_of_wrappers
 from baselines.scoring.player import check_spaces
-from baselines.scoring.regret import step_regrets
-from baselines.scoring.rollout import episode_keys, play_in_parts
-from baselines.scoring.score import Score
-from baselines.scoring.skill import score_with_skill
+from baselines.scoring.rollout import episode_keys
+from baselines.scoring.score import Score, warn_if_scores_disagree
 from baselines.scoring.wrapped import arena_for
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
@@ -53,12 +50,7 @@ def score_task(policy: Policy, arena: Arena, family: str, index: int, episodes: 
     """Each task has episodes of its own, so that their luck averages out over the tasks."""
     keys = episode_keys("scoring", index * len(FAMILIES) + FAMILIES.index(family), episodes)
     solution = cached_solution(arena.episodes.tables.scenario)
-    regrets, costs = np.zeros((2, episodes))
-    for rows, steps in play_in_parts(policy, arena, keys, episodes):
-        for number, _, states, charges, info, _ in steps:
-            regrets[rows] += step_regrets(solution, number, states, charges, info)[0]
-            costs[rows] += info["cost"]
-    return score_with_skill(regrets, costs, solution)
+    return score_in(arena, policy, solution, keys)
 
 
 def tally(
@@ -66,6 +58,7 @@ def tally(
 ) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
     """The scores and the skills, by family."""
     found = {family: [score(family, index) for index in range(tasks)] for family in families}
+    warn_if_scores_disagree(each for scores in found.values() for each in scores)
     return (
         {family: [each.score for each in scores] for family, scores in found.items()},
         {family: [each.skill for each in scores] for family, scores in found.items()},

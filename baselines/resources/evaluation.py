@@ -53,25 +53,31 @@ def evaluate_resource(
     return dataclasses.replace(score, note=f"{score.note} {solution.note}".strip())
 
 
+@dataclasses.dataclass(frozen=True)
 class ResourceOptimum:
     """A general problem's solution as the scorer's `Optimum`."""
 
-    def __init__(self, solution: ResourceSolution) -> None:
-        self._solution = solution
-        self.cost = solution.cost
-        self.idle_cost = solution.idle_cost
+    solution: ResourceSolution
+
+    @property
+    def cost(self) -> float:
+        return self.solution.cost
+
+    @property
+    def idle_cost(self) -> float:
+        return self.solution.idle_cost
 
     def value(self, state: State) -> Floats:
-        return self._solution.value(state.step, state.exogenous, state.level)
+        return self.solution.value(state.step, state.exogenous, state.level)
 
     def action_value(self, transition: Transition) -> Floats:
         before, info, after = transition
         distinct, rows = np.unique(before.exogenous, return_inverse=True)
-        future = self._solution._expected(before.step, distinct).value(rows, after.level)
+        future = self.solution._expected(before.step, distinct).value(rows, after.level)
         return np.asarray(info["step_cost"] + future)
 
     def probabilities(self, state: State) -> Floats:
-        return self._solution._curves.model.transitions[state.step, state.exogenous]
+        return self.solution._curves.model.transitions[state.step, state.exogenous]
 
     def noise_variance(self, first: Transition, second: Transition) -> Floats:
         """Only the chain is random."""
@@ -79,8 +85,8 @@ class ResourceOptimum:
 
     def play(self, keys: Integers) -> Iterator[Transition]:
         # The scalar action cannot reach every optimum.
-        curves = self._solution._curves
-        rollout = _roll_out(self._solution.policy("full"), curves, ActionCode(curves, "full"), keys)
+        curves = self.solution._curves
+        rollout = _roll_out(self.solution.policy("full"), curves, ActionCode(curves, "full"), keys)
         return (transition for _, transition in rollout)
 
 

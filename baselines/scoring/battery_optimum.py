@@ -1,6 +1,7 @@
 """A battery's `Solution` as the scorer's `Optimum`."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,42 +15,47 @@ from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.step import expected_trading_cost, least_cost
 
 
+@dataclass(frozen=True)
 class BatteryOptimum:
     """The optimal policy plays in `action_mode`, so that its actions are rounded as those are of
     the policy that it is compared with."""
 
-    def __init__(self, solution: Solution, action_mode: ActionMode = "full") -> None:
-        self._solution = solution
-        self._tables = solution.tables
-        self._action_mode = action_mode
-        self.cost = solution.cost
-        self.idle_cost = solution.idle_cost
+    solution: Solution
+    action_mode: ActionMode = "full"
+
+    @property
+    def cost(self) -> float:
+        return self.solution.cost
+
+    @property
+    def idle_cost(self) -> float:
+        return self.solution.idle_cost
 
     def value(self, state: State) -> Floats:
-        return self._solution.value(state.step, state.exogenous, state.level)
+        return self.solution.value(state.step, state.exogenous, state.level)
 
     def action_value(self, transition: Transition) -> Floats:
         before, info, after = transition
         trading, _ = self._trading_costs(transition)
-        future = self._solution.continuation(before.step, before.exogenous, after.level)
+        future = self.solution.continuation(before.step, before.exogenous, after.level)
         return np.asarray(trading + info["deep_discharge_cost"] + future)
 
     def probabilities(self, state: State) -> Floats:
-        return self._tables.scenario.transitions[state.step, state.exogenous]
+        return self.solution.scenario.transitions[state.step, state.exogenous]
 
     def noise_variance(self, first: Transition, second: Transition) -> Floats:
         """In a market, the forecast error decides whether the energy by which two positions differ
         is settled at the surplus price, at the shortfall price or in between. A quantity within a
         range has a variance of at most half that range, squared."""
-        if self._tables.scenario.market is None:
+        if self.solution.scenario.market is None:
             return np.zeros(len(first.info))
-        quotes = self._tables.quotes[first.before.step, first.before.exogenous]
+        quotes = self.solution.tables.quotes[first.before.step, first.before.exogenous]
         own, other = (each.info["margin"] + each.info["discharge"] for each in (first, second))
         return np.asarray(((own - other) * (quotes["shortfall"] - quotes["surplus"]) / 2) ** 2)
 
     def play(self, keys: Integers) -> Iterator[Transition]:
-        policy = self._solution.policy(self._action_mode)
-        rollout = roll_out(policy, BareArena(self._tables, self._action_mode), keys)
+        policy = self.solution.policy(self.action_mode)
+        rollout = roll_out(policy, BareArena(self.solution.tables, self.action_mode), keys)
         return (transition for _, transition in rollout)
 
     def recourse_regret(self, transition: Transition) -> Floats:
@@ -59,7 +65,7 @@ class BatteryOptimum:
 
     def _trading_costs(self, transition: Transition) -> tuple[Floats, Floats]:
         """The expected cost of the decision taken, and the least that its discharge allows."""
-        tables = self._tables
+        tables = self.solution.tables
         quotes = tables.quotes[transition.before.step, transition.before.exogenous]
         recourses = transition.info[tables.kind.recourse].copy()
         discharges = transition.info["discharge"].copy()

@@ -3,7 +3,7 @@
 Every array here has a row for each episode of a batch.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -36,8 +36,8 @@ class Transition(NamedTuple):
         return Transition(self.before.take(rows), self.info[rows], self.after.take(rows))
 
 
-class Optimum(Protocol):
-    """The solution of a problem. All costs are in money."""
+class Optimum(Hashable, Protocol):
+    """The solution of a problem. All costs are in money. Equal optima play alike."""
 
     @property
     def cost(self) -> float:

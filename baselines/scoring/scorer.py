@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,9 +44,7 @@ def score_rollout(
     score = summarise(played.regrets, played.costs, optimum.cost, optimum.idle_cost)
     if score.score is None:
         return score
-    optimal = _add_up(
-        ((slice(0, len(keys)), step) for step in optimum.play(keys)), optimum, len(keys)
-    )
+    optimal = _optimal_totals(optimum, tuple(keys.tolist()))
     gain = optimum.idle_cost - optimum.cost
     paired_gap, paired_error = mean_and_error(played.costs - optimal.costs)
     return replace(
@@ -74,6 +73,13 @@ def _add_up(
         if observer:
             observer(rows, transition, regrets)
     return totals
+
+
+@lru_cache(maxsize=1)
+def _optimal_totals(optimum: Optimum, keys: tuple[int, ...]) -> _Totals:
+    """A learning curve or a comparison of policies asks for the same episodes many times."""
+    rollout = ((slice(0, len(keys)), step) for step in optimum.play(np.array(keys)))
+    return _add_up(rollout, optimum, len(keys))
 
 
 def _disagreement(optimum: Optimum, played: _Totals, optimal: _Totals, gain: float) -> Disagreement:
