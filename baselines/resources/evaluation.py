@@ -77,7 +77,7 @@ class ResourceOptimum:
         return np.asarray(info["step_cost"] + future)
 
     def probabilities(self, state: State) -> Floats:
-        return self.solution._curves.model.transitions[state.step, state.exogenous]
+        return np.asarray(self.solution._curves.model.transitions[state.step, state.exogenous])
 
     def noise_variance(self, first: Transition, second: Transition) -> Floats:
         """Only the chain is random."""

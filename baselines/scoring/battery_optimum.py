@@ -41,7 +41,7 @@ class BatteryOptimum:
         return np.asarray(trading + info["deep_discharge_cost"] + future)
 
     def probabilities(self, state: State) -> Floats:
-        return self.solution.scenario.transitions[state.step, state.exogenous]
+        return np.asarray(self.solution.scenario.transitions[state.step, state.exogenous])
 
     def noise_variance(self, first: Transition, second: Transition) -> Floats:
         """In a market, the forecast error decides whether the energy by which two positions differ

@@ -22,7 +22,7 @@ class State(NamedTuple):
     level: Floats  # The battery's charge, or the level of another resource.
 
     def take(self, rows: Integers) -> "State":
-        return State(self.step, *(values[rows] for values in self[1:]))
+        return State._make([self.step, *(values[rows] for values in self[1:])])
 
 
 class Transition(NamedTuple):
