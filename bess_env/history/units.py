@@ -58,7 +58,10 @@ def parse_size(flag: str, text: str | float, unit: str, whole: float | None = No
 
 
 def show_size(size: float, unit: str, capacity: float | None = None) -> str:
-    """MWh or MW as text, in kWh or kW beside a small battery; by default one of this size."""
+    """A size in MWh or MW as text, in the units that suit a battery of this `capacity`.
+
+    Without a `capacity`, the size itself decides between kWh and MWh.
+    """
     shown = units_for(size if capacity is None else capacity)
     return f"{size * shown.factor:g} {shown.energy if unit == 'MWh' else shown.power}"
 
@@ -77,7 +80,10 @@ def flow_unit_in(header: object) -> str | None:
 
 @dataclass(frozen=True)
 class PriceUnit:
-    """What is said of a price's unit. A header may leave any part open."""
+    """The unit of a price: a currency, or its hundredth, per unit of energy.
+
+    A part is None where the header or the user does not state it.
+    """
 
     currency: str | None = None
     coin: str | None = None  # a hundredth of the currency
@@ -136,17 +142,18 @@ class PriceUnit:
 
     @property
     def factor(self) -> float:
-        """What turns a price into whole currency per MWh."""
+        """The factor that turns a price in this unit into whole currency per MWh."""
         return ENERGY_UNITS[self.energy or "MWh"] / (100 if self.coin else 1)
 
     @property
     def money(self) -> str | None:
+        """The currency that is stated, or else the one that the coin belongs to."""
         return self.currency or _COINS.get(self.coin or "")
 
     def same_scale(self, other: "PriceUnit") -> bool:
         return math.isclose(self.factor, other.factor)
 
     def __str__(self) -> str:
-        """As `parse` reads it."""
+        """The unit in a form that `parse` reads."""
         money = " ".join(part for part in (self.currency, self.coin) if part)
         return f"{money}/{self.energy or 'kWh'}" if money else str(self.energy)

@@ -13,7 +13,7 @@ from bess_env.reading.cells.stamps import DAY, HOUR
 from bess_env.reading.cells.units import flow_units, price_units, respelled
 from bess_env.reading.cells.zones import standard_offset
 from bess_env.reading.options import SHEET, TIMEZONE, WHERE, Options, listing, quoted, where_example
-from bess_env.reading.overlaps import conflict_error, overlap_cure
+from bess_env.reading.overlaps import conflict_error, overlap_advice
 from bess_env.reading.tables.table import Table
 from bess_env.reading.tables.units import full_header, unit_beside
 from bess_env.reading.times.clock import Floats, Ints, Mask, both_passes, to_index, to_wall
@@ -28,6 +28,12 @@ _STEPS_HELD = 12  # for how long a reading holds, where the file does not log ea
 def assemble(
     records: Records, intervals: Intervals, values: Floats, value_column: int, options: Options
 ) -> "pd.Series[float]":
+    """Sort the rows, settle those that share a time, and fill missing intervals with NaN.
+
+    `values` has an entry for each row of `records`, and `intervals` says when each row starts. A
+    few rows off the regular grid are dropped. If many are off it, the file is a log of readings at
+    uneven times, which is resampled.
+    """
     moments = intervals.moments
     valued = ~np.isnan(values)
     if (impossible := moments.skipped & valued).any():
@@ -36,7 +42,8 @@ def assemble(
     rows = np.flatnonzero(placed)
     groups = pd.Series(values[rows]).groupby(moments.utc[rows])
     times, first_seen = np.unique(moments.utc[rows], return_index=True)
-    rows, kept = rows[first_seen], groups.agg(options.duplicates or "first").to_numpy(dtype=float)
+    rows = rows[first_seen]
+    kept = groups.agg(options.duplicates or "first").to_numpy(dtype=float)
     strays = out_of_step(times, intervals.lengths[rows])
     is_log = strays.any() and not are_extra(times, strays, ~np.isnan(kept))
 
@@ -79,7 +86,7 @@ def assemble(
 
 
 def joined(parts: list[tuple[Table, "pd.Series[float]"]], options: Options) -> "pd.Series[float]":
-    """The series of tables that are written differently, as when a portal changes its export."""
+    """Join the series of tables in different forms, as when a portal changes its export."""
     table, first = parts[0]
     for other, series in parts[1:]:
         _require_alike(table, first, other, series, options.column)
@@ -97,7 +104,7 @@ def joined(parts: list[tuple[Table, "pd.Series[float]"]], options: Options) -> "
         raise InputError(
             f"the tables at {one.place(0)} and at {two.place(0)} give different values for "
             f"{to_index(utc[clash])[0]} UTC. "
-            + overlap_cure(one.origins[0], two.origins[0], is_widespread=is_widespread)
+            + overlap_advice(one.origins[0], two.origins[0], is_widespread=is_widespread)
         )
     zones = {pd.DatetimeIndex(series.index).tz or UTC for _, series in parts}
     zone = zones.pop() if len(zones) == 1 else UTC
@@ -127,12 +134,12 @@ def _require_alike(
     """Headers may differ only if `column` was asked for, and never in their unit."""
     names = [full_header(each) for each in (first, series)]
     texts = [respelled(name).replace("€", "EUR") for name in names]
-    spoken = [re.findall(r"\w+|[$£¥]", text.lower()) for text in texts]
+    tokens = [re.findall(r"\w+|[$£¥]", text.lower()) for text in texts]
     units = [
         {unit.lower().replace(" ", "") for unit in price_units(text) | flow_units(text)}
         for text in texts
     ]
-    if spoken[0] == spoken[1] or (column is not None and (units[0] == units[1] or not all(units))):
+    if tokens[0] == tokens[1] or (column is not None and (units[0] == units[1] or not all(units))):
         return
     origins = table.origins[0], other.origins[0]
     is_one_file = origins[0].file == origins[1].file and origins[0] != origins[1]
@@ -203,7 +210,10 @@ def _stray_notes(records: Records, strays: Ints) -> list[str]:
 
 
 def _require_a_log(records: Records, intervals: Intervals, value_column: int, strays: Ints) -> None:
-    """Only readings of one quantity at moments, such as a power or a price, may be averaged."""
+    """Refuse uneven stamps unless they are readings of one quantity, such as a power or a price.
+
+    Amounts of energy cannot be averaged over time, and neither can a mix of several sensors.
+    """
     table = records.table
     has_seconds = bool((records.seconds[strays] % 60).any())
     is_log = has_seconds or 2 * len(strays) > len(table) > 10

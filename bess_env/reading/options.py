@@ -19,6 +19,8 @@ INTERVAL_MINUTES = "interval minutes"  # a label for `where` that every row has
 
 @dataclass(frozen=True)
 class Options:
+    """The checked arguments of `read_series` that apply to each table."""
+
     column: str | None
     where: Mapping[str, object]
     zone: tzinfo | None

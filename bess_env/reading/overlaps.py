@@ -32,21 +32,27 @@ _SUNDAY = 3  # as a remainder of the days since 1970
 
 
 def require_one_series(records: Records, values: Floats, value_column: int) -> None:
-    """Ask for `where` before anything else: mixed zones blur all other evidence about time."""
+    """Refuse a table that mixes several series, such as price areas, and advise `where`.
+
+    This comes before the times are interpreted, since repeated stamps would mislead those rules.
+    """
     time_columns = [*records.columns.main, records.columns.subdivision]
     keys = _keys(*(records.table.grid[:, i] for i in time_columns if i is not None))
     same = (keys == keys[0]) & ~np.isnan(values)
     is_mixed = 2 * (keys.max() + 1) <= len(keys)
     if not is_mixed or len(set(values[same])) < 2:
         return
-    if cure := label_cure(records, np.flatnonzero(same), keys, value_column):
-        raise InputError(f"several rows have the same time. {cure}")
+    if advice := label_advice(records, np.flatnonzero(same), keys, value_column):
+        raise InputError(f"several rows have the same time. {advice}")
 
 
 def one_resolution(
     records: Records, values: Floats, value_column: int, minutes: object
 ) -> tuple[Records, Floats]:
-    """Where hours stand beside their own halves or quarters, the hours, unless `minutes` is set."""
+    """Keep one resolution, where a table lists hours beside their own halves or quarters.
+
+    The longest intervals are kept, unless the user has asked for those of so many `minutes`.
+    """
     lengths = records.lengths
     stated = [int(length) for length in np.unique(lengths[lengths > 0])[::-1]]
     if minutes is not None:
@@ -70,21 +76,25 @@ def one_resolution(
     finer = np.flatnonzero(covered & valued)
     if len(finer):
         clash = np.flatnonzero(valued & (starts // HOUR == starts[finer[0]] // HOUR))
-        if cure := label_cure(records, clash, starts // HOUR, value_column):
-            raise InputError(f"intervals of different lengths overlap. {cure}")
+        if advice := label_advice(records, clash, starts // HOUR, value_column):
+            raise InputError(f"intervals of different lengths overlap. {advice}")
         shorter = {INTERVAL_MINUTES: int(lengths[finer].min()) // 60}
         note = (
             f"Passed over: {len(finer):,} intervals that lie within longer ones. To read those of "
             f"{shorter[INTERVAL_MINUTES]} minutes, give {where_example(shorter)}."
         )
         records = replace(records, table=records.table.noting(note))
-    is_hollow = ~valued & np.isin(starts, starts[valued & ~covered & (lengths < stated[0])])
-    kept = ~covered & ~(is_hollow & (lengths == stated[0]))
+    is_placeholder = ~valued & np.isin(starts, starts[valued & ~covered & (lengths < stated[0])])
+    kept = ~covered & ~(is_placeholder & (lengths == stated[0]))
     return records.take(kept), values[kept]
 
 
-def label_cure(records: Records, clash: Ints, times: Ints, value_column: int) -> str | None:
-    """How to tell apart the `clash` rows, if a label does so without losing most of the `times`."""
+def label_advice(records: Records, clash: Ints, times: Ints, value_column: int) -> str | None:
+    """Advice on the labels that tell apart rows with the same time, or None if none does.
+
+    `clash` has the indices of those rows, and `times` has a key for the time of every row. A label
+    is offered only if the rows that have it cover enough of the times to be a series.
+    """
     table = records.table
     distinct = len(np.unique(times))
     chosen: dict[str, list[str]] = {}
@@ -94,8 +104,8 @@ def label_cure(records: Records, clash: Ints, times: Ints, value_column: int) ->
             continue
         cells = table.grid[:, column]
         is_identifier = 2 * len(set(cells)) <= len(table) and all(map(str.isdigit, labels))
-        if cure := _time_cure(records, header, labels):
-            return cure
+        if advice := _time_advice(records, header, labels):
+            return advice
         if not is_identifier and any(map(is_number, labels)):
             continue
         reach = {label: len(np.unique(times[cells == label])) for label in labels[:20]}
@@ -112,8 +122,11 @@ def label_cure(records: Records, clash: Ints, times: Ints, value_column: int) ->
     return f"The column {apart}. Choose one series with {WHERE}, as in {example}."
 
 
-def _time_cure(records: Records, header: str, labels: list[str]) -> str | None:
-    """Labels that count the day's or the hour's parts: one of them would give a thinned series."""
+def _time_advice(records: Records, header: str, labels: list[str]) -> str | None:
+    """Advice for labels that seem to number the parts of a day or an hour, or else None.
+
+    Choosing one such label with `where` would silently keep only a part of the series.
+    """
     counted = counted_periods(labels)
     is_daily = not records.counts and not records.seconds.any()
     if is_daily and counted in PERIOD_LENGTHS:
@@ -138,7 +151,10 @@ def _time_cure(records: Records, header: str, labels: list[str]) -> str | None:
 def conflict_error(
     records: Records, values: Floats, value_column: int, utc: Ints, clashing: Mask, zone: tzinfo
 ) -> InputError:
-    """`clashing` marks the rows that disagree with another on their interval."""
+    """Explain why rows give different values for one interval, and what settles it.
+
+    `utc` has the start of every row, and `clashing` marks those that disagree with another.
+    """
     table = records.table
     clash = np.flatnonzero(clashing & (utc == utc[clashing].min()))
     first = int(clash[0])
@@ -147,12 +163,12 @@ def conflict_error(
         f"{records.describe(first)} has the value {values[first]:.12g}, and its duplicate in "
         f"{table.place(other)} has {values[other]:.12g}."
     )
-    if cure := label_cure(records, clash, utc, value_column):
-        return InputError(f"{problem} {cure}")
+    if advice := label_advice(records, clash, utc, value_column):
+        return InputError(f"{problem} {advice}")
     origins = table.origins[first], table.origins[other]
     is_widespread = clashing.mean() > 0.5
     if origins[0] != origins[1]:
-        return InputError(f"{problem} {overlap_cure(*origins, is_widespread=is_widespread)}")
+        return InputError(f"{problem} {overlap_advice(*origins, is_widespread=is_widespread)}")
     if blocks := _repeated_blocks(table.lines, utc):
         return InputError(
             f"{problem} The file has {len(blocks)} tables for the same times, with no label to "
@@ -165,18 +181,18 @@ def conflict_error(
     is_sunday_night = (wall[0] // DAY % 7 == _SUNDAY) and wall[0] % DAY <= 4 * HOUR
     is_daily = not records.counts and not records.seconds.any()
     if is_daily and len(clash) > 3:
-        cure = "The rows have a date but no time of day that can be read. Add one, as 13:00."
+        advice = "The rows have a date but no time of day that can be read. Add one, as 13:00."
     elif is_widespread and len(values) > 20:
-        cure = (
+        advice = (
             "Most times occur more than once. Check that the times are whole, with AM or PM and "
             "minutes. If the rows are different series, such as imports and exports, put each in a "
             f"file of its own. Only if some revise the others, settle it with {DUPLICATES}."
         )
     elif is_sunday_night and early[0] == late[0]:
-        cure = f"If the clock went back then, give its {TIMEZONE}; if not, give {DUPLICATES}."
+        advice = f"If the clock went back then, give its {TIMEZONE}; if not, give {DUPLICATES}."
     else:
-        cure = f"Settle conflicts with {DUPLICATES}."
-    return InputError(f"{problem} {cure}")
+        advice = f"Settle conflicts with {DUPLICATES}."
+    return InputError(f"{problem} {advice}")
 
 
 def _repeated_blocks(lines: Ints, utc: Ints) -> list[str]:
@@ -190,7 +206,8 @@ def _repeated_blocks(lines: Ints, utc: Ints) -> list[str]:
     ]
 
 
-def overlap_cure(one: Origin, other: Origin, *, is_widespread: bool) -> str:
+def overlap_advice(one: Origin, other: Origin, *, is_widespread: bool) -> str:
+    """Advice for two tables that overlap. If they do so widely, they are different series."""
     if not is_widespread:
         return f"Settle the overlap with {DUPLICATES}."
     if one.file != other.file:

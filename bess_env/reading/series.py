@@ -63,7 +63,8 @@ def read_series(
         a time zone. Missing values and missing intervals are NaN. Where the file changes its step
         length, each stretch keeps its own. ``attrs["notes"]`` lists what was assumed or passed
         over, ``attrs["headers"]`` has all the table's headers, and ``attrs["unit"]`` is there if
-        the file gives a unit outside the header.
+        the file gives a unit outside the header: in the cells, a unit column, a row label or the
+        lines above the table.
 
     Raises:
         InputError: The file cannot be read, or could be read in more than one way.
@@ -109,6 +110,7 @@ def _naming(name: str, files: list[Path]) -> Iterator[None]:
 
 
 def _read_table(table: Table, options: Options) -> "pd.Series[float]":
+    """Choose the rows and the column, parse them, place them in time and build the series."""
     where = dict(options.where)
     minutes = None if table.matches(INTERVAL_MINUTES) else where.pop(INTERVAL_MINUTES, None)
     value = table.value_column if options.column is None else table.find(options.column, COLUMN)

@@ -18,6 +18,8 @@ PERIOD_LENGTHS = {hours * n: HOUR // n for n in (1, 2, 4, 6, 12) for hours in (2
 
 
 class Count(NamedTuple):
+    """The number of an hour or a settlement period, with any marks that follow it."""
+
     number: int
     repeated: bool  # "3B", "02X" or "2*"
     part: int  # of the hour, as in "H3Q2"; otherwise 0
@@ -32,7 +34,8 @@ def parse_count(text: str) -> Count | None:
     word = (match["word"] or "p").lower()
     if word not in ("p", "q") and not says(word, "hour", "period"):
         return None
-    repeated, is_half = match["mark"].lower() not in ("", "a"), match["kind"] in ("hh", "HH")
+    repeated = match["mark"].lower() not in ("", "a")
+    is_half = match["kind"] in ("hh", "HH")
     return Count(int(match["number"]), repeated, int(match["part"] or 0), is_half)
 
 

@@ -68,7 +68,7 @@ def _to_plain(mark: str) -> dict[int, int | None]:
 
 
 def _bare(text: str) -> str:
-    """Without currency or unit, and with the sign in front."""
+    """The number without its currency or unit, and with any minus sign in front."""
     text = _UNIT.sub("", text.translate(_SIGNS_AND_SPACES)).strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1].strip()
@@ -78,6 +78,7 @@ def _bare(text: str) -> str:
 
 
 def _possible_marks(bare: str) -> str:
+    """The decimal marks, of "." and ",", with which the text would be a valid number."""
     return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(bare))
 
 
@@ -89,7 +90,15 @@ def parse_numbers(
     separator: str,
     place: Callable[[int], str],
 ) -> NDArray[np.float64]:
-    """One column's values. `neighbours` are other cells, which may show the decimal mark."""
+    """Parse one column's cells, with NaN for missing values.
+
+    Args:
+        cells: The column's texts.
+        decimal: The decimal mark, if the user gave one.
+        neighbours: Cells of other columns, which may show the mark if this column does not.
+        separator: The character between the file's cells.
+        place: Describes where the cell with a given index is, for messages.
+    """
     written = dict.fromkeys(cell for cell in cells if not isinstance(cell, StoredNumber))
     bare = {cell: _bare(cell) for cell in written if not is_missing(cell)}
     marks = {cell: _possible_marks(text) for cell, text in bare.items()}
@@ -108,8 +117,8 @@ def parse_numbers(
     values = dict.fromkeys(written, math.nan)
     for cell, text in bare.items():
         if marks[cell] and mark not in marks[cell]:
-            cure = f"Check {DECIMAL}" if decimal else "Correct the cell"
-            raise refuse(cell, f"does not have the decimal mark {mark!r} of this column. {cure}.")
+            advice = f"Check {DECIMAL}" if decimal else "Correct the cell"
+            raise refuse(cell, f"does not have the decimal mark {mark!r} of this column. {advice}.")
         if not marks[cell] or math.isinf(value := float(text.translate(plain))):
             raise refuse(cell, "is not a number. Correct it, or empty it if the value is missing.")
         values[cell] = value
@@ -124,6 +133,7 @@ def _commonest_mark(possible: Iterable[str]) -> str | None:
 def _mark_from_context(
     doubtful: list[str], neighbours: Iterable[str], separator: str
 ) -> str | None:
+    """The decimal mark of numbers such as 1.234, judging by the rest of the file."""
     texts = (cell for cell in neighbours if not isinstance(cell, StoredNumber))
     shown = {_possible_marks(_bare(cell)) for cell in texts} & {".", ","}
     if len(shown) == 1:

@@ -54,7 +54,7 @@ _TIDY = str.maketrans("\u2013\u2014\u2212", "---")
 
 
 class Stamp(NamedTuple):
-    """A cell as written: its date is still text, as the order of day and month is open."""
+    """A parsed time cell. Its date stays text until the order of day and month is known."""
 
     date: str = ""
     seconds: int | None = None
@@ -73,7 +73,7 @@ def is_stamp(text: str) -> bool:
 
 
 def is_clock(text: str) -> bool:
-    """Whether it is a time of day and no number, as 12.30 and 1230 may be."""
+    """Whether the text is clearly a time of day. 12.30 and 1230 are not, as they may be numbers."""
     return bool(_LOOKS_LIKE_A_CLOCK.search(text) and parse_clock(text)) and not is_stamp(text)
 
 
@@ -108,6 +108,7 @@ def _plain_date(text: str) -> str | None:
 
 
 def _parse_dated(text: str) -> Stamp | None:
+    """A date, perhaps followed by a time of day or a range of two."""
     match = _DATED.fullmatch(text)
     if match is None or not date_readings(match[1]):
         return None
@@ -137,6 +138,7 @@ def parse_clock(text: str) -> Stamp | None:
 
 @lru_cache(maxsize=4096)
 def _parse_time(text: str) -> Stamp | None:
+    """A single time of day, perhaps with a zone or a mark for the repeated autumn hour."""
     match = _CLOCK.fullmatch(text)
     if match is None:
         return None

@@ -3,9 +3,8 @@
 import re
 
 _HOUR = r"(?:hours?|hrs?|hs?|stunden?|heures?|horas?|uur|timer|timmar)"
-_JOINT = (
-    r"[\s\u00b7\u22c5\u2219\u2022\u00d7\u2010-\u2013.*_-]{1,3}"  # spaces, dots, crosses, dashes
-)
+# The spaces, dots, crosses and dashes that may join a power to its hour.
+_JOINT = r"[\s\u00b7\u22c5\u2219\u2022\u00d7\u2010-\u2013.*_-]{1,3}"
 _UNIT = re.compile(
     rf"""
     (?: (?P<word>kilo|mega|giga)[\s_-]?
@@ -16,7 +15,8 @@ _UNIT = re.compile(
     )
     (?P<watt>watts?|w)
     (?P<hour>{_HOUR} | (?P<joint>{_JOINT}){_HOUR}(?![a-z]))?     # kWhr, kW-h
-    (?-i:(?![a-z]) (?: (?<![A-Z]{{2}}) | (?<=[KMG]WH) | (?![A-Z](?![a-z])) ))  # not in GWYNEDD
+    # The word ends here, or a new one begins. Within capitals, as in GWYNEDD, only KWH counts.
+    (?-i:(?![a-z]) (?: (?<![A-Z]{{2}}) | (?<=[KMG]WH) | (?![A-Z](?![a-z])) ))
     """,
     re.IGNORECASE | re.VERBOSE,
 )
@@ -39,6 +39,7 @@ _PER_HOUR = re.compile(rf"{_PER}{_HOUR}(?![a-z])", re.IGNORECASE)
 _PER_OTHER = re.compile(
     rf"{_PER}(?:m\^?[2²]|[km]wp?|d|day|month|a|yr|year)(?![a-z])", re.IGNORECASE
 )
+_LOOSE_HOUR = re.compile(r"H|[^0-9A-Za-wyz]{1,4}[hH]r?(?![A-Za-z])")
 _ABOUT_THE_HOUR = re.compile(r"[ _]?(?:\d|end|begin|start|av|mean|max|peak)", re.IGNORECASE)
 
 
@@ -116,7 +117,7 @@ def _meaning(found: re.Match[str]) -> str:
         found[0].startswith("mW"),  # milliwatts, or megawatts mistyped
         found["gap"] and found["first"] != "k" and not _OPENS.search(before),  # "Block M Wh"
         found["joint"] in (" ", "_") and _ABOUT_THE_HOUR.match(after),  # "MW hour ending"
-        not found["hour"] and (is_per_hour or after.startswith("H")),  # "kW/h", "KWHused"
+        not found["hour"] and (is_per_hour or _LOOSE_HOUR.match(after)),  # "kW/h", "kW?h"
         _PER_OTHER.match(after),  # "kWh/kWp"
         after.startswith("?"),  # a doubt that was marked earlier
     )

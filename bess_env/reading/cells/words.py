@@ -41,6 +41,7 @@ _SUMMARY = re.compile(
 
 
 def is_summary(label: str) -> bool:
+    """Whether the label is that of a total, a mean or a comment, and not of a row of data."""
     return _SUMMARY.match(label) is not None
 
 
@@ -49,12 +50,13 @@ def names_series(header: str) -> bool:
     return says(header, "name") and not says(header, "hour", "period")
 
 
-def folded(text: str) -> str:
-    """For comparing labels whatever their case, spacing and Unicode form."""
+def normalized(text: str) -> str:
+    """The text in a form for comparing labels, whatever their case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def words(header: str) -> list[str]:
+    """The words of a header in lower case without accents. CamelCase is split too."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header[:300])
     unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
     return re.findall(r"[a-z]+", unaccented.lower())
@@ -62,4 +64,5 @@ def words(header: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def says(header: str, *meanings: str) -> bool:
+    """Whether any word of the header has one of the `meanings`, which are keys of `_VOCABULARY`."""
     return any(_PATTERNS[m].fullmatch(word) for word in words(header) for m in meanings)

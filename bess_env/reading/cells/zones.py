@@ -58,7 +58,7 @@ def clocks_with_offset(fixed: tzinfo) -> list[tzinfo]:
 
 
 def standard_offset(zone: tzinfo) -> str:
-    """The zone without its summer time, as the option takes it."""
+    """The zone's offset outside summer time, written as `timezone` takes it."""
     minutes = int(standard_time(zone).total_seconds()) // 60
     hours, rest = divmod(abs(minutes), 60)
     return f"UTC{'-' if minutes < 0 else '+'}{hours}" + (f":{rest:02}" if rest else "")
@@ -81,14 +81,15 @@ def _named_zone(name: str) -> tzinfo | None:
 
 
 def _changing_clock(text: str) -> tzinfo | None:
-    spoken = " ".join(words(text))
+    tokens = " ".join(words(text))
     for name, pattern in _CHANGING_CLOCKS.items():
-        if re.search(rf"\b({pattern})\b", spoken):
+        if re.search(rf"\b({pattern})\b", tokens):
             return ZoneInfo(name)
     return None
 
 
 def parse_zone(name: str | tzinfo) -> tzinfo:
+    """The time zone that a user names, by its IANA name, an abbreviation or an offset."""
     if isinstance(name, tzinfo):
         # A pytz zone gives wrong offsets unless it is used through its own methods.
         return parse_zone(key) if (key := getattr(name, "zone", None)) else name

@@ -48,7 +48,7 @@ _HTML = re.compile(r"<(!doctype html|html|head|body|meta|table(?![^>]*ss:)|div)\
 
 
 def find_files(paths: PathLike | Sequence[PathLike]) -> list[Path]:
-    """A name that exists is a file, even if it looks like a pattern."""
+    """Expand any patterns. A name that exists is a file, even if it looks like a pattern."""
     names = list(paths) if isinstance(paths, list | tuple) else [paths]
     files: list[Path] = []
     for name in names or [paths]:
@@ -75,7 +75,8 @@ def load_sheets(
     with origin.naming():
         content = _load_bytes(path)
     unpacker = _Unpacker()
-    choices, has_match = [], False
+    choices = []
+    has_match = False
     for inner, part in unpacker.parts(content, origin):
         names = [inner.member, PurePosixPath(inner.member).name] if inner.member else []
         is_wanted = wanted is None or wanted.lower() in map(str.lower, names)
@@ -129,6 +130,7 @@ class _Unpacker:
         _check_count(self.files)
 
     def parts(self, content: bytes, at: Origin, depth: int = 0) -> Iterator[tuple[Origin, bytes]]:
+        """Each file within `content`, with nested archives unpacked; or itself, if it is none."""
         with at.naming():
             try:
                 members = self._members(content)
@@ -146,6 +148,7 @@ class _Unpacker:
             yield from self.parts(inner, replace(at, member=member), depth + 1)
 
     def _members(self, content: bytes) -> list[tuple[str, bytes]] | None:
+        """The names and contents of the files in an archive, or None if it is no archive."""
         for mark, open_stream in _COMPRESSED.items():
             if content.startswith(mark):
                 inner = open_stream(io.BytesIO(content)).read(MAX_BYTES - self.size + 1)
@@ -192,6 +195,7 @@ def _require_known_compression(archive: zipfile.ZipFile) -> None:
 
 
 def _sheet(content: bytes, origin: Origin, encoding: str | None) -> Sheet:
+    """Tell a Parquet, HTML or text file by its content, and name any other kind in the error."""
     if not content.strip():
         raise NoTableError("the file is empty. Download it again.")
     if content.startswith(b"PAR1"):
@@ -213,5 +217,5 @@ def _sheet(content: bytes, origin: Origin, encoding: str | None) -> Sheet:
 
 
 def _not_read(kind: str) -> NoTableError:
-    cure = "Unpack it first" if "archive" in kind else "Export or save it as CSV, xlsx or Parquet"
-    return NoTableError(f"this is {kind}, which is not read. {cure}.")
+    advice = "Unpack it first" if "archive" in kind else "Export or save it as CSV, xlsx or Parquet"
+    return NoTableError(f"this is {kind}, which is not read. {advice}.")

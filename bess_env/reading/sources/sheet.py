@@ -21,6 +21,8 @@ class NoTableError(InputError):
 
 @dataclass(frozen=True)
 class Origin:
+    """Where a row came from, for messages."""
+
     file: str = ""  # named only where there are several
     member: str = ""  # of an archive
     sheet: str = ""
@@ -67,6 +69,7 @@ class Sheet:
 
 
 def check_size(*, size: int = 0, rows: int = 0, cells: int = 0) -> None:
+    """Refuse data whose bytes, rows or cells pass the reader's limits."""
     for amount, most, limit in (
         (size, MAX_BYTES, f"{MAX_BYTES / 1e6:g} MB"),
         (rows, MAX_ROWS, f"{MAX_ROWS:,} rows"),

@@ -28,6 +28,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 
 
 def decode(content: bytes, encoding: str | None) -> str:
+    """Decode by the byte-order mark, else by `encoding`, else by the likeliest encodings."""
     marked = [name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)]
     head = content[:2000]
     if marked or encoding:
@@ -68,7 +69,7 @@ def text_sheet(text: str, origin: Origin) -> Sheet:
 
 
 def unwrapped(sheet: Sheet) -> Sheet:
-    """A spreadsheet that expects another separator leaves each whole line in one cell."""
+    """Split the rows again if each is one cell, as after a spreadsheet used another separator."""
     if any(any(row[1:]) for row in sheet.rows[:PROBE_ROWS]):
         return sheet
     text = "\n".join(row[0].replace("\n", " ") for row in sheet.rows)
@@ -142,5 +143,6 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, Row]]:
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:
+    """Whether a quotation mark that is not closed has pulled later rows into this one."""
     inner = [line for cell in row for line in cell.split("\n")[1:] if separator in line]
     return any(is_stamp(part) for line in inner for part in line.split(separator))

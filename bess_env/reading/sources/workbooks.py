@@ -15,7 +15,7 @@ from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import StoredNumber
 from bess_env.reading.sources.sheet import Origin, Sheet, check_size
 from bess_env.reading.sources.text import unwrapped
-from bess_env.reading.sources.xlsx_mending import mended
+from bess_env.reading.sources.xlsx_repair import repaired
 
 _DAMAGE = (
     *(CalamineError, zipfile.BadZipFile, zlib.error),
@@ -33,7 +33,7 @@ class Workbook:
                 with zipfile.ZipFile(io.BytesIO(content)) as archive:
                     self.unpacked_size = sum(member.file_size for member in archive.infolist())
                     check_size(size=self.unpacked_size)
-                    content, self._rows = mended(archive) or (content, {})
+                    content, self._rows = repaired(archive) or (content, {})
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self.names = self._book.sheet_names
 

@@ -15,13 +15,14 @@ from bess_env.reading.tables.titles import zone_text
 def find_tables(
     files: list[Path], column: str | None, sheet: str | None, encoding: str | None
 ) -> list[Table]:
-    """One table for each way in which the files are written."""
+    """Load the tables of all files, and concatenate those with the same headers and preamble."""
     groups: dict[object, list[Table]] = {}
     rows = cells = 0
     for path in files:
         origin = Origin(str(path) if len(files) > 1 else "")
         for table in _tables_of_file(path, origin, column, sheet, encoding):
-            rows, cells = rows + len(table), cells + table.grid.size
+            rows += len(table)
+            cells += table.grid.size
             check_size(rows=rows, cells=cells)
             preamble = zone_text(table.title), table.preamble_units
             form = frozenset(table.headers), table.separator, preamble
@@ -32,6 +33,7 @@ def find_tables(
 def _tables_of_file(
     path: Path, origin: Origin, column: str | None, wanted: str | None, encoding: str | None
 ) -> list[Table]:
+    """The tables of one file that belong to the series. The first notes what was passed over."""
     tables: list[Table] = []
     problems: list[NoTableError] = []
     rows = 0
@@ -40,7 +42,8 @@ def _tables_of_file(
         problems += [each for each in found if isinstance(each, NoTableError)]
         main = _main_tables([each for each in found if isinstance(each, Table)], column)
         tables += main
-        check_size(rows=(rows := rows + sum(map(len, main))))
+        rows += sum(map(len, main))
+        check_size(rows=rows)
     if not tables and problems:
         raise problems[0]
     with origin.naming():
@@ -72,7 +75,8 @@ def _main_tables(tables: list[Table], column: str | None) -> list[Table]:
     ranks = [table.ranked_matches(column or "")[0] for table in tables]
     best = [table for table, rank in zip(tables, ranks, strict=True) if rank == min(ranks)]
     model = max(best, key=len)
-    main, passed = [], []
+    main = []
+    passed = []
     for table, rank in zip(tables, ranks, strict=True):
         is_as_wide = len(table.headers) == len(model.headers)  # perhaps it only has other names
         fits = rank < NO_MATCH and (rank == min(ranks) or is_as_wide)

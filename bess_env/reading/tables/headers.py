@@ -19,6 +19,7 @@ HEADER_ROWS = 12
 
 
 def filled(row: Sequence[str]) -> int:
+    """How many cells of the row are not empty."""
     return len(row) - row.count("")
 
 
@@ -38,14 +39,14 @@ def first_dated_row(rows: list[Row], is_date: Callable[[str], bool]) -> tuple[in
         return None
     start = (full or numeric or dated)[0]
     while start > 0 and (
-        start - 1 in dated or _is_spoilt_data(rows[start - 1], rows[start], column)
+        start - 1 in dated or _is_data_with_a_bad_date(rows[start - 1], rows[start], column)
     ):
         start -= 1
     return start, column
 
 
-def _is_spoilt_data(row: Row, below: Row, column: int) -> bool:
-    """Data with a bad date must be reported, not taken for a header."""
+def _is_data_with_a_bad_date(row: Row, below: Row, column: int) -> bool:
+    """Whether `row` is like the data `below` it. It must then be reported, not made a header."""
     numbers = [i for i, cell in enumerate(below) if is_number(cell) and i != column]
     return (
         len(row) == len(below)
@@ -104,7 +105,7 @@ def _headers(above: list[Row], date_column: int, data_width: int) -> tuple[list[
     if not candidates:
         return [], []
 
-    def merit(n: int) -> tuple[int, ...]:
+    def rank(n: int) -> tuple[int, ...]:
         """The tests that a header row passes, with the most telling first."""
         row = rows[n]
         label = row[date_column] if date_column < width else ""
@@ -117,7 +118,7 @@ def _headers(above: list[Row], date_column: int, data_width: int) -> tuple[list[
         position = -n if names_time and covered > 2 else n
         return not is_note, not is_units, covered, names_time, fits, position
 
-    main = max(candidates, key=merit)
+    main = max(candidates, key=rank)
     rows[main][0] = rows[main][0].lstrip("# ")
     headers = rows[main][: max(len(row) for row in above[main:])]
     used = [main]

@@ -49,6 +49,11 @@ def _table(
 
 
 def _reshaped(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
+    """Recognise the layout, and give the table a row for each interval. None if it has no times.
+
+    The layouts are tried in this order: a column for each day, dates written as numbers, a row for
+    each series, one day dated by its title, and a date in each row.
+    """
     probe = sheet.rows[:PROBE_ROWS]
     times = reshaping.times_down(probe)
     if times and (table := reshaping.with_days_stacked(sheet, *times, top)):
@@ -56,7 +61,7 @@ def _reshaped(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
     dates = None if times else first_dated_row(probe, is_stamp)
     if not dates and (table := _with_numeric_dates(sheet)):
         return reshaping.with_hours_stacked(table, column)
-    if table := reshaping.turned(sheet, column, top):
+    if table := reshaping.transposed(sheet, column, top):
         return table
     if times:
         return reshaping.with_title_date(sheet, *times, top)

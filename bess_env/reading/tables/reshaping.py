@@ -1,7 +1,7 @@
 """Tables that spread the time over both directions, or leave the date to a title.
 
 Columns that are hours or days are *stacked* into one. A table with a row for each series is
-*turned*. Either way, the result has a row for each interval.
+*transposed*. Either way, the result has a row for each interval.
 """
 
 import re
@@ -16,7 +16,7 @@ from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.numeric_dates import names_date_part
 from bess_env.reading.cells.stamps import is_stamp, parse_clock
 from bess_env.reading.cells.units import flow_units, price_units
-from bess_env.reading.cells.words import folded, is_summary
+from bess_env.reading.cells.words import is_summary, normalized
 from bess_env.reading.sources.sheet import PROBE_ROWS, NoTableError, Row, Sheet, check_size
 from bess_env.reading.tables.headers import HEADER_ROWS, filled, table_below
 from bess_env.reading.tables.table import Table, carry_forward
@@ -29,7 +29,7 @@ _WEEKDAY = re.compile(r"(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?", re.IGNOREC
 
 
 def times_across(row: Row | list[str]) -> dict[int, str]:
-    """Each hour's or period's column and label; empty unless they make a whole day."""
+    """The columns whose headers are the hours or periods of a whole day, with their labels."""
     if len(row) < _HOURS:
         return {}
     labels = [_BEFORE_A_LABEL.sub("", _AFTER_A_LABEL.sub("", cell)) for cell in row]
@@ -61,7 +61,7 @@ def _is_timed(row: Row, column: int) -> bool:
 
 
 def with_days_of_the_month(sheet: Sheet) -> Sheet:
-    """Days that are numbered across or down a grid, in full, if its title names their month."""
+    """Replace the day numbers 1 to 31 by full dates, if the title names their month."""
     rows = sheet.rows
     top = next((n for n, row in enumerate(rows[:HEADER_ROWS]) if times_across(row)), 0)
     days = title_month(rows[:top])
@@ -75,7 +75,11 @@ def with_days_of_the_month(sheet: Sheet) -> Sheet:
 
 
 def with_hours_stacked(table: Table, column: str | None) -> Table:
-    """For a row a day. A `column` beside the hours, such as a daily mean, is read as it is."""
+    """Stack a table that has a row for each day and a column for each hour or period.
+
+    Any other table is returned as it is. So is this one, if `column` asks for something beside the
+    hours, such as a daily mean.
+    """
     labels = times_across(table.headers)
     if not labels:
         return table
@@ -95,7 +99,11 @@ def _is_total(cells: list[str]) -> bool:
 
 
 def _stacked(table: Table, columns: list[int], labels: dict[str, list[str]]) -> Table:
-    """One column of values for `columns`, beside new ones with the `labels` that each had."""
+    """Stack `columns` into one column of values, as `pandas.melt` does.
+
+    Each entry of `labels` becomes a new column, and lists what each of the stacked columns stood
+    for.
+    """
     others = sorted(set(range(len(table.headers))) - set(columns))
     size = len(table) * len(columns)
     check_size(rows=size, cells=size * (len(others) + 2))
@@ -115,7 +123,11 @@ def _stacked(table: Table, columns: list[int], labels: dict[str, list[str]]) -> 
 
 
 def with_days_stacked(sheet: Sheet, start: int, time_column: int, top: list[Row]) -> Table | None:
-    """For a column a day, perhaps with several series under each date."""
+    """Stack a table that has a column for each day, or return None for any other.
+
+    The times of day run down `time_column` from the row `start`. A date may span several series.
+    `top` has the first rows of the sheet, which may give the year.
+    """
     for n in reversed(range(max(0, start - HEADER_ROWS), start)):
         row, below = sheet.rows[n : n + 2]
         below = () if n + 1 == start or any(map(is_number, below)) else below
@@ -149,7 +161,10 @@ def _is_day(cell: str) -> bool:
 
 
 def with_title_date(sheet: Sheet, start: int, time_column: int, top: list[Row]) -> Table:
-    """For times down the page. A date between the rows is that of the rows below it."""
+    """Date a table that has only times of day, by its title or its sheet's name.
+
+    A date that stands between the rows applies to the rows below it.
+    """
     above = sheet.rows[max(0, start - HEADER_ROWS) : start]
     for row in above:
         if all(any(names_date_part(cell, part) for cell in row) for part in ("month", "day")):
@@ -169,8 +184,11 @@ def with_title_date(sheet: Sheet, start: int, time_column: int, top: list[Row]) 
     return _dated(table, days[1:]).take(kept)
 
 
-def turned(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
-    """For a row for each series, under the times of one day or under whole stamps."""
+def transposed(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
+    """Transpose a table that has a row for each series, or return None for any other.
+
+    Its headers are the times of one day, or whole stamps.
+    """
     rows = sheet.rows
     for n, row in enumerate(rows[:PROBE_ROWS]):
         if labels := times_across(row) or _stamps_across(row):
@@ -185,7 +203,10 @@ def turned(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
         return None
     if not is_stamped and any(map(is_stamp, row)) and not _has_series_names(rows[n + 1 :], first):
         return None
-    series, names, headings, heading = [], [], [], ""
+    series = []
+    names = []
+    headings = []
+    heading = ""
     for below in rows[n + 1 :]:
         name = " ".join(" ".join(below[:first]).split())
         if not any(below[first:]):
@@ -194,8 +215,8 @@ def turned(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:
             series.append(below + ("",) * (len(row) - len(below)))
             names.append(name)
             headings.append(heading)
-    wanted = folded(column or "")
-    if len(set(names)) < len(names) or not any(wanted in folded(name) for name in names):
+    wanted = normalized(column or "")
+    if len(set(names)) < len(names) or not any(wanted in normalized(name) for name in names):
         names = [f"{heading} {name}".strip() for heading, name in zip(headings, names, strict=True)]
     header = "time" if is_stamped else "hour" if len(labels) <= 26 else "period"
     cells = [(label, *(values[i] for values in series)) for i, label in labels.items()]

@@ -15,7 +15,7 @@ _FEW_ROWS = 5  # with no dates, so few rows of numbers are a part of the title
 
 
 def sections(sheet: Sheet) -> Iterator[tuple[int, int]]:
-    """Where each table begins, with its title, and where it stops."""
+    """The index of the first row of each table, title included, and of the row after its last."""
     rows = sheet.rows
     start = 0
     headers: list[Row] = []
@@ -33,14 +33,17 @@ def sections(sheet: Sheet) -> Iterator[tuple[int, int]]:
             if row in headers:
                 continue
             yield start, n
-            start, headers = n, []
+            start = n
+            headers = []
         elif len(data) > _FEW_ROWS or (data and times_across(headers[-1])):
             if row in headers and not title_dates(rows[data[-1] + 1 : n]):
                 continue
             yield start, data[-1] + 1
-            start, headers = data[-1] + 1, []
+            start = data[-1] + 1
+            headers = []
         headers.append(row)
-        data, dates = [], None
+        data = []
+        dates = None
     yield start, len(rows)
 
 
@@ -49,6 +52,7 @@ def _has_a_number(row: Row) -> bool:
 
 
 def _is_header(row: Row, earlier: list[Row]) -> bool:
+    """Whether the row looks like headers: it names a time and has hardly any figures."""
     if labels := times_across(row):  # values may count up by chance, but not as the header does
         known = next(filter(None, map(times_across, earlier)), labels)
         return list(known.values())[:2] == list(labels.values())[:2]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
-from bess_env.reading.cells.words import folded
+from bess_env.reading.cells.words import normalized
 from bess_env.reading.dialects import Dialect
 from bess_env.reading.options import COLUMN, ENCODING, WHERE, listing, quoted
 from bess_env.reading.sources.sheet import Row, Sheet, check_size
@@ -23,6 +23,8 @@ NO_MATCH = 4
 
 @dataclass(frozen=True)
 class Table:
+    """Text cells with a row for each interval and a distinct header for each column."""
+
     headers: list[str]
     grid: Objects  # a text for each row and header
     origins: Objects  # each row's `Origin`
@@ -90,13 +92,17 @@ class Table:
         return self.ranked_matches(name)[1]
 
     def ranked_matches(self, name: str) -> tuple[int, list[int]]:
-        """How well `name` fits, and where: wholly (0, 1), up to the unit (2) or as a part (3)."""
-        wanted = folded(name)
+        """The rank of the best match for `name`, and the columns that reach it.
+
+        Rank 0 is an exact match, 1 ignores case, 2 ignores the unit too, and 3 is a part of a
+        header.
+        """
+        wanted = normalized(name)
         tests: list[Callable[[str], bool]] = [
             lambda header: header == name,
-            lambda header: folded(header) == wanted,
-            lambda header: _stem(folded(header)) == wanted,
-            lambda header: wanted in folded(header),
+            lambda header: normalized(header) == wanted,
+            lambda header: _stem(normalized(header)) == wanted,
+            lambda header: wanted in normalized(header),
         ]
         for rank, test in enumerate(tests if wanted else ()):
             if found := [i for i, header in enumerate(self.headers) if test(header)]:
@@ -104,6 +110,7 @@ class Table:
         return NO_MATCH, []
 
     def find(self, name: str, option: str) -> int:
+        """The one column that `name` matches. An error advises on `option`, which gave the name."""
         found = self.matches(name)
         if len(found) == 1:
             return found[0]
@@ -114,7 +121,9 @@ class Table:
             )
         choices = self.headers
         if option == WHERE and self.is_dated_by_title and self.not_time:
-            choices, option = [choices[i] for i in self.not_time], COLUMN  # its rows became columns
+            # The table was transposed, so the labels of its rows have become headers.
+            choices = [choices[i] for i in self.not_time]
+            option = COLUMN
         elif option == COLUMN and self.value_column is not None:
             choices = [self.headers[self.value_column]]
         elif option == COLUMN:
@@ -128,6 +137,7 @@ class Table:
         )
 
     def select(self, where: Mapping[str, object]) -> Self:
+        """The rows that have all the labels in `where`."""
         table = self
         for name, value in where.items():
             column = table.find(str(name), WHERE)
@@ -175,4 +185,4 @@ def _encoding_hint(kind: str, *texts: str) -> str:
 
 
 def _alike(cell: str, wanted: str) -> bool:
-    return folded(cell).removesuffix(".0") == folded(wanted).removesuffix(".0")
+    return normalized(cell).removesuffix(".0") == normalized(wanted).removesuffix(".0")

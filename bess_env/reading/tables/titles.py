@@ -22,7 +22,10 @@ def zone_text(title: Iterable[str]) -> str:
 
 
 def title_dates(rows: Iterable[Row]) -> list[str]:
-    """The dates that may be the table's day: not that of issue, and first that of delivery."""
+    """The dates in a title that may be the table's day.
+
+    A date of issue never counts, and a date of delivery goes before any other.
+    """
     leads: dict[str, str] = {}
     for row in rows:
         for before, text in dates_in(" ; ".join(filter(None, row))):
@@ -66,7 +69,7 @@ def title_month(rows: Iterable[Row]) -> dict[str, str]:
 
 
 def with_years(labels: list[str], title: list[Row]) -> list[str]:
-    """Dates such as "Tue 14/05" in full: the run of days that lies nearest to the title's date."""
+    """Complete dates such as "Tue 14/05" with the year that puts them nearest the title's date."""
     text = " ; ".join(cell for row in title for cell in row if cell)
     anchors = [day for _, found in dates_in(text) for day in _days(found)] or [
         date(int(year), 7, 1).toordinal() - _EPOCH for year in re.findall(r"\b20\d\d\b", text)
@@ -96,6 +99,7 @@ def in_year(label: str, year: int) -> set[tuple[str, int]]:
 
 
 def _run_of_days(labels: list[str], order: str, year: int) -> tuple[int, ...]:
+    """The labels as days near each other, with the first in `year`. Empty if they cannot be."""
     days: list[int] = []
     for label in labels:
         years = (year - 1, year, year + 1) if days else (year,)

@@ -1,4 +1,4 @@
-"""The column of values: which it is, its numbers and its unit."""
+"""The column of values: which it is, and its numbers."""
 
 import re
 from collections import Counter
@@ -16,6 +16,7 @@ from bess_env.reading.tables.table import Table
 
 
 def only_numeric_column(table: Table, taken: frozenset[int]) -> int:
+    """The one column of numbers outside `taken`, for a user who has named none."""
     numeric = [i for i in range(len(table.headers)) if i not in taken and table.has_numbers(i)]
     if len(numeric) > 1:
         numeric = [i for i in numeric if not _numbers_the_rows(table, i)] or numeric
@@ -49,6 +50,7 @@ def _numbers_the_rows(table: Table, column: int) -> bool:
 def parse_values(
     table: Table, column: int, times: frozenset[int], decimal: str | None
 ) -> NDArray[np.float64]:
+    """The numbers in `column`. `times` are the columns about time, which show no decimal mark."""
     header = quoted(table.headers[column])
     others = [i for i in range(len(table.headers)) if i not in times]
     values = parse_numbers(
@@ -60,6 +62,6 @@ def parse_values(
     )
     if np.isnan(values).all():
         rest = [table.headers[i] for i in others if table.has_numbers(i)]
-        cure = f"For {COLUMN} choose from {listing(rest)}" if rest else "Export another period"
-        raise InputError(f"the column {header} has no values. {cure}.")
+        advice = f"For {COLUMN} choose from {listing(rest)}" if rest else "Export another period"
+        raise InputError(f"the column {header} has no values. {advice}.")
     return values

@@ -1,4 +1,8 @@
-"""From the wall clock to UTC, through 23- and 25-hour days. Times are seconds since 1970."""
+"""From local time to UTC, through days of 23 and 25 hours.
+
+All times are whole seconds since 1970. A `wall` time counts them as the local clock shows them,
+like a naive datetime. When summer time ends, the clock passes twice through one hour.
+"""
 
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -16,6 +20,8 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Moments:
+    """The time of each row in UTC, and the rows that have no certain time."""
+
     utc: Ints
     skipped: Mask  # the clock never showed this time
     unsettled: Mask  # it showed it twice, and the file does not say which is meant
@@ -31,10 +37,15 @@ def to_wall(utc: Ints, zone: tzinfo) -> Ints:
 
 
 def both_passes(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Mask]:
-    """The earlier and the later moment at which the clock shows `wall`, and if it never does."""
+    """The first and the second time in UTC at which the clock shows each `wall` time.
+
+    The two differ only in the repeated autumn hour. The third result marks the times that the clock
+    skips in spring, which are converted with the offset from before the change.
+    """
     before = wall - (to_wall(wall - DAY, zone) - (wall - DAY))
     after = wall - (to_wall(wall + DAY, zone) - (wall + DAY))
-    before_fits, after_fits = to_wall(before, zone) == wall, to_wall(after, zone) == wall
+    before_fits = to_wall(before, zone) == wall
+    after_fits = to_wall(after, zone) == wall
     early = np.where(after_fits & ~before_fits, after, before)
     return early, np.where(after_fits, after, before), ~(before_fits | after_fits)
 
@@ -42,7 +53,17 @@ def both_passes(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Mask]:
 def localize(
     wall: Ints, zone: tzinfo, offsets: Floats, repeated: Mask, flags: list[str], values: Floats
 ) -> Moments:
-    """Place each row. Its own offset goes first, then a mark or flag, then the rows' order."""
+    """Convert each row's `wall` time to UTC.
+
+    Args:
+        wall: The local times.
+        zone: Their clock.
+        offsets: The offset from UTC that a row states, or NaN. It overrides `zone`.
+        repeated: The rows that are marked as the second pass through the autumn hour.
+        flags: The cells of a column that flags that hour or summer time, if there is one.
+        values: The rows' values. With neither marks nor flags, the order of the rows decides,
+            and equal values show which rows are mere copies.
+    """
     early, late, skipped = both_passes(wall, zone)
     own = ~np.isnan(offsets)
     twice = (early != late) & ~own
@@ -50,7 +71,8 @@ def localize(
     unsettled = np.zeros(len(wall), dtype=bool)
     for day in np.unique(wall[twice] // DAY):
         today = np.flatnonzero(wall // DAY == day)
-        doubled, others = today[twice[today]], today[early[today] == late[today]]
+        doubled = today[twice[today]]
+        others = today[early[today] == late[today]]
         if second[doubled].any():
             continue
         # Flags say "repeated" or "summer time"; either changes on the second pass.

@@ -31,6 +31,8 @@ _NAMES_A_VALUE = re.compile(r"price|wh?\b|[€$£]|/\w?wh|\b\d [a-z]", re.IGNORE
 
 @dataclass(frozen=True)
 class TimeColumns:
+    """The indices of the columns that together give the time."""
+
     date: int  # a date, perhaps with a time
     clock: int | None = None  # a time of day beside the date
     count: int | None = None  # or a numbered hour or period
@@ -46,6 +48,11 @@ class TimeColumns:
 
 
 def find_time_columns(table: Table, named: str | None, value: int | None) -> TimeColumns:
+    """Choose the columns that give the time, starting from any that the user has `named`.
+
+    A whole stamp goes before a date with a time of day, and that before a date with a numbered hour
+    or period. `value` is the column of values, if it is known yet.
+    """
     kinds = {
         i: kind
         for i in range(len(table.headers))
@@ -57,7 +64,8 @@ def find_time_columns(table: Table, named: str | None, value: int | None) -> Tim
         picked = [i for i in chosen if kinds[i] in wanted]
         return picked or [i for i, kind in kinds.items() if kind in wanted]
 
-    stamps, dates = of_kind("stamp"), of_kind("date")
+    stamps = of_kind("stamp")
+    dates = of_kind("date")
     if not stamps and not dates:
         raise InputError(f"no column beside the values holds dates. Check {COLUMN}.")
     is_unsaid = not stamps and not of_kind("clock", "hour", "period")
@@ -86,7 +94,9 @@ def find_time_columns(table: Table, named: str | None, value: int | None) -> Tim
     finer = [i for i in of_kind("minute", "period") if i != count] if hours else []
     finer = [i for i in finer if _largest_count(table, i) > 0]
     if finer and kinds[finer[0]] == "period" and _largest_count(table, finer[0]) > 12:
-        count, finer, end = finer[0], [], None  # it numbers the whole day, not the hour
+        count = finer[0]  # it numbers the periods of the whole day, not those of the hour
+        finer = []
+        end = None
     return TimeColumns(date, None, count, next(iter(finer), None), end, zone, flag, every)
 
 
@@ -111,6 +121,7 @@ def _counting_column(table: Table, date: int, taken: set[int | None]) -> int | N
 
 
 def _named_columns(table: Table, named: str | None, kinds: dict[int, str]) -> Iterator[int]:
+    """The columns in a name such as "Date+Hour". One of plain numbers is entered in `kinds`."""
     if named is None:
         return
     for name in [named] if table.matches(named) else named.split("+"):
@@ -131,6 +142,10 @@ def _mostly(tests: list[bool]) -> bool:
 
 
 def _kind(table: Table, column: int) -> str | None:
+    """What the column says about time, or None if it says nothing.
+
+    The kinds are "stamp", "date", "clock", "hour", "period", "minute", "zone" and "flag".
+    """
     header = table.headers[column]
     sample = table.sample(column)
     stamps = [parse_stamp(cell) for cell in sample]
@@ -139,18 +154,18 @@ def _kind(table: Table, column: int) -> str | None:
             return "stamp"
         rest = map(parse_stamp, dict.fromkeys(table.cells(column)))
         return "stamp" if any(stamp and stamp.seconds for stamp in rest) else "date"
-    brief = len(words(header)) <= 4 and not _NAMES_A_VALUE.search(header)
-    timely = brief and says(header, "time", "hour", "start", "end")
+    may_name_time = len(words(header)) <= 4 and not _NAMES_A_VALUE.search(header)
+    names_time = may_name_time and says(header, "time", "hour", "start", "end")
     numeric = re.compile(r"\d\.\d\d|^\d{4}$")  # 13.00 and 1300 are times only by their header
     if _mostly(
-        [is_clock(c) or bool(timely and numeric.search(c) and parse_clock(c)) for c in sample]
+        [is_clock(c) or bool(names_time and numeric.search(c) and parse_clock(c)) for c in sample]
     ):
         return "clock"
     if says(header, "flag") and len(set(sample)) <= 3:
         return "flag"
     if says(header, "zone") or {"time", "zone"} <= set(words(header)):
         return "zone" if _mostly(list(map(is_zone_name, sample))) else None
-    if brief and _mostly([parse_count(cell) is not None for cell in sample]):
+    if may_name_time and _mostly([parse_count(cell) is not None for cell in sample]):
         for kind in ("minute", "period", "hour"):
             if says(header, kind):
                 return kind

@@ -35,7 +35,8 @@ def date_intervals(records: Records, values: Floats, options: Options) -> Interv
         if len(running) == 1:
             return intervals(running[0])
 
-    fitting, failures = [], []
+    fitting = []
+    failures = []
     for order in calendars:
         try:
             if (found := intervals(order)).fits_a_clock_change(values):
@@ -77,8 +78,8 @@ def _calendars(
             f"{records.describe(misfits[order])} is no date when read {_NAMES[order]}"
             for order in orders[:2]
         )
-        cure = "Write all dates one way" if day_first is None else f"Check {DAY_FIRST}"
-        raise InputError(f"{problems}. {cure}.")
+        advice = "Write all dates one way" if day_first is None else f"Check {DAY_FIRST}"
+        raise InputError(f"{problems}. {advice}.")
     return calendars
 
 

@@ -1,4 +1,4 @@
-"""The grid is what most rows keep to: near rows move onto it, and missing ones are added."""
+"""The regular time grid that most rows keep to, and what becomes of rows that are off it."""
 
 import math
 from collections.abc import Callable
@@ -86,8 +86,9 @@ def out_of_step(times: Ints, stated: Ints) -> Mask:
 
 
 def are_extra(times: Ints, strays: Mask, valued: Mask) -> bool:
-    """Whether the strays are few, and each lies within a step of a row that is on the grid."""
-    regular, extra = times[~strays], times[strays & valued]
+    """Whether the rows off the grid can be dropped: they are few, and each is near one on it."""
+    regular = times[~strays]
+    extra = times[strays & valued]
     if len(regular) < max(2, _MOST * (len(regular) + len(extra))):
         return False
     after = np.clip(np.searchsorted(regular, extra), 1, len(regular) - 1)
@@ -98,7 +99,11 @@ def are_extra(times: Ints, strays: Mask, valued: Mask) -> bool:
 def held_means(
     times: Ints, values: Floats, zone: tzinfo, longest: float, describe: Callable[[int], str]
 ) -> tuple[Ints, Floats]:
-    """Readings that each hold until the next, for up to `longest` steps, as means over steps."""
+    """Resample readings at uneven times with a zero-order hold, and return starts and means.
+
+    Each reading holds until the next, for up to `longest` steps. A step that is less than half
+    covered is NaN. `describe` names a reading by its index, for messages.
+    """
     gap = usual_step(times)
     step = next((step for step in (300, 900, 1800) if gap <= step), HOUR)
     lasts = np.minimum(np.diff(times, append=times[-1] + min(gap, step)), longest * step)

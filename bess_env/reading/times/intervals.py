@@ -33,20 +33,23 @@ from bess_env.reading.times.start_or_end import (
 
 @dataclass(frozen=True)
 class Intervals:
+    """The start and the length in seconds of each row's interval."""
+
     moments: Moments
     lengths: Ints  # 0 where the file does not state them
     zone: tzinfo  # the clock of the file's stamps
     notes: tuple[str, ...] = ()
 
     def faults(self, values: Floats) -> int:
-        """How many rows with a value have no place of their own."""
+        """How many rows with a value have an impossible, an uncertain or a shared time."""
         valued = ~np.isnan(values)
         placed = valued & ~self.moments.skipped & ~self.moments.unsettled
         return int(valued.sum()) - len(np.unique(self.moments.utc[placed]))
 
     def is_even(self, values: Floats) -> bool:
         """Whether the rows follow each other with no hole and no contradiction."""
-        utc, skipped = self.moments.utc, self.moments.skipped
+        utc = self.moments.utc
+        skipped = self.moments.skipped
         times = np.unique(utc[~skipped])
         valued = ~np.isnan(values)
         distinct = np.unique(np.column_stack([utc, values])[valued], axis=0)
@@ -57,6 +60,7 @@ class Intervals:
         )
 
     def fits_a_clock_change(self, values: Floats) -> bool:
+        """Whether the rows span a change of the clock, and run evenly through it."""
         utc = self.moments.utc
         return self.is_even(values) and bool(np.ptp(to_wall(utc, self.zone) - utc))
 
@@ -108,6 +112,7 @@ def _dialect_notes(dialect: Dialect, zone: tzinfo) -> list[str]:
 
 
 def _offsets(records: Records, labels: list[str], hint: tzinfo | None) -> Floats:
+    """The seconds by which each row says that it is ahead of UTC, or NaN where it does not say."""
     names = [stamp.zone for stamp in records.stamps]
     if not any(names):
         names = labels
@@ -178,6 +183,12 @@ def _place(
 def _numbered(
     records: Records, days: Ints, values: Floats, zone: tzinfo, stamps: str | None
 ) -> tuple[Ints, Ints, Mask, Mask]:
+    """Place numbered hours or periods.
+
+    Returns:
+        For each row: its start on the wall clock, its length, whether it is in the second pass
+        through the autumn hour, and whether its number lies beyond the end of its day.
+    """
     numbers = np.array([count.number for count in records.counts], dtype=np.int64)
     header = records.table.headers[records.columns.main[-1]]
     first, steps = find_numbering(numbers, days, header, zone, stamps)
@@ -185,7 +196,8 @@ def _numbered(
         days, (numbers - first) * steps, steps, zone, ~np.isnan(values)
     )
     if records.columns.subdivision is None:
-        within, lengths = records.seconds % HOUR, np.where(records.lengths, records.lengths, steps)
+        within = records.seconds % HOUR
+        lengths = np.where(records.lengths, records.lengths, steps)
     else:
         within, length = _within_hour(records, records.columns.subdivision)
         lengths = np.full_like(wall, length)

@@ -78,10 +78,13 @@ def place_periods(
             counts_on = overruns[rows].any() or (
                 steps[rows[0]] < HOUR and len(np.unique(elapsed[rows])) == len(rows)
             )
-            extra, doubled = rows[overruns[rows]], used[early != late]
+            extra = rows[overruns[rows]]
+            doubled = used[early != late]
             if len(extra) == len(doubled) == 1 and abs(extra[0] - doubled[0]) == 1:
                 # "Hour 25" filed beside the repeated hour is that hour.
-                wall[extra], second[extra], overruns[extra] = wall[doubled], True, False
+                wall[extra] = wall[doubled]
+                second[extra] = True
+                overruns[extra] = False
                 continue
         if counts_on:
             utc = midnight[rows] + elapsed[rows]

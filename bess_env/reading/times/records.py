@@ -22,6 +22,8 @@ from bess_env.reading.times.columns import TimeColumns
 
 @dataclass(frozen=True)
 class Records:
+    """The data rows of a table, each with its parsed time."""
+
     table: Table
     columns: TimeColumns
     stamps: list[Stamp]
@@ -35,7 +37,8 @@ class Records:
         return f"{self.table.place(row)}: {quoted(cells.strip())}"
 
     def take(self, kept: Mask) -> Self:
-        stamps, counts = list(compress(self.stamps, kept)), list(compress(self.counts, kept))
+        stamps = list(compress(self.stamps, kept))
+        counts = list(compress(self.counts, kept))
         return replace(self, table=self.table.take(kept), stamps=stamps, counts=counts)
 
     @cached_property
@@ -69,11 +72,10 @@ class Records:
 
 
 def parse_records(table: Table, columns: TimeColumns, value: int) -> Records:
+    """Parse the time of each row. One that has none must be a note or a total, and is dropped."""
     if columns.count is not None and columns.end is not None:
-        table, columns = (
-            _without_blocks(table, columns.count, columns.end),
-            replace(columns, end=None),
-        )
+        table = _without_blocks(table, columns.count, columns.end)
+        columns = replace(columns, end=None)
     dates = table.cells(columns.date)
     if len(columns.main) > 1:  # a date may stand only in its day's first row
         dates = carry_forward(dates)
@@ -119,6 +121,7 @@ def _without_blocks(table: Table, first: int, last: int) -> Table:
 
 
 def _is_note(cells: list[str], columns: TimeColumns, value: int, *, is_footer: bool) -> bool:
+    """Whether a row with no readable time is a remark or a total, and not faulty data."""
     times = [cells[i] for i in columns.main]
     if any(is_summary(text) for text in (cells[0], *times) if not is_missing(text)):
         return True
@@ -129,5 +132,5 @@ def _is_note(cells: list[str], columns: TimeColumns, value: int, *, is_footer: b
         return False
     if all(map(is_missing, times)):
         return any(is_summary(cell) for cell in cells if not is_missing(cell)) or not any(times)
-    # A summary has a name where the time should be, as "Block 9-20". A spoilt date has a year.
+    # A summary has a name where the time should be, as "Block 9-20". A malformed date has a year.
     return not re.search(r"^\W*\d|\d{4}|\d\d \d\d?:", times[-1] or times[0])

@@ -79,6 +79,8 @@ def test_a_size_of_the_wrong_kind_is_refused(text):
         ("Energy (0.1 kWh)", None),
         ("Energy (1000 kWh)", None),
         ("Usage (kW/h)", None),
+        ("Usage (kW·h)".encode().decode("cp1252"), None),
+        ("Usage (kW?h)", None),
         ("Yield (kWh/kWp)", None),
         ("Power (mW)", None),
         ("MW hour ending", None),

@@ -1,4 +1,4 @@
-"""What the workbook reader cannot take, found in a sheet's XML before it is loaded.
+"""Repairs to the XML of an xlsx file, for what the calamine library cannot load.
 
 It loads a sheet as a full rectangle, so one stray cell can fill the memory. It fails on references
 such as $A$1, and it panics on a hugely negative date or duration.
@@ -32,8 +32,11 @@ class _Extent(NamedTuple):
         return height * width > min(most, MAX_CELLS)
 
 
-def mended(archive: zipfile.ZipFile) -> tuple[bytes, dict[int, int]] | None:
-    """A workbook that is safe to load, and the true numbers of its rows. None if this one is."""
+def repaired(archive: zipfile.ZipFile) -> tuple[bytes, dict[int, int]] | None:
+    """A copy that is safe to load, and the original number of each of its rows.
+
+    The result is None if the workbook needs no repair.
+    """
     parts = {each.filename: archive.open(each).read(each.file_size) for each in archive.infolist()}
     extents = {name: _extent(xml) for name, xml in parts.items() if b"sheetData" in xml}
     scattered = [
@@ -65,6 +68,7 @@ def mended(archive: zipfile.ZipFile) -> tuple[bytes, dict[int, int]] | None:
 
 
 def _extent(xml: bytes) -> _Extent:
+    """Scan a sheet for its filled cells, and refuse a number that would make the reader panic."""
     for huge in _HUGELY_NEGATIVE.finditer(xml):
         before = xml[max(0, huge.start() - 300) : huge.start()]
         for _, letters, row, rest in _CELL.findall(before)[-1:]:
@@ -73,7 +77,9 @@ def _extent(xml: bytes) -> _Extent:
                     f"the cell {(letters + row).decode()} holds {float(huge[1]):g}, which is too "
                     "large for a time or a value. Correct it, or empty it."
                 )
-    rows, columns, filled = set(), set(), 0
+    rows = set()
+    columns = set()
+    filled = 0
     for cell in _CELL.finditer(xml):
         if not _is_empty(cell):
             rows.add(int(cell[3]))
