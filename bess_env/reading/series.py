@@ -64,7 +64,7 @@ def read_series(
         length, each stretch keeps its own. ``attrs["notes"]`` lists what was assumed or passed
         over, ``attrs["headers"]`` has all the table's headers, and ``attrs["unit"]`` is there if
         the file gives a unit outside the header: in the cells, a unit column, a row label or the
-        lines above the table.
+        lines above the table. ``attrs["stamps"]`` is "end" if the file's stamps were read as ends.
 
     Raises:
         InputError: The file cannot be read, or could be read in more than one way.
@@ -127,6 +127,8 @@ def _read_table(table: Table, options: Options) -> "pd.Series[float]":
     intervals = date_intervals(records, values, options)
     series = assemble(records, intervals, values, value, options)
     series.attrs["headers"] = tuple(table.headers)
+    if intervals.is_stamped_at_end:
+        series.attrs["stamps"] = "end"
     if unit := unit_beside(records.table, value, time_columns.every, ~np.isnan(values)):
         series.attrs["unit"] = unit
     return series

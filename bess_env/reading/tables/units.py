@@ -1,7 +1,7 @@
 """The unit of a column's values, where the file gives it outside that column's header."""
 
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ def preamble_units(rows: Sequence[Row]) -> tuple[str, ...]:
     """
     keyed: set[str] = set()
     titled: set[str] = set()
-    for row, below in zip_longest(rows, rows[1:], fillvalue=()):
+    for row, below in pairwise([*rows, ("",)]):
         for n, (cell, under) in enumerate(zip_longest(row, below, fillvalue="")):
             key, _, value = cell.partition(":")
             if says(key, "unit"):

@@ -39,6 +39,7 @@ class Intervals:
     lengths: Ints  # 0 where the file does not state them
     zone: tzinfo  # the clock of the file's stamps
     notes: tuple[str, ...] = ()
+    is_stamped_at_end: bool = False  # whether each start is one step before the row's own stamp
 
     def faults(self, values: Floats) -> int:
         """How many rows with a value have an impossible, an uncertain or a shared time."""
@@ -170,7 +171,7 @@ def _place(
     def placed(times: Ints, back: Ints | int = 0) -> Intervals:
         moments = localize(times, zone, offsets, repeated, flags, values)
         moved = replace(moments, utc=moments.utc - back, skipped=moments.skipped | overruns)
-        return Intervals(moved, lengths, zone, tuple(notes))
+        return Intervals(moved, lengths, zone, tuple(notes), bool(are_ends and not records.counts))
 
     by_old = placed(wall)
     if not are_ends or not by_old.faults(values):

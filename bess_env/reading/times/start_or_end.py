@@ -108,7 +108,9 @@ def _total_up_to_each_stamp(records: Records, clues: Clues) -> str | None:
     rows = rows[np.argmax(clues.values[rows] > 0) :][:_ROWS_COMPARED]  # exports may begin at night
     values = clues.values[rows]
     for column, header in enumerate(table.headers):
-        if column in records.columns.every:
+        # A glance at the first rows rules out most columns of a wide table.
+        first_rises = np.diff(rough_numbers(table.grid[rows[:24], column]))
+        if column in records.columns.every or (first_rises < 0).sum() > 1:
             continue
         rises = np.diff(rough_numbers(table.grid[rows, column]))
         # A daily total falls once a day. Such rows are left out, like those with a blank.

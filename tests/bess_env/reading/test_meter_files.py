@@ -114,6 +114,12 @@ def test_the_advice_lists_the_registers_of_the_day_and_of_the_night(read):
         read(["Start,Register,kWh", *rows])
 
 
+def test_a_series_says_whether_its_stamps_were_ends(read):
+    lines = ["Time,Total", "2024-05-14 06:00,7", "2024-05-14 07:00,8"]
+    assert "stamps" not in read(lines).attrs
+    assert read(lines, stamps="end").attrs["stamps"] == "end"
+
+
 def test_a_date_in_the_title_does_not_date_a_typical_year(read):
     lines = (FOLDER / "typical_year_month_day_hour.csv").read_text().splitlines()
     with pytest.raises(InputError, match="no year"):
