@@ -113,10 +113,10 @@ def _total_up_to_each_stamp(records: Records, clues: Clues) -> str | None:
         if column in records.columns.every or (first_rises < 0).sum() > 1:
             continue
         rises = np.diff(rough_numbers(table.grid[rows, column]))
-        # A daily total falls once a day. Such rows are left out, like those with a blank.
-        kept = (rises >= 0) & ~np.isnan(values[1:] + values[:-1])
-        if kept.sum() < 12 or (rises < 0).mean() > 0.05:
+        # Even a total that starts again each day rises far more often than it falls.
+        if (rises > 0).sum() < max(8, 4 * (rises < 0).sum()):
             continue
+        kept = (rises >= 0) & ~np.isnan(values[1:] + values[:-1])
         as_ends = _misfit(rises[kept], values[1:][kept])
         as_starts = _misfit(rises[kept], values[:-1][kept])
         if as_ends < 0.1 and as_ends < as_starts / 2 and as_starts > 0.001:

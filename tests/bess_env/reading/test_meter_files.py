@@ -114,6 +114,13 @@ def test_the_advice_lists_the_registers_of_the_day_and_of_the_night(read):
         read(["Start,Register,kWh", *rows])
 
 
+def test_a_daily_pulse_is_not_its_own_running_total(read, check):
+    times = pd.date_range("2024-05-14", periods=24 * 14, freq="h")
+    pulses = 2 * (times.hour == 12)
+    rows = (f"{time},{pulse}" for time, pulse in zip(times, pulses, strict=True))
+    check(read(["Time,PV (kWh)", *rows]), "2024-05-14T00:00Z", pulses)
+
+
 def test_a_series_says_whether_its_stamps_were_ends(read):
     lines = ["Time,Total", "2024-05-14 06:00,7", "2024-05-14 07:00,8"]
     assert "stamps" not in read(lines).attrs
