@@ -1,25 +1,48 @@
 """`benchmark`: from what a user names to jobs, and from their records to results."""
 
 import uuid
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from baselines.benchmarking.jobs import SAVED_AGENT, AgentJob, ReferenceJob
-from baselines.benchmarking.results import Benchmark, Entry
+from baselines.benchmarking.results import Benchmark, entry_of
 from baselines.extras import require_extra
-from baselines.jobs.job import digest
-from baselines.jobs.own_code import cargo, read_file
+from baselines.jobs.job import JobFiles, digest
+from baselines.jobs.own_code import gather_files, read_file
 from baselines.jobs.runner import Log, run_jobs
-from baselines.policies.ladder import POLICY_NAMES
-from baselines.policies.lookup import IMPORTABLE
+from baselines.policies.ladder import POLICY_NAMES, PolicyName
+from baselines.policies.lookup import IMPORTABLE, load_agent_for
+from baselines.runs.agents import (
+    SAVED_AGENT,
+    AgentSpec,
+    GivenPolicy,
+    ImportedPolicy,
+    OurAlgorithm,
+    Reference,
+    SavedAgent,
+    TrainingFunction,
+)
+from baselines.runs.job import RunJob
+from baselines.runs.record import MODE_NAMES
+from baselines.runs.tasks import SuiteTask
 from baselines.tuned import ALGORITHMS, MAX_STEPS, tuned_settings
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice, require_count, suggest
-from bess_env.files import PathLike
+from bess_env.files import PathLike, to_json
 from bess_env.suite import FAMILIES
+from bess_env.suite.tasks import Split
 
-MAX_TASKS, MAX_EPISODES, MAX_SEEDS = 1000, 10_000, 100
+MAX_TASKS = 1000
+MAX_EPISODES = 10_000
+MAX_SEEDS = 100
 OWN_STEPS = 100_000
+REFERENCES: tuple[PolicyName, ...] = (
+    "mpc",
+    "nightly_charge",
+    "self_consumption",
+    "threshold",
+    "timetable",
+)
 
 
 def benchmark(
@@ -64,49 +87,52 @@ def benchmark(
         raise InputError("env: goes with a policy. A training function returns (policy, env).")
     if steps is not None and train is None:
         raise InputError("steps: is the budget of a training; give train as well.")
-    sizes: dict[str, Any] = {"tasks": tasks, "episodes": episodes}
-    agents = []
+
+    agents: list[AgentSpec] = []
     if train is not None:
-        fields = sizes | _training(train, action_mode or "virtual_price", steps, files or [])
-        named = name or _name_of(train)
-        agents = [AgentJob(name=named, seed=seed, **fields) for seed in range(seeds)]
+        mode = action_mode or "virtual_price"
+        training = _training(train, f"{name or _name_of(train)}, {MODE_NAMES[mode]}", mode, steps)
+        code = _own_code([train], files) if isinstance(training, TrainingFunction) else JobFiles()
+        agents = [replace(training, seed=seed, files=code) for seed in range(seeds)]
     elif policy is not None:
-        fields = sizes | _policy(policy, env, files or [])
-        agents = [AgentJob(name=name or _name_of(policy), action_mode=action_mode, **fields)]
+        given = _policy(policy, name or _name_of(policy), env, files)
+        agents = [replace(given, action_mode=action_mode)]
+    agents += [Reference(name=reference, source=reference) for reference in REFERENCES]
+    jobs = [_job(agent, tasks, episodes) for agent in agents]
 
-    sent = [
-        job for job in agents if isinstance(job.source, str) and isinstance(job.env, str | None)
-    ]
-    identity = uuid.uuid4().hex[:16]  # Nothing tells whether two objects are the same agent.
-    entries = [
-        entry
-        for job in agents
-        if job not in sent
-        for entry in job.read({"entries": [job.make_entry(identity).model_dump()]})
-    ]
-    references = [ReferenceJob(family=family, **sizes) for family in FAMILIES]
-    jobs = [*sent, *references]
+    # Objects come first, so that a mistake in one shows before the long work.
+    unique = uuid.uuid4().hex[:16]  # Nothing tells whether two objects are the same agent.
+    entries = [entry_of(job.run_here(), job, unique) for job in jobs if not job.agent.can_be_sent]
+    sent = [job for job in jobs if job.agent.can_be_sent]
     records, errors = run_jobs(
-        jobs, Path(out, "runs"), workers=workers, scheduler=scheduler, log=log
+        sent, Path(out, "runs"), workers=workers, scheduler=scheduler, log=log
     )
-    entries += [entry for job in sent for entry in records.get(job.key, [])]
-    if all(job.key in records for job in references):
-        entries += map(_whole, *(records[job.key] for job in references))
-    failures = {job.label: errors[job.key] for job in jobs if job.key in errors}
-    return Benchmark(**sizes, entries=entries, failures=failures)
+    entries += [
+        entry_of(records[job.key], job, _identity(job)) for job in sent if job.key in records
+    ]
+    failures = {job.label: errors[job.key] for job in sent if job.key in errors}
+    return Benchmark(tasks=tasks, episodes=episodes, entries=entries, failures=failures)
 
 
-def _whole(*by_family: Entry) -> Entry:
-    joined = {
-        part: {
-            family: scores for each in by_family for family, scores in getattr(each, part).items()
-        }
-        for part in ("test", "skill")
-    }
-    return by_family[0].replace(**joined)
+def _job(agent: AgentSpec, count: int, episodes: int) -> RunJob:
+    """A reference policy is made for each task, so it is scored on the test split alone."""
+    splits: list[Split] = ["test"] if isinstance(agent, Reference) else ["test", "train"]
+    tasks = [
+        SuiteTask(family, split, index)
+        for split in splits
+        for family in FAMILIES
+        for index in range(count)
+    ]
+    label = f"{agent.name}, seed {agent.seed}" if agent.kind == "trained" else agent.name
+    return RunJob(agent, tasks, episodes, label=label)
 
 
-def _name_of(source: Any) -> str:
+def _identity(job: RunJob) -> str:
+    """What the seeds of one agent have in common."""
+    return digest(to_json(job.inputs | {"seed": None}).encode())
+
+
+def _name_of(source: object) -> str:
     if isinstance(source, str) and IMPORTABLE.fullmatch(source):
         return source
     if isinstance(source, str | Path):
@@ -114,41 +140,41 @@ def _name_of(source: Any) -> str:
     return str(getattr(source, "__name__", type(source).__name__))
 
 
-def _training(train: Any, mode: ActionMode, steps: int | None, files: list[str]) -> dict[str, Any]:
-    fields = {"kind": "trained", "source": train, "action_mode": mode}
+def _training(train: Any, name: str, mode: ActionMode, steps: int | None) -> AgentSpec:
     if isinstance(train, str) and not IMPORTABLE.fullmatch(train):
         if train not in ALGORITHMS:
             raise InputError(f"train: {train!r} is no module:name. {suggest(train, ALGORITHMS)}")
         require_extra("rl")
         changes = {} if steps is None else {"steps": steps}
-        return fields | {"settings": tuned_settings(train, mode, changes, suite=True)}
+        settings = tuned_settings(train, mode, changes, suite=True)
+        return OurAlgorithm(name=name, source=train, action_mode=mode, settings=settings)
     if not (isinstance(train, str) or callable(train)):
         raise InputError(f"train: must be a function of (make_env, steps, seed), not {train!r}.")
     steps = OWN_STEPS if steps is None else steps
     require_count("steps", steps, 1, MAX_STEPS)
-    return fields | {"settings": {"steps": steps}} | _own_code([train], files)
+    return TrainingFunction(name=name, source=train, action_mode=mode, settings={"steps": steps})
 
 
-def _policy(policy: Any, env: Any, files: list[str]) -> dict[str, Any]:
-    fields = {"kind": "policy", "source": policy, "env": env, "settings": {}}
+def _policy(policy: Any, name: str, env: object, files: list[str] | None) -> AgentSpec:
     if isinstance(env, str) and not IMPORTABLE.fullmatch(env):
         raise InputError(f"env: must be module:name, not {env!r}.")
-    if not isinstance(policy, str | Path) or IMPORTABLE.fullmatch(str(policy)):
-        return fields | _own_code([policy, env], files)
+    if not isinstance(policy, str | Path):
+        return GivenPolicy(name=name, source=policy, env=env)
+    if IMPORTABLE.fullmatch(str(policy)):
+        code = _own_code([policy, env], files)
+        return ImportedPolicy(name=name, source=str(policy), env=env, files=code)
     saved = next((path for path in (Path(policy), Path(f"{policy}.zip")) if path.is_file()), None)
     if saved is None:
         hint = "The reference policies are always included." if policy in POLICY_NAMES else ""
         hint = f"To train it, give --train {policy}." if policy in ALGORITHMS else hint
         raise InputError(f"{str(policy)!r} is no file or module:name. {hint}".strip())
     require_extra("rl")
-    if not isinstance(env, str | None):
-        from baselines.policies.lookup import load_agent_for
-
-        return fields | {"source": load_agent_for(saved, None, wrapped=True)}
-    own, content = _own_code([env], files), read_file(saved)
-    own["files"][SAVED_AGENT], own["digests"][SAVED_AGENT] = content, digest(content)
-    return fields | own | {"source": SAVED_AGENT}
+    if not isinstance(env, str | None):  # This environment cannot be sent, so the agent stays too.
+        return GivenPolicy(name=name, source=load_agent_for(saved, None, wrapped=True), env=env)
+    with_agent = _own_code([env], files).adding(SAVED_AGENT, read_file(saved))
+    return SavedAgent(name=name, env=env, files=with_agent)
 
 
-def _own_code(sources: list[Any], files: list[str]) -> dict[str, Any]:
-    return cargo([each for each in sources if isinstance(each, str)], files, Path.cwd())
+def _own_code(sources: list[object], files: list[str] | None) -> JobFiles:
+    names = [source for source in sources if isinstance(source, str)]
+    return gather_files(names, files or [], Path.cwd())

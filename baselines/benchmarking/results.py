@@ -11,7 +11,11 @@ from pydantic import Field, model_validator
 
 from baselines.benchmarking.statistics import interquartile_mean, mean, probability_of_improvement
 from baselines.jobs.job import read_document
-from baselines.study.run_file import Finite, Whole, fields_of
+from baselines.runs.agents import Reference
+from baselines.runs.fields import Finite, Whole, fields_of
+from baselines.runs.job import RunJob
+from baselines.runs.record import Figures, Record
+from baselines.runs.tasks import SuiteTask
 from bess_env.errors import InputError
 from bess_env.files import PathLike, naming, to_json, write_text
 from bess_env.model.records import Floats
@@ -52,6 +56,44 @@ class Entry(Validated):
     def scores(self, part: Part = "test") -> Floats:
         """An array of shape (families, tasks)."""
         return np.array([getattr(self, part)[family] for family in FAMILIES])
+
+
+def entry_of(record: Record, job: RunJob, identity: str) -> Entry:
+    """A benchmark's view of the record of a job on the suite's tasks."""
+    assert record.kind != "bound" and record.action_mode is not None
+    agent = job.agent
+    parts: dict[Part, ByFamily] = {"test": {}, "train": {}, "skill": {}}
+    for task, result in zip(job.tasks, record.results, strict=True):
+        assert isinstance(task, SuiteTask)
+        score, skill = result.figures["score"], result.figures["skill"]
+        if isinstance(agent, Reference) and agent.source == "timetable":
+            score, skill = _expected_timetable_score(result.figures), 0.0
+        parts[task.split].setdefault(task.family, []).append(score)
+        if task.split == "test":
+            parts["skill"].setdefault(task.family, []).append(skill)
+    return Entry(
+        name=agent.name,
+        identity=identity,
+        kind="policy" if record.kind == "saved" else record.kind,
+        action_mode=record.action_mode,
+        seed=record.seed,
+        budget=agent.settings.get("steps"),
+        steps=record.steps,
+        knows_step_cost=record.knows_step_cost,
+        cpu_seconds=0.0 if record.kind == "reference" else record.training_seconds,
+        versions=record.versions,
+        warnings=record.warnings,
+        test=parts["test"],
+        skill=parts["skill"],
+        train=parts["train"],
+    )
+
+
+def _expected_timetable_score(figures: Figures) -> float:
+    """Many timetables tie for the least expected cost, and rounding picks one. They differ on a
+    sample of episodes, so a sampled score would change with any change to the solver."""
+    idle = figures["idle_cost"]
+    return float((idle - figures["timetable_cost"]) / (idle - figures["optimal_cost"]))
 
 
 class Contender(NamedTuple):

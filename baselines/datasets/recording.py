@@ -9,10 +9,10 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.battery.solution import cached_solution
-from baselines.benchmarking.playing import task_arena
 from baselines.datasets.store import add_dataset, check_id
 from baselines.extras import require_extra
 from baselines.policies.ladder import POLICY_NAMES, reference_policy
+from baselines.runs.tasks import task_arena
 from baselines.scoring.arena import Arena, Log
 from baselines.scoring.calling import Policy
 from baselines.scoring.evaluation import action_mode_of

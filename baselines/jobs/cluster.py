@@ -19,7 +19,8 @@ _JOBS_PER_THREAD = 2  # A queue keeps workers busy, and tells an adaptive cluste
 
 class ClusterPool:
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+        self._client = client
+        self._address = address
         self._futures: dict[Any, Job[Any]] = {}
         self._started = 0
 
@@ -84,7 +85,8 @@ def _without_tracebacks() -> Iterator[None]:
 def _do(job: bytes) -> Outcome:
     """Runs in a process of its own, because a Dask worker's threads share torch's seed."""
     host = _dask.get_worker()
-    task, worker = host.state.tasks[host.get_current_task()], Worker()
+    task = host.state.tasks[host.get_current_task()]
+    worker = Worker()
     with ThreadPoolExecutor(1) as thread:
         doing = thread.submit(worker.do, pickle.loads(job))
         while not wait([doing], timeout=0.5).done:

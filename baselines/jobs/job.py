@@ -31,25 +31,37 @@ class Outcome(NamedTuple):
     error: str = ""
 
 
+@dataclass(frozen=True)
+class JobFiles:
+    """The `contents` of the files that a job finds in its working folder, by their relative paths.
+
+    `digests` identify those files, and any installed source that the job runs.
+    """
+
+    contents: dict[str, bytes] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+
+    def adding(self, path: str, content: bytes) -> "JobFiles":
+        return JobFiles(self.contents | {path: content}, self.digests | {path: digest(content)})
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Job(ABC, Generic[Record]):
     """Work that refers to no file on disk, so it can be pickled and go to another machine.
 
-    `files` are laid out in the folder that it works in. `digests` identify those, and any
-    installed source that it runs.
+    Its `label` names it in the log and among failures.
     """
 
-    files: dict[str, bytes] = field(default_factory=dict)
-    digests: dict[str, str] = field(default_factory=dict)
+    label: str = "job"
     release: str = field(default_factory=_release)
+
+    @property
+    def files(self) -> JobFiles:
+        return JobFiles()
 
     @abstractmethod
     def determinants(self) -> dict[str, Any]:
         """What else determines the result, as JSON. Names do not, so renaming loses nothing."""
-
-    @property
-    @abstractmethod
-    def label(self) -> str: ...
 
     @abstractmethod
     def do(self) -> Outcome:
@@ -69,7 +81,7 @@ class Job(ABC, Generic[Record]):
 
     @cached_property
     def inputs(self) -> dict[str, Any]:
-        return {"bess-env": self.release, **self.determinants(), "digests": self.digests}
+        return {"bess-env": self.release, **self.determinants(), "digests": self.files.digests}
 
     @cached_property
     def key(self) -> str:
@@ -97,7 +109,7 @@ def execute(job: Job[Any], folder: Path) -> Outcome:
     try:
         if (here := _release()) != job.release:
             raise InputError(f"The worker has bess-env {here}; install {job.release} there.")
-        for path, content in job.files.items():
+        for path, content in job.files.contents.items():
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_bytes(content)
         return job.do()

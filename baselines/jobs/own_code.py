@@ -3,17 +3,20 @@
 import ast
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
-from baselines.jobs.job import digest
+from baselines.jobs.job import JobFiles, digest
 from bess_env.errors import InputError
 
 MAX_FILE_BYTES = 2**30
 
 
-def cargo(names: list[str], listed: list[str], folder: Path) -> dict[str, Any]:
-    """A job's `files` and `digests`, for each `module:name` and the `listed` files of `folder`."""
-    files, installed = dict[str, bytes](), dict[str, bytes]()
+def gather_files(names: list[str], listed: list[str], folder: Path) -> JobFiles:
+    """The source behind each `module:name`, and the `listed` files of `folder`.
+
+    Source in `folder` travels with the job. Of installed source, only the digest does.
+    """
+    files: dict[str, bytes] = {}
+    installed: dict[str, bytes] = {}
     for name in names:
         package = name.partition(":")[0].partition(".")[0]
         if local := _local_sources(package, folder):
@@ -25,7 +28,7 @@ def cargo(names: list[str], listed: list[str], folder: Path) -> dict[str, Any]:
             raise InputError(f"files: {path} must be a relative path inside the study's folder.")
         files[path.as_posix()] = read_file(folder / path)
     digests = {name: digest(content) for name, content in {**installed, **files}.items()}
-    return {"files": files, "digests": digests}
+    return JobFiles(files, digests)
 
 
 def read_file(path: Path) -> bytes:
@@ -40,7 +43,8 @@ def read_file(path: Path) -> bytes:
 def _local_sources(package: str, folder: Path) -> dict[str, bytes]:
     """A module or package in `folder` and those that it imports from there. Runs no code."""
     sources: dict[str, bytes] = {}
-    waiting, seen = {package}, {"baselines", "bess_env"}
+    waiting = {package}
+    seen = {"baselines", "bess_env"}
     while waiting := waiting - seen:
         seen.add(name := waiting.pop())
         for path in [*folder.glob(f"{name}.py"), *folder.glob(f"{name}/**/*.py")]:

@@ -53,7 +53,7 @@ class Worker:
             except (OSError, EOFError, pickle.UnpicklingError):
                 self.release()
                 continue
-            if job.digests:  # What a user's code did must not reach other jobs.
+            if job.files.digests:  # What a user's code did must not reach other jobs.
                 self.release()
             return outcome
         return Outcome(error="Its process died twice. It crashed, was killed or ran out of memory.")
@@ -79,7 +79,8 @@ def usable_cores() -> int:
 
 class LocalPool:
     def __init__(self, workers: list[Worker], threads: ThreadPoolExecutor) -> None:
-        self._idle, self._threads = list(workers), threads
+        self._idle = list(workers)
+        self._threads = threads
         self._busy: dict[Future[Outcome], tuple[Job[Any], Worker]] = {}
 
     def has_room(self) -> bool:
@@ -100,7 +101,8 @@ class LocalPool:
 
 @contextmanager
 def local_pool(size: int) -> Iterator[LocalPool]:
-    workers, threads = [Worker() for _ in range(size)], ThreadPoolExecutor(size)
+    workers = [Worker() for _ in range(size)]
+    threads = ThreadPoolExecutor(size)
     try:
         yield LocalPool(workers, threads)
     finally:
@@ -127,7 +129,8 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     scratch = Path(sys.argv.pop(1)).resolve()
     os.chdir(scratch)
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    answers = os.fdopen(os.dup(1), "wb")
     # A policy that prints or asks must not touch those two streams.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

@@ -80,7 +80,9 @@ class _Batch(Generic[Record]):
 
     def __init__(self, jobs: Sequence[Job[Record]], folder: Path, log: Log) -> None:
         distinct = {job.key: job for job in jobs}.values()
-        self._folder, self._log, self.total = folder, log, len(distinct)
+        self._folder = folder
+        self._log = log
+        self.total = len(distinct)
         self.records: dict[str, Record] = {}
         self.errors: dict[str, str] = {}
         self._claims: dict[str, BaseFileLock] = {}
@@ -93,7 +95,8 @@ class _Batch(Generic[Record]):
         return self._folder / f"{job.key}.json"
 
     def finish(self, pool: Pool) -> None:
-        due, told = 0.0, False
+        due = 0.0  # when to look again for jobs that no other command has claimed
+        told = False
         try:
             while self.waiting or self._claims:
                 for job, outcome in pool.ended():

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from baselines.report.style import AGENT, NARROW, OPTIMAL, literal, new_figure, tidy
 from baselines.report.wording import money_of, policy_name
-from baselines.study.run_file import Diagnosis, PriceSlice, Run
+from baselines.runs.diagnosis import Diagnosis, PriceSlice
+from baselines.study.run_file import Run
 from bess_env.errors import InputError
 from bess_env.model.records import Floats
 from bess_env.units import units_for

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from baselines.runs.record import MODE_NAMES
 from baselines.study.results import MILESTONES, grouped, summary_row
 from baselines.study.run_file import Run
 from baselines.study.study_file import REFERENCES
@@ -11,7 +12,6 @@ from bess_env.units import units_for
 
 NOTHING = "-"
 DOUBT = "(!)"
-_MODES = {"virtual_price": "virtual price", "full": "full action", "discharge": "b alone"}
 _SCORE_DECIMALS = 5  # The solver's tolerance supports no more.
 _ENOUGH_SEEDS = 3
 
@@ -21,7 +21,7 @@ def policy_name(run: Run) -> str:
         return "foresight (out of reach)"
     if run.kind == "reference":
         return run.agent
-    name = f"{run.agent}, {_MODES.get(str(run.action_mode), run.action_mode)}"
+    name = f"{run.agent}, {MODE_NAMES.get(str(run.action_mode), run.action_mode)}"
     if run.knows_step_cost:
         name = run.agent if run.action_mode == "virtual_price" else name
         return f"{name} (knows the step's cost)"

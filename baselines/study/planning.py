@@ -1,18 +1,31 @@
 """Turning a study into jobs, and their records into its results."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from baselines.extras import require_extra
-from baselines.jobs.job import digest
-from baselines.jobs.own_code import cargo, read_file
-from baselines.jobs.runner import run_jobs
+from baselines.jobs.own_code import gather_files, read_file
+from baselines.jobs.runner import Log, run_jobs
 from baselines.policies.ladder import policy_names
+from baselines.runs.agents import (
+    SAVED_AGENT,
+    SAVED_STATISTICS,
+    AgentSpec,
+    Foresight,
+    ImportedPolicy,
+    OurAlgorithm,
+    Reference,
+    SavedAgent,
+    TrainingFunction,
+)
+from baselines.runs.job import RunJob
+from baselines.runs.tasks import ScenarioTask
 from baselines.study.results import Failure, Results
-from baselines.study.run_job import SAVED_AGENT, SAVED_STATISTICS, RunJob
-from baselines.study.study_file import FORESIGHT, AgentEntry, Study, load_study
-from baselines.tuned import ALGORITHMS, SB3_ALGORITHMS, tuned_settings
+from baselines.study.run_file import run_of
+from baselines.study.study_file import FORESIGHT, Study, load_study
+from baselines.tuned import SB3_ALGORITHMS, Algorithm, tuned_settings
 from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.errors import InputError
 from bess_env.files import PathLike, naming
@@ -27,7 +40,7 @@ def run_study(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    log: Callable[[str], None] = lambda line: None,
+    log: Log = lambda line: None,
 ) -> Results:
     """Run a study file, or the quick comparison on a scenario, keeping its runs in `out`/runs.
 
@@ -37,23 +50,25 @@ def run_study(
     """
     study = load_study(source)
     with naming(source):
-        jobs = plan(study)
+        planned = plan(study)
 
     def check(waiting: list[RunJob]) -> None:
-        if any(job.needs_rl for job in waiting):
+        if any(job.agent.needs_rl for job in waiting):
             require_extra("rl")
             with naming(source):
-                _try_settings(study, waiting)
+                _try_settings(study, [job.agent for job in waiting])
 
-    runs, errors = run_jobs(
+    jobs = [job for scenario_jobs in planned.values() for job in scenario_jobs]
+    records, errors = run_jobs(
         jobs, Path(out) / "runs", workers=workers, scheduler=scheduler, log=log, check=check
     )
     return Results(
         name=study.name,
         runs=[
-            runs[job.key].replace(scenario=job.scenario_name, agent=job.agent_name)
-            for job in jobs
-            if job.key in runs
+            run_of(records[job.key], scenario, job.agent.name)
+            for scenario, scenario_jobs in planned.items()
+            for job in scenario_jobs
+            if job.key in records
         ],
         failures=[
             Failure(run=job.label, error=errors[job.key]) for job in jobs if job.key in errors
@@ -61,77 +76,101 @@ def run_study(
     )
 
 
-def plan(study: Study) -> list[RunJob]:
-    """The study's jobs, in the order of its tables."""
-    definition, jobs = study.definition, list[RunJob]()
-    for name, entry in definition.scenarios.items():
-        scenario, episodes = study.scenarios[name], definition.episodes
-        for agent_name, agent in definition.agents.items():
-            if entry.agents is None or agent_name in entry.agents:
-                with naming(f"agents.{agent_name}"):
-                    for fields in _variants(study, name, agent_name, agent):
-                        jobs.append(RunJob(name, agent_name, scenario, episodes, **fields))
-            if len(jobs) > MAX_RUNS:
+def plan(study: Study) -> dict[str, list[RunJob]]:
+    """The jobs of each scenario by its name, in the order of the study's tables."""
+    planned: dict[str, list[RunJob]] = {name: [] for name in study.scenarios}
+    count = 0
+    for name, jobs in planned.items():
+        task = ScenarioTask(study.scenarios[name])
+        for agent in _agents(study, name):
+            episodes = study.definition.episodes
+            if isinstance(agent, Foresight):
+                episodes = min(episodes, _FORESIGHT_EPISODES)
+            jobs.append(RunJob(agent, [task], episodes, label=_label(name, agent)))
+            count += 1
+            if count > MAX_RUNS:
                 raise InputError(f"The study is past the limit of {MAX_RUNS:,} runs. Split it.")
-        for each in definition.references:
-            if each == FORESIGHT:
-                few = min(episodes, _FORESIGHT_EPISODES)
-                jobs.append(RunJob(name, each, scenario, few, "bound", each))
-            elif each in policy_names(scenario):
-                jobs.append(
-                    RunJob(name, each, scenario, episodes, "reference", each, "virtual_price")
-                )
-    if not jobs:
+    if not count:
         raise InputError("The study has no runs. Give it a scenario, and agents or references.")
-    return jobs
+    return planned
 
 
-def _variants(
-    study: Study, scenario_name: str, name: str, agent: AgentEntry
-) -> Iterator[dict[str, Any]]:
-    carried = {"env": agent.env, **cargo(agent.own_code, agent.files, study.folder)}
+def _label(scenario_name: str, agent: AgentSpec) -> str:
+    parts = [scenario_name, agent.name]
+    if agent.kind in ("trained", "policy") and agent.action_mode:
+        parts.append(agent.action_mode)
+    if agent.kind in ("trained", "saved"):
+        parts.append(f"seed {agent.seed}")
+    return ", ".join(parts)
+
+
+def _agents(study: Study, scenario_name: str) -> Iterator[AgentSpec]:
+    """All that meet a scenario: each agent in each of its modes and seeds, then the references."""
+    definition = study.definition
+    scenario = study.scenarios[scenario_name]
+    chosen = definition.scenarios[scenario_name].agents
+    for name in definition.agents:
+        if chosen is None or name in chosen:
+            with naming(f"agents.{name}"):
+                yield from _variants(study, scenario_name, name)
+    rungs = {str(name): name for name in policy_names(scenario)}
+    for name in definition.references:
+        if name == FORESIGHT:
+            yield Foresight(name=name, scenario=scenario)
+        elif name in rungs:
+            yield Reference(name=name, source=rungs[name], scenario=scenario)
+
+
+def _variants(study: Study, scenario_name: str, name: str) -> Iterator[AgentSpec]:
+    """The runs that one `[agents.NAME]` table stands for on a scenario."""
+    agent = study.definition.agents[name]
+    scenario = study.scenarios[scenario_name]
+    code = gather_files(agent.own_code, agent.files, study.folder)
     if agent.saved:
         for seed, path in enumerate(agent.saved):
-            files = {SAVED_AGENT: read_file(study.folder / path)}
+            files = code.adding(SAVED_AGENT, read_file(study.folder / path))
             if agent.vec_normalize:
-                files[SAVED_STATISTICS] = read_file(study.folder / agent.vec_normalize[seed])
-            digests = {file: digest(content) for file, content in files.items()}
-            own = {"files": carried["files"] | files, "digests": carried["digests"] | digests}
-            yield {"kind": "saved", "source": SAVED_AGENT, "seed": seed, **carried, **own}
+                statistics = read_file(study.folder / agent.vec_normalize[seed])
+                files = files.adding(SAVED_STATISTICS, statistics)
+            yield SavedAgent(name=name, scenario=scenario, seed=seed, env=agent.env, files=files)
     elif agent.policy is not None:
+        policy = ImportedPolicy(
+            name=name, source=agent.policy, scenario=scenario, env=agent.env, files=code
+        )
         for mode in agent.action_modes or (None,):
-            yield {"kind": "policy", "source": agent.policy, "action_mode": mode, **carried}
+            yield replace(policy, action_mode=mode)
     else:
         seeds = study.definition.scenarios[scenario_name].seeds or study.definition.seeds
-        common = {"kind": "trained", "source": agent.train or agent.algorithm or name, **carried}
-        for mode, settings in _settings_by_mode(study, scenario_name, name, agent).items():
+        for training in _trainings(study, scenario_name, name):
             for seed in range(seeds):
-                yield {**common, "action_mode": mode, "settings": settings, "seed": seed}
+                yield replace(training, scenario=scenario, seed=seed, files=code)
 
 
-def _settings_by_mode(
-    study: Study, scenario_name: str, name: str, agent: AgentEntry
-) -> dict[str, dict[str, Any]]:
-    entry, horizon = (
-        study.definition.scenarios[scenario_name],
-        study.scenarios[scenario_name].horizon,
-    )
+def _trainings(study: Study, scenario_name: str, name: str) -> Iterator[AgentSpec]:
+    """An agent to train, with its settings for each of its action modes."""
+    agent = study.definition.agents[name]
+    entry = study.definition.scenarios[scenario_name]
     steps = entry.steps.get(name, agent.steps)
     changes = {**agent.settings, **({"steps": steps} if steps else {})}
-    modes: list[Any] = agent.action_modes or entry.action_modes or study.definition.action_modes
+    modes = agent.action_modes or entry.action_modes or study.definition.action_modes
     if agent.train is not None:
-        return {mode: changes for mode in modes if mode in ACTION_SIZES}
-    algorithm: Any = agent.algorithm or name
+        for mode in modes:
+            if mode in ACTION_SIZES:
+                yield TrainingFunction(
+                    name=name, source=agent.train, action_mode=mode, settings=changes
+                )
+        return
+    algorithm = agent.algorithm or cast(Algorithm, name)  # The study's file has checked the name.
     if algorithm not in SB3_ALGORITHMS and not agent.action_modes:
         modes = ["virtual_price"]  # Its decisions are the same in either mode.
-    return {mode: tuned_settings(algorithm, mode, changes, horizon) for mode in modes}
+    for mode in modes:
+        settings = tuned_settings(algorithm, mode, changes, study.scenarios[scenario_name].horizon)
+        yield OurAlgorithm(name=name, source=algorithm, action_mode=mode, settings=settings)
 
 
-def _try_settings(study: Study, jobs: list[RunJob]) -> None:
+def _try_settings(study: Study, agents: list[AgentSpec]) -> None:
     """Only the algorithm knows which settings it takes, so ask it before the long work."""
-    for job in {(job.agent_name, job.action_mode): job for job in jobs}.values():
-        if job.source in ALGORITHMS and study.definition.agents[job.agent_name].settings:
-            from baselines.agents import train
-
-            with naming(f"agents.{job.agent_name}"):
-                train(job.source, job.scenario, job.action_mode, steps=1, settings=job.settings)
+    for agent in {(agent.name, agent.action_mode): agent for agent in agents}.values():
+        if isinstance(agent, OurAlgorithm) and study.definition.agents[agent.name].settings:
+            with naming(f"agents.{agent.name}"):
+                agent.train(steps=1)

@@ -9,8 +9,9 @@ import pandas as pd
 from pydantic import Field
 
 from baselines.jobs.job import read_document
+from baselines.runs.fields import fields_of
 from baselines.runs.intervals import margin_of_mean, student_margin
-from baselines.study.run_file import Run, fields_of
+from baselines.study.run_file import Run
 from bess_env.errors import InputError, require_choice
 from bess_env.files import PathLike, naming, to_json, write_text
 from bess_env.scenarios.validation import Validated
@@ -127,6 +128,7 @@ def summary_row(group: list[Run]) -> dict[str, Any]:
         reached = [steps_to_reach(run, score) for run in group]
         row[f"steps_to_{score}"] = _median(reached)
         row[f"seeds_at_{score}"] = count - reached.count(None) if first.curve else None
+    row["paired_score"] = _mean([run.result.get("paired_score") for run in group])
     row["cpu_seconds"] = _mean([run.cpu_seconds for run in group])
     row["warnings"] = " ".join(dict.fromkeys(text for run in group for text in run.warnings))
     return row

@@ -8,8 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from baselines.policies.ladder import POLICY_NAMES
 from baselines.policies.lookup import IMPORTABLE
 from baselines.scoring.rollout import MAX_EPISODES
-from baselines.tuned import ALGORITHMS, MAX_STEPS, TRAINED_MODES
-from bess_env.envs.conversion import ACTION_SIZES
+from baselines.tuned import ALGORITHMS, MAX_STEPS, TRAINED_MODES, Algorithm, TrainedMode
 from bess_env.errors import InputError, require_choice, suggest
 from bess_env.files import PathLike, check_format, naming, read_toml
 from bess_env.scenarios import Scenario, bundled_scenarios, load_scenario
@@ -22,13 +21,13 @@ FORESIGHT = "foresight"
 REFERENCES = (*POLICY_NAMES, FORESIGHT)
 
 
-def _one_of(*known: str) -> AfterValidator:
-    def check(name: str) -> str:
-        if name not in known:
+def _one_of(*known: str) -> BeforeValidator:
+    def check(name: object) -> object:
+        if isinstance(name, str) and name not in known:
             raise InputError(f"{name!r} is unknown. {suggest(name, known)}")
         return name
 
-    return AfterValidator(check)
+    return BeforeValidator(check)
 
 
 _ONE_OR_MANY = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
@@ -36,7 +35,10 @@ _DISTINCT = AfterValidator(lambda names: list(dict.fromkeys(names)))
 
 Names = Annotated[list[str], _ONE_OR_MANY, _DISTINCT]
 Modes = Annotated[
-    list[Annotated[str, _one_of(*TRAINED_MODES)]], Field(min_length=1), _ONE_OR_MANY, _DISTINCT
+    list[Annotated[TrainedMode, _one_of(*TRAINED_MODES)]],
+    Field(min_length=1),
+    _ONE_OR_MANY,
+    _DISTINCT,
 ]
 References = Annotated[list[Annotated[str, _one_of(*REFERENCES)]], _ONE_OR_MANY, _DISTINCT]
 Seeds = Annotated[Count, Field(ge=1, le=MAX_SEEDS)]
@@ -46,7 +48,7 @@ Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
 class AgentEntry(Validated):
     """An agent to train by our algorithms or a user's function, saved agents, or a policy."""
 
-    algorithm: Annotated[str, _one_of(*ALGORITHMS)] | None = None
+    algorithm: Annotated[Algorithm, _one_of(*ALGORITHMS)] | None = None
     steps: Steps | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
     saved: Names = Field(default_factory=list)
@@ -107,7 +109,7 @@ class Definition(Validated):
     scenarios: dict[str, ScenarioEntry]
     agents: dict[str, AgentEntry] = Field(default_factory=dict)
     references: References = Field(default_factory=lambda: list(REFERENCES))
-    action_modes: Modes = Field(default_factory=lambda: [str(mode) for mode in ACTION_SIZES])
+    action_modes: Modes = Field(default=["virtual_price", "full"])
     seeds: Seeds = 3
     episodes: Count = Field(default=1000, ge=2, le=MAX_EPISODES)
 

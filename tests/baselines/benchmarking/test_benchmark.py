@@ -10,7 +10,7 @@ from pytest import approx
 
 import baselines
 from baselines import report
-from baselines.benchmarking.playing import task_arena
+from baselines.runs.tasks import task_arena
 from bess_env import InputError, suite
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "benchmark-1.json"

@@ -12,7 +12,6 @@ from baselines.jobs.runner import run_jobs
 @dataclass(frozen=True, eq=False)
 class Square(Job):
     number: int
-    label = "square"
 
     def determinants(self):
         return {"number": self.number}

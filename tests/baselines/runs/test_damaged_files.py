@@ -6,7 +6,12 @@ from pathlib import Path
 import pytest
 
 import baselines
+from baselines.benchmarking.results import entry_of
 from baselines.report import benchmark_page, wording
+from baselines.runs.agents import Reference
+from baselines.runs.job import RunJob
+from baselines.runs.record import FORMAT
+from baselines.runs.tasks import SuiteTask
 from baselines.study import Results, load_results
 from baselines.study.results import grouped
 from baselines.study.run_file import load_run
@@ -20,6 +25,7 @@ def damaged(node):
     """Copies of a JSON value, each with one part replaced or left out. Of a list, the first is."""
     yield from JUNK
     if isinstance(node, dict):
+        yield {**node, "unknown": 1}
         for key, value in node.items():
             yield {name: each for name, each in node.items() if name != key}
             if key not in ("inputs", "versions"):  # Any contents will do for these.
@@ -49,6 +55,7 @@ def without_diagnoses(document):
 @pytest.mark.parametrize(
     ("name", "shorten", "load", "use"),
     [
+        ("run-3", dict, load_run, lambda run: use_study(Results(runs=[run]))),
         ("run-1", dict, load_run, lambda run: use_study(Results(runs=[run]))),
         ("results-1", without_diagnoses, load_results, use_study),
         ("benchmark-1", dict, baselines.load_benchmark, use_benchmark),
@@ -66,4 +73,19 @@ def test_any_one_damage_is_refused_or_harmless(tmp_path, name, shorten, load, us
             refusals += 1
         else:
             use(loaded)
+    assert refusals > 100
+
+
+def test_a_damaged_record_is_made_again_or_else_gives_an_entry():
+    job = RunJob(Reference(name="timetable", source="timetable"), [SuiteTask("wind", "test", 0)], 2)
+    whole = {"format": FORMAT, **job.run_here().model_dump()}
+    refusals = 0
+    for document in damaged(whole):
+        try:
+            record = job.read(document if isinstance(document, dict) else {})
+        except InputError:
+            refusals += 1
+        else:
+            job.in_brief(record)
+            assert len(entry_of(record, job, "").test["wind"]) == 1
     assert refusals > 100

@@ -11,7 +11,7 @@ from bess_env import InputError
 
 
 def plan(path):
-    return planning.plan(load_study(path))
+    return [job for jobs in planning.plan(load_study(path)).values() for job in jobs]
 
 
 def keys(path):
@@ -20,12 +20,14 @@ def keys(path):
 
 def test_a_scenario_gives_the_quick_comparison():
     planned = plan("default")
-    trained = {(job.source, job.action_mode) for job in planned if job.kind == "trained"}
+    trained = {
+        (job.agent.source, job.agent.action_mode) for job in planned if job.agent.kind == "trained"
+    }
     both = {(a, m) for a in ("ppo", "sac") for m in ("virtual_price", "full")}
     assert trained == both | {("marginal", "virtual_price")}
     ladder = ["idle", "random", "timetable", "threshold", "mpc", "optimal", "foresight"]
-    assert [job.source for job in planned[5:]] == ladder
-    assert tuple(job.source for job in plan("home")[5:]) == REFERENCES
+    assert [job.agent.source for job in planned[5:]] == ladder
+    assert tuple(job.agent.source for job in plan("home")[5:]) == REFERENCES
 
 
 def test_a_study_of_format_1_is_read():
@@ -47,7 +49,7 @@ def test_scenarios_have_their_own_seeds_budgets_and_agents(study):
     )
     planned = plan(path)
     found = Counter(
-        (j.scenario_name, j.agent_name, j.action_mode, j.settings["steps"]) for j in planned
+        (*j.label.split(", ")[:2], j.agent.action_mode, j.agent.settings["steps"]) for j in planned
     )
     assert found == {
         ("default", "ppo", "virtual_price", tuned_settings("ppo", "virtual_price")["steps"]): 5,
@@ -56,7 +58,9 @@ def test_scenarios_have_their_own_seeds_budgets_and_agents(study):
         ("tiny", "ppo", "virtual_price", 900): 3,
         ("tiny", "ppo", "full", 900): 3,
     }
-    assert planned[10].settings == tuned_settings("sac", "full", {"steps": 700}) | {"tau": 0.5}
+    assert planned[10].agent.settings == tuned_settings("sac", "full", {"steps": 700}) | {
+        "tau": 0.5
+    }
     assert len({job.key for job in planned}) == len(planned)
 
 
@@ -127,7 +131,7 @@ def test_a_change_gives_new_keys_to_the_runs_that_it_affects(study, file, old, n
     (study.folder / "rules.py").write_text("from parts.inner import x\ny = 1")
     before, edited = keys(path), study.folder / file
     edited.write_text(edited.read_text().replace(old, new))
-    assert {job.agent_name for job in plan(path) if job.key != before[job.label]} == changed
+    assert {job.agent.name for job in plan(path) if job.key != before[job.label]} == changed
 
 
 def test_retuning_gives_new_keys(study, monkeypatch):
@@ -144,4 +148,4 @@ def test_an_installed_policy_is_watched_but_not_sent(study, tmp_path, monkeypatc
     [before] = plan(path)
     source.write_text("x = 2")
     assert plan(path)[0].key != before.key
-    assert not before.files
+    assert not before.files.contents

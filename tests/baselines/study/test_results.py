@@ -32,6 +32,12 @@ def test_files_of_format_2_are_read():
     assert (run.problem.kind, run.knows_step_cost) == ("site", True)
 
 
+def test_a_record_of_format_3_is_read():
+    run = load_run(TESTS / "fixtures" / "run-3.json")
+    assert (run.kind, run.action_mode, run.problem.horizon) == ("reference", "virtual_price", 3)
+    assert run.result["score"] == pytest.approx(1, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

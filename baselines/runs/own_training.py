@@ -4,11 +4,13 @@ import inspect
 import pkgutil
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
+from bess_env.envs.vector import MAX_ENVS
 from bess_env.errors import InputError
 
 
@@ -33,12 +35,15 @@ def call_training(
     returns a policy, or `(policy, env)` for one that acts through wrappers.
     """
     function = pkgutil.resolve_name(name) if isinstance(name, str) else name
-    others, tally = dict(settings), _Tally()
+    others = dict(settings)
+    training = _Training(first_seed=seed * MAX_ENVS)
 
     def make_env(num_envs: int | None = None, **options: Any) -> Any:
         if num_envs is None:
-            return StepCounter(gym.make(env_id, **env_arguments, **options), tally)
-        return VectorStepCounter(gym.make_vec(env_id, num_envs, **env_arguments, **options), tally)
+            return StepCounter(gym.make(env_id, **env_arguments, **options), training)
+        return VectorStepCounter(
+            gym.make_vec(env_id, num_envs, **env_arguments, **options), training
+        )
 
     arguments = (make_env, others.pop("steps"), seed)
     try:
@@ -51,41 +56,60 @@ def call_training(
     policy, env = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
     if policy is None:
         raise InputError("train: the function must return its policy, or (policy, env).")
-    if not tally.steps:
+    if not training.steps:
         warnings.warn(
             "Its steps are not counted: it took none in its own process from make_env.",
             stacklevel=2,
         )
-    return Trained(policy, env, tally.steps or None)
+    return Trained(policy, env, training.steps or None)
 
 
-class _Tally:
-    steps = 0
+@dataclass
+class _Training:
+    """What the environments of one training share.
+
+    Copy i of a vector takes the seed s + i, so trainings with the seeds 0 and 1 would meet the same
+    episodes in all copies but one. So each training counts its seeds from `first_seed`.
+    """
+
+    first_seed: int
+    steps: int = 0
+
+    def own_seed(self, seed: Any) -> Any:
+        """A vector may be given a list, with a seed or None for each copy."""
+        if isinstance(seed, list | tuple):
+            return [self.own_seed(each) for each in seed]
+        return None if seed is None else self.first_seed + seed
 
 
 class StepCounter(gym.Wrapper[Any, Any, Any, Any]):
-    def __init__(self, env: gym.Env[Any, Any], tally: _Tally) -> None:
+    def __init__(self, env: gym.Env[Any, Any], training: _Training) -> None:
         super().__init__(env)
-        self._tally = tally
+        self._training = training
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        return self.env.reset(seed=self._training.own_seed(seed), options=options)
 
     def step(self, action: Any) -> Any:
-        self._tally.steps += 1
+        self._training.steps += 1
         return self.env.step(action)
 
 
 class VectorStepCounter(gym.vector.VectorWrapper):
     """The call that only restarts an episode is no step."""
 
-    def __init__(self, env: gym.vector.VectorEnv[Any, Any, Any], tally: _Tally) -> None:
+    def __init__(self, env: gym.vector.VectorEnv[Any, Any, Any], training: _Training) -> None:
         super().__init__(env)
-        self._tally, self._restarting = tally, 0
-
-    def reset(self, **how: Any) -> Any:
+        self._training = training
         self._restarting = 0
-        return self.env.reset(**how)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        self._restarting = 0
+        return self.env.reset(seed=self._training.own_seed(seed), options=options)
 
     def step(self, actions: Any) -> Any:
         result = self.env.step(actions)
-        self._tally.steps += self.num_envs - self._restarting
-        self._restarting = int(np.sum(result[2] | result[3]))
+        _, _, terminated, truncated, _ = result
+        self._training.steps += self.num_envs - self._restarting
+        self._restarting = int(np.sum(terminated | truncated))
         return result

@@ -1,0 +1,194 @@
+"""A policy's decisions beside the optimal ones, from which the report draws its figures."""
+
+import math
+from collections.abc import Sized
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from baselines.battery.solution import Solution
+from baselines.runs.fields import Counted, Finite, FiniteOrNone, Whole
+from baselines.scoring.acting import Actor, Policy
+from baselines.scoring.rollout import Step, episode_keys, play
+from bess_env.envs.conversion import ACTION_SIZES, ActionConverter, ActionMode
+from bess_env.envs.observations import CHARGE, Observations, feature_table
+from bess_env.errors import InputError
+from bess_env.model.records import Floats
+from bess_env.scenarios.validation import Validated
+
+_MOST_STEPS = 336  # More than this cannot be told apart in a figure.
+_SAMPLED_EPISODES = 20
+_SAMPLED_PRICES = 400
+_SLICE_CHARGES = 25
+_VALUE_CELLS = 100
+
+
+class Trace(Validated):
+    """What a policy did in each step. `charge` has one more entry, for the end.
+
+    At a site `margin` is the curtailment, and a `forward_price` is the import price.
+    """
+
+    charge: list[Finite]
+    discharge: list[Finite]
+    margin: list[Finite]
+    virtual_price: list[Finite]
+
+    @model_validator(mode="after")
+    def _is_of_one_length(self) -> Self:
+        _require_one_length(self.charge[1:], self.discharge, self.margin, self.virtual_price)
+        return self
+
+
+class PriceSlice(Validated):
+    """Virtual prices in one step and state, at even charges from the least to full.
+
+    An agent that learns what stored energy is worth shows that too, between those charges.
+    """
+
+    step: Whole
+    state: Whole
+    forward_price: Finite
+    agent: list[Finite]
+    optimal: list[Finite]
+    learned_worth: list[Finite] = Field(default_factory=list)
+    true_worth: list[Finite] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _has_pairs(self) -> Self:
+        _require_one_length(self.agent, self.optimal)
+        if self.learned_worth or self.true_worth:
+            _require_one_length(self.learned_worth, self.true_worth)
+        return self
+
+
+class Diagnosis(Validated):
+    """What the figures of one policy are drawn from."""
+
+    regret_map: list[list[FiniteOrNone]]
+    steps_per_row: Counted
+    price_slices: list[PriceSlice]
+    # In a sample of the situations that the agent got into.
+    agent_prices: list[Finite]
+    optimal_prices: list[Finite]
+    # One episode, played by both.
+    forward_price: list[Finite]
+    agent: Trace
+    optimal: Trace
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        _require_one_length(*self.regret_map)
+        _require_one_length(self.agent_prices, self.optimal_prices)
+        _require_one_length(self.forward_price, self.agent.discharge, self.optimal.discharge)
+        return self
+
+
+def _require_one_length(*series: Sized) -> None:
+    lengths = {len(each) for each in series}
+    if len(lengths) != 1 or 0 in lengths:
+        raise InputError("its series are empty or of unequal lengths, so it is damaged")
+
+
+def diagnose(
+    policy: Policy, solution: Solution, action_mode: ActionMode, regret_map: Floats, env: Any
+) -> Diagnosis:
+    """Play a few scoring episodes with the policy, and the first with the optimal one too."""
+    tables = solution.tables
+    keys = episode_keys("scoring", 0, _SAMPLED_EPISODES)
+    optimal = solution.policy("virtual_price")
+    steps = list(play(policy, tables, action_mode, keys, env))
+    best_steps = list(play(optimal, tables, "virtual_price", keys[:1]))
+
+    seen = np.concatenate([step.observations for step in steps])
+    prices = np.concatenate([step.info["virtual_price"] for step in steps])
+    sample = np.random.default_rng(0).permutation(len(seen))[:_SAMPLED_PRICES]
+    shown = steps[:_MOST_STEPS]
+    steps_per_row = math.ceil(len(regret_map) / _MOST_STEPS)
+    return Diagnosis(
+        regret_map=_plain(_in_blocks(regret_map, steps_per_row)),
+        steps_per_row=steps_per_row,
+        # Wrappers cannot be shown a situation without playing up to it.
+        price_slices=_price_slices(policy, solution, action_mode) if env is None else [],
+        agent_prices=_plain(prices[sample]),
+        optimal_prices=_plain(_virtual_prices(optimal, solution, "virtual_price", seen[sample])),
+        forward_price=_plain([tables.prices[s.number, s.states[0]] for s in shown]),
+        agent=_trace(shown, tables.kind.recourse),
+        optimal=_trace(best_steps[:_MOST_STEPS], tables.kind.recourse),
+    )
+
+
+def _trace(steps: list[Step], recourse: str) -> Trace:
+    entries = {name: name for name in Trace.model_fields} | {"margin": recourse}
+    columns = {name: [step.info[entry][0] for step in steps] for name, entry in entries.items()}
+    columns["charge"].insert(0, steps[0].charges[0])
+    return Trace(**{name: _plain(column) for name, column in columns.items()})
+
+
+def _price_slices(policy: Policy, solution: Solution, action_mode: ActionMode) -> list[PriceSlice]:
+    """At a cheap, a middling and a dear step, each in the state with the median price."""
+    tables = solution.tables
+    battery = solution.scenario.battery
+    forward = tables.prices[:-1]
+    probabilities = tables.probabilities[:-1]
+    steps_by_price = np.argsort((forward * probabilities).sum(axis=1), kind="stable")
+    steps = [int(steps_by_price[int(share * len(forward))]) for share in (0.1, 0.5, 0.9)]
+    features = feature_table(tables)
+    charges = np.linspace(battery.min_charge, battery.capacity, _SLICE_CHARGES)
+    slices = []
+    for step in dict.fromkeys(steps):
+        order = np.argsort(forward[step], kind="stable")
+        state = int(order[np.searchsorted(probabilities[step, order].cumsum(), 0.5)])
+        observations = np.tile(features[step, state], (_SLICE_CHARGES, 1))
+        observations[:, CHARGE] = 2 * charges / battery.capacity - 1
+        best = _virtual_prices(solution.policy(), solution, "virtual_price", observations)
+        slices.append(
+            PriceSlice(
+                step=step,
+                state=state,
+                forward_price=forward[step, state],
+                agent=_plain(_virtual_prices(policy, solution, action_mode, observations)),
+                optimal=_plain(best),
+                **_marginal_values(policy, solution, step, state, observations[0]),
+            )
+        )
+    return slices
+
+
+def _marginal_values(
+    policy: Policy, solution: Solution, step: int, state: int, observation: Observations
+) -> dict[str, list[float]]:
+    """What a MWh that is still stored after the step is worth, on even cells of the charge."""
+    if not getattr(policy, "knows_step_cost", False):
+        return {}
+    battery = solution.scenario.battery
+    edges = np.linspace(battery.min_charge, battery.capacity, _VALUE_CELLS + 1)
+    retention = solution.tables.model["retention"][0]
+    kept = (edges[0] + (edges - edges[0]) * retention).clip(max=battery.capacity)
+    true = -np.diff(solution.continuation(step, state, kept)) / np.diff(edges)
+    learned = policy.virtual_price(observation, (edges[:-1] + edges[1:]) / 2)
+    return {"learned_worth": _plain(learned), "true_worth": _plain(true)}
+
+
+def _virtual_prices(
+    policy: Policy, solution: Solution, action_mode: ActionMode, observations: Observations
+) -> Floats:
+    actions = Actor(policy, observations.shape[1], ACTION_SIZES[action_mode])(observations)
+    converter = ActionConverter(solution.scenario, action_mode)
+    return converter.to_decision(observations, actions).virtual_price
+
+
+def _in_blocks(regret_map: Floats, size: int) -> Floats:
+    starts = np.arange(0, len(regret_map), size)
+    visited = np.logical_or.reduceat(~np.isnan(regret_map), starts)
+    return np.where(visited, np.add.reduceat(np.nan_to_num(regret_map), starts), np.nan)
+
+
+def _plain(values: ArrayLike) -> list[Any]:
+    """Nested lists with six digits, which keeps files small, and None for NaN."""
+    array = np.asarray(values, dtype=np.float64)
+    if array.ndim > 1:
+        return [_plain(row) for row in array]
+    return [None if math.isnan(value) else float(f"{value:.6g}") for value in array]

@@ -1,0 +1,151 @@
+"""The record of one finished run: one agent, after one training, on each of its tasks."""
+
+import platform
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from baselines.battery.solution import Solution
+from baselines.runs.diagnosis import Diagnosis
+from baselines.runs.fields import (
+    Counted,
+    Finite,
+    FiniteOrNone,
+    NonNegative,
+    NonNegativeOrNone,
+    Positive,
+    Whole,
+)
+from baselines.tuned import TrainedMode
+from bess_env.errors import InputError
+from bess_env.scenarios.validation import Validated
+
+FORMAT = 3  # Formats 1 and 2 held a study's `Run`.
+MODE_NAMES = {"virtual_price": "virtual price", "full": "full action", "discharge": "b alone"}
+_LIBRARIES = ("bess-env", "gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torch")
+
+Kind = Literal["trained", "saved", "policy", "reference", "bound"]
+
+
+class _Figures(Validated):
+    """The figures of a `Score` or an `Evaluation` that tables read."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, FiniteOrNone]
+
+    score: FiniteOrNone
+    score_error: NonNegativeOrNone
+    gap: Finite
+    gap_error: NonNegativeOrNone
+    cost: Finite
+    cost_error: NonNegativeOrNone
+    optimal_cost: Finite
+    idle_cost: Finite
+    episodes: Counted
+    note: str
+    paired_score: FiniteOrNone = None
+    paired_score_error: NonNegativeOrNone = None
+    skill: FiniteOrNone = None
+    skill_error: NonNegativeOrNone = None
+    timetable_cost: FiniteOrNone = None
+    discharge_regret: FiniteOrNone = None
+    margin_regret: FiniteOrNone = None
+    cycles: NonNegativeOrNone = None
+    life_years: NonNegativeOrNone = None
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.score is not None and self.idle_cost <= self.optimal_cost:
+            raise InputError("a score needs an idle_cost above the optimal_cost")
+        if self.skill is not None and self.timetable_cost is None:
+            raise InputError("a skill needs its timetable_cost")
+        return self
+
+
+def _check_figures(figures: dict[str, Any]) -> dict[str, Any]:
+    checked = _Figures(**figures).model_dump()
+    return {name: checked[name] for name in figures}
+
+
+# What `Score.to_dict` gives. It stays a dict, so that a new figure of a score needs no new format.
+Figures = Annotated[dict[str, Any], AfterValidator(_check_figures)]
+
+
+class CurvePoint(Validated):
+    steps: Whole
+    score: FiniteOrNone
+    gap: Finite
+    skill: FiniteOrNone = None
+    cpu_seconds: FiniteOrNone = None
+
+
+class Problem(Validated):
+    """The scenario in brief, and how sure its optimum is."""
+
+    fingerprint: str
+    horizon: Counted
+    step_hours: Positive
+    capacity: Positive
+    lower: Finite
+    upper: Finite
+    certified: bool
+    note: str
+    kind: Literal["market", "site"] = "market"
+    min_charge: Finite = 0.0
+
+    @classmethod
+    def of(cls, solution: Solution) -> Self:
+        scenario = solution.scenario
+        return cls(
+            fingerprint=scenario.fingerprint(),
+            horizon=scenario.horizon,
+            step_hours=scenario.step_hours,
+            capacity=scenario.battery.capacity,
+            lower=solution.lower,
+            upper=solution.upper,
+            certified=solution.certified,
+            note=solution.note,
+            kind="market" if scenario.site is None else "site",
+            min_charge=scenario.battery.min_charge,
+        )
+
+
+class TaskResult(Validated):
+    """How the agent did on the task whose `identity` is `task`."""
+
+    task: str
+    figures: Figures
+    problem: Problem
+    diagnosis: Diagnosis | None = None
+
+
+class Record(Validated):
+    """`key` is the digest of the `inputs`, which are all that determines the results.
+
+    `steps` are the environment steps that the agent learnt from. `training_seconds` is the CPU time
+    that it took to train or load, and `cpu_seconds` that of the whole run.
+    """
+
+    key: str = ""
+    inputs: dict[str, Any] = Field(default_factory=dict)
+    versions: dict[str, str]
+    kind: Kind
+    action_mode: TrainedMode | None
+    seed: Whole
+    steps: Whole | None
+    knows_step_cost: bool
+    training_seconds: NonNegative
+    cpu_seconds: NonNegative
+    warnings: list[str]
+    curve: list[CurvePoint]
+    results: list[TaskResult] = Field(min_length=1)
+
+
+def library_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions

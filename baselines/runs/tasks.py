@@ -1,0 +1,123 @@
+"""The problems that a run scores its agent on: a scenario, or a task of the suite."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from baselines.battery.discharge_policy import DischargePolicy
+from baselines.battery.solution import cached_solution
+from baselines.runs.diagnosis import Diagnosis, diagnose
+from baselines.runs.record import Problem
+from baselines.scoring.arena import Arena, BareArena
+from baselines.scoring.calling import Policy
+from baselines.scoring.evaluation import action_mode_of, evaluate, score_in
+from baselines.scoring.layers import cores, local_copy
+from baselines.scoring.origin import normaliser_of, warn_of_wrappers
+from baselines.scoring.player import check_spaces
+from baselines.scoring.rollout import episode_keys
+from baselines.scoring.score import Score
+from baselines.scoring.wrapped import arena_for
+from bess_env import suite
+from bess_env.envs.conversion import ActionMode
+from bess_env.errors import InputError
+from bess_env.scenarios import Scenario
+from bess_env.suite.episodes import SuiteEpisodes
+from bess_env.suite.tasks import Split
+from bess_env.suite.v0 import V0
+
+_ADVICE = "It must act in BatterySuite-v0; pass any wrappers as env= (or --env)."
+
+
+class Scored(NamedTuple):
+    """What came of one task. A bound is not played, so it has no `action_mode`."""
+
+    score: Score
+    action_mode: ActionMode | None
+    problem: Problem
+    diagnosis: Diagnosis | None = None
+
+
+class Task(Protocol):
+    @property
+    def identity(self) -> str:
+        """What tells it from any other task, in a run's key and in its record."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+
+    @property
+    def needed_figures(self) -> tuple[str, ...]:
+        """Those that a policy's result on it is of no use without."""
+
+    def score(self, policy: Policy, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+        """Play the policy, through the wrappers of `env` if there is one. Without a `mode`, it acts
+        in that of the environment or of its own action space."""
+
+
+@dataclass(frozen=True)
+class ScenarioTask:
+    """A scenario of a study. Its result also holds what the report's figures are drawn from."""
+
+    scenario: Scenario
+    needed_figures = ("discharge_regret", "margin_regret")
+
+    @property
+    def identity(self) -> str:
+        return self.scenario.fingerprint()
+
+    def score(self, policy: Policy, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+        if mode is None and env is not None:
+            mode = arena_for(policy, env, self.scenario).action_mode
+        mode = mode or action_mode_of(policy)
+        score = evaluate(policy, self.scenario, mode, episodes, env=env)
+        solution = cached_solution(self.scenario)
+        diagnosis = diagnose(policy, solution, mode, score.regret_map, env)
+        return Scored(score, mode, Problem.of(solution), diagnosis)
+
+
+@dataclass(frozen=True)
+class SuiteTask:
+    """A task of the suite, which the policy sees as `BatterySuite-v0` shows it."""
+
+    family: str
+    split: Split
+    index: int
+    needed_figures = ("score", "skill")
+
+    @property
+    def identity(self) -> str:
+        return f"{self.split} task {self.index} of {self.family}"
+
+    @property
+    def scenario(self) -> Scenario:
+        return suite.task(self.family, self.index, self.split)
+
+    def score(self, policy: Policy, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+        mode = mode or action_mode_of(policy)
+        arena = task_arena(policy, mode, env, self.family, self.split, self.index)
+        # Each task has episodes of its own, so that their luck averages out over the tasks.
+        seed = self.index * len(suite.FAMILIES) + suite.FAMILIES.index(self.family)
+        solution = cached_solution(arena.episodes.tables.scenario)
+        score = score_in(arena, policy, solution, episode_keys("scoring", seed, episodes))
+        return Scored(score, arena.action_mode, Problem.of(solution))
+
+
+def task_arena(
+    policy: Policy, action_mode: ActionMode, env: Any, family: str, split: Split, index: int
+) -> Arena:
+    """Where a policy plays one task: through the wrappers of `env`, if there is one."""
+    if env is not None:
+        copy = local_copy(env)
+        for core in cores(copy):
+            if not hasattr(core, "pin"):
+                raise InputError(f"env: must be BatterySuite-v0, not {type(core).__name__}.")
+            core.pin(family, split, index)
+        return arena_for(policy, copy, None)
+    episodes = SuiteEpisodes(V0, family, split, index, "cost")
+    if isinstance(policy, DischargePolicy):  # It reads the true state.
+        if policy.tables.scenario != episodes.tables.scenario:
+            raise InputError("policy: it is made for one scenario, and the suite has many.")
+        return BareArena(episodes.tables, action_mode)
+    arena = BareArena(episodes, action_mode, normaliser_of(policy))
+    check_spaces(policy, arena.observation_space, arena.action_space, _ADVICE)
+    warn_of_wrappers(policy)
+    return arena

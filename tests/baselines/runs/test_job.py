@@ -1,0 +1,74 @@
+"""What the one job adds to training and scoring: warnings, and streams of episodes."""
+
+import warnings
+from copy import deepcopy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from baselines.benchmarking.results import entry_of
+from baselines.report.wording import cautions
+from baselines.runs.agents import GivenPolicy
+from baselines.runs.job import RunJob
+from baselines.runs.own_training import call_training
+from baselines.runs.tasks import SuiteTask
+from baselines.study import Results, examine
+from bess_env import suite
+from tests.baselines.scoring.test_paired_score import ShowsTheNextState, bet
+
+PRICE = suite.OBSERVATION_NAMES.index("import_price")
+
+
+class ShowsTheChangeInPrice(gym.ObservationWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(-2, 2, (1,))
+
+    def observation(self, observation):
+        if self.unwrapped.episodes.ended:
+            return np.zeros(1, np.float32)
+        return deepcopy(self.unwrapped).step([0])[0][[PRICE]] - observation[PRICE]
+
+
+def test_a_benchmark_keeps_the_warning_about_an_agent_that_knows_the_prices():
+    env = ShowsTheChangeInPrice(gym.make("BatterySuite-v0"))
+    tasks = [SuiteTask("volatile", "test", index) for index in range(2)]
+    job = RunJob(GivenPolicy(name="informed", source=np.sign, env=env), tasks, 10)
+    with pytest.warns(UserWarning, match="use paired_score"):
+        record = job.run_here()
+    [warning] = entry_of(record, job, "").warnings
+    paired = np.mean([result.figures["paired_score"] for result in record.results])
+    assert f"the paired score is {paired:.3f}" in warning
+
+
+def test_a_study_keeps_that_warning_even_if_the_caller_has_silenced_it():
+    env = ShowsTheNextState(gym.make("BatteryStorage-v0", scenario=bet(0.5, 90, 30)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        run = examine(lambda observation: [-np.sign(observation[-1])], env=env, episodes=200)
+    [caution] = cautions([run])
+    assert "use paired_score" in caution
+    # It buys only before the high price, which earns twice what the optimum does.
+    assert Results(runs=[run]).summary()["paired_score"][0] == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.parametrize("vector", [True, False])
+def test_a_users_trainings_meet_different_tasks(vector):
+    def tasks_met(seed):
+        met = set()
+
+        def train(make_env, steps, seed):
+            # Copy i gets the seed that it would get in a vector of Stable-Baselines3.
+            envs = [make_env(num_envs=4)] if vector else [make_env() for _ in range(4)]
+            for copy, env in enumerate(envs):
+                env.reset(seed=seed + copy)
+                env.step(np.zeros(env.action_space.shape, np.float32))
+                met.update(env.unwrapped.tasks)
+            return np.negative
+
+        call_training(train, "bess_env:BatterySuite-v0", {}, seed, {"steps": 1})
+        return met
+
+    assert len(tasks_met(0) | tasks_met(1)) == 8
+    assert tasks_met(1) == tasks_met(1)
