@@ -36,7 +36,7 @@ class SlopesAlone(DischargePolicy):
         self._agent = agent
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
-        grid, prices = self._agent.known.grid, self._agent.prices[step]
+        grid, prices = self._agent.grid, self._agent.prices[step]
         quotes = self._tables.quotes[step, states]
         # MWh at the meter for each cell by which the charge rises, and for each by which it falls.
         taken, given = (abs(discharge_for(grid.models[0], way * grid.widths[0])) for way in (-1, 1))

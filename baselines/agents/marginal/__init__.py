@@ -1,4 +1,4 @@
-"""The agent that learns the virtual price. `algorithm` is the whole method."""
+"""The agent that learns the virtual price. The method is in `baselines.learner`."""
 
 from baselines.agents.marginal.agent import MarginalAgent
 from baselines.agents.marginal.archive import Archive, read_archive

@@ -1,18 +1,17 @@
 """The trained agent of the suite, which acts in tasks that it has never seen."""
 
 import copy
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
 from stable_baselines3.common.logger import Logger
 
-from baselines.agents.marginal import suite_view
-from baselines.agents.marginal.algorithm import make_net, net_prices
 from baselines.agents.marginal.archive import Archive, write_archive
-from baselines.agents.marginal.knowledge import Features
 from baselines.agents.vec_env import BatteryVecEnv, training_env
+from baselines.learner import suite_features
+from baselines.learner.network import Network, Singles
+from baselines.learner.suite import grid_for, marginal_values
 from bess_env.envs.conversion import ActionMode, Actions, action_space, actions_for
 from bess_env.envs.observations import observation_space
 from bess_env.errors import InputError
@@ -25,7 +24,7 @@ from bess_env.suite.v0 import V0
 
 
 class SuiteAgent:
-    """Takes the discharge that is best at the prices of its net.
+    """Takes the discharge that is best at the marginal values of its network.
 
     It is recurrent: `predict` returns a state, which the next call must be given, or the agent
     forgets the warnings of the `memory` family.
@@ -34,13 +33,13 @@ class SuiteAgent:
     batched = True
     knows_step_cost = True
 
-    def __init__(self, action_mode: ActionMode, scales: Features, seed: int = 0) -> None:
-        self.action_space, self.action_mode = action_space(action_mode), action_mode
+    def __init__(self, action_mode: ActionMode, scales: Singles, network: Network) -> None:
+        self.action_mode = action_mode
+        self.action_space = action_space(action_mode)
         self.observation_space = observation_space(OBSERVATION_NAMES)
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed)
-            self.net = make_net(suite_view.FEATURES)
-        self.scales, self.num_timesteps = scales, 0
+        self.scales = scales
+        self.network = network
+        self.num_timesteps = 0
         self.logger = Logger(None, [])
 
     def predict(
@@ -56,11 +55,13 @@ class SuiteAgent:
         rows = np.asarray(observation, np.float32).reshape(len(seen.steps), -1)
         if state is not None and np.shape(state) != (len(rows),):
             raise InputError("state: must be None, or what predict returned a step before.")
-        ages = suite_view.remember(rows, state)
-        features = suite_view.features(rows, ages, self.scales)
-        prices = net_prices(self.net, features, suite_view.price_levels(rows))
-        grid, each = suite_view.batteries(seen.models), np.arange(len(rows))
-        discharges = best_discharges(grid, seen.quotes, grid.integrate(prices), seen.charges, each)
+        ages = suite_features.remember(rows, state)
+        features = suite_features.features(rows, ages, self.scales)
+        values = marginal_values(self.network.predict(features), rows)
+        grid = grid_for(seen.models, values.shape[1])
+        discharges = best_discharges(
+            grid, seen.quotes, grid.integrate(values), seen.charges, np.arange(len(rows))
+        )
         size = self.action_space.shape[0]
         actions = actions_for(seen.models, size, seen.quotes, seen.charges, discharges)
         return actions.reshape(*np.shape(observation)[:-1], size), ages
@@ -68,7 +69,8 @@ class SuiteAgent:
     def with_action_mode(self, action_mode: ActionMode) -> Self:
         """The same agent for an environment with these actions."""
         twin = copy.copy(self)
-        twin.action_space, twin.action_mode = action_space(action_mode), action_mode
+        twin.action_mode = action_mode
+        twin.action_space = action_space(action_mode)
         return twin
 
     def get_env(self) -> BatteryVecEnv:
@@ -76,21 +78,28 @@ class SuiteAgent:
         return training_env(1, SUITE, self.action_mode)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        arrays = {name: weights.numpy() for name, weights in self.net.state_dict().items()}
-        arrays["scales"] = self.scales
+        arrays = {"scales": self.scales}
+        for index, (weights, biases) in enumerate(self.network.layers):
+            weight_name, bias_name = _names(index)
+            arrays |= {weight_name: weights[0].T.copy(), bias_name: biases[0, 0]}
         archive = Archive(self.action_mode, self.num_timesteps, {"suite": ENV_ID}, arrays)
         write_archive(path, archive, None, overwrite=overwrite)
 
     @classmethod
     def from_archive(cls, archive: Archive) -> Self:
-        arrays: dict[str, Any] = dict(archive.arrays)
-        agent = cls(archive.action_mode, arrays.pop("scales"))
-        shapes = {name: tuple(each.shape) for name, each in agent.net.state_dict().items()}
-        fits = shapes == {name: each.shape for name, each in arrays.items()}
-        if not (
-            fits and agent.scales.shape == suite_view.SCALES and archive.details["suite"] == ENV_ID
-        ):
+        layers = []
+        for index in range(len(archive.arrays) // 2):
+            weights, biases = (archive.arrays[name] for name in _names(index))
+            layers.append((weights.T[None].copy(), biases[None, None]))
+        agent = cls(archive.action_mode, archive.arrays["scales"], Network(layers, "relu"))
+        shapes = agent.network.inputs, agent.scales.shape
+        fits = shapes == (suite_features.FEATURES, suite_features.SCALES)
+        if not (fits and archive.details["suite"] == ENV_ID):
             raise InputError(f"its net does not fit {ENV_ID}.")
-        agent.net.load_state_dict({name: torch.from_numpy(each) for name, each in arrays.items()})
         agent.num_timesteps = archive.steps
         return agent
+
+
+def _names(layer: int) -> tuple[str, str]:
+    """A layer's entries in the file, which has the layout of a `torch.nn.Sequential` with ReLUs."""
+    return f"{2 * layer}.weight", f"{2 * layer}.bias"

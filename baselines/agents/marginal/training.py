@@ -1,37 +1,40 @@
-"""Recording episodes, and handing them to the algorithm."""
+"""Running the learner as Stable-Baselines3 runs its algorithms, with callbacks."""
 
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
-from itertools import islice
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
-from gymnasium.vector import VectorEnv
 from stable_baselines3.common.callbacks import BaseCallback, CallbackList
 
-from baselines.agents.marginal import Marginal, suite_view
+from baselines.agents.marginal import Marginal
 from baselines.agents.marginal.agent import MarginalAgent
-from baselines.agents.marginal.algorithm import learn_net
 from baselines.agents.marginal.suite_agent import SuiteAgent
+from baselines.learner.known_scenario import MAX_CELLS, MIN_CELLS
+from baselines.learner.loop import train_network
+from baselines.learner.network import Network
+from baselines.learner.recording import Recorder, split_budget
+from baselines.learner.settings import Settings
+from baselines.learner.suite import SuiteExperience, untrained_network
 from baselines.scoring.rollout import MAX_SEED
 from baselines.solver.recursion import Progress
 from baselines.tuned import tuned_settings
 from bess_env.envs.conversion import ActionMode
-from bess_env.envs.observations import Observations, situations
+from bess_env.envs.observations import situations
 from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import require_choice, require_count
+from bess_env.model.records import Integers
 from bess_env.scenarios import ScenarioSource, load_scenario
-from bess_env.suite import FAMILIES, SUITE
-from bess_env.suite.envs import BatterySuiteVectorEnv
-from bess_env.suite.generator import HORIZON
+from bess_env.suite import SUITE
 
-MAX_STEPS = 20_000_000  # On one scenario, where all are held in memory.
-_SCENARIO_ENVS, _FIRST_ROUND = 1024, 1000
-_SUITE_ENVS, _FEWEST_BATCHES, _SCALING_TASKS = 256, 200, 1024
+MAX_STEPS = 20_000_000  # on one scenario, where all are held in memory
+_MOST_ENVS = 1024
+_FEWEST_STEPS = 1000  # in the first round of a watched run
 
-# Learns a little more at each turn, and says whether another is to come.
-Rounds = Generator[bool, None, None]
+# What `settings` may hold. A saved agent has no place for an ensemble or another activation.
+_TABLE_SETTINGS = ("steps", "cells")
+_SUITE_SETTINGS = (
+    *_TABLE_SETTINGS, "width", "depth", "batch_size", "learning_rate", "warm_up", "weight_decay"
+)  # fmt: skip
 
 
 def train_marginal(
@@ -45,92 +48,96 @@ def train_marginal(
     progress: Progress | None,
 ) -> Marginal:
     """Learn from whole episodes: about as many as fit into `steps`, and at least one."""
-    for name in settings or {}:
-        require_choice("settings", name, ["steps"])
-    changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
-    on_suite, report = scenario == SUITE, progress or _silent
-    budget = tuned_settings("marginal", action_mode, changes, suite=on_suite)["steps"]
+    on_suite = scenario == SUITE
+    changes = dict(settings or {})
+    for name in changes:
+        require_choice("settings", name, _SUITE_SETTINGS if on_suite else _TABLE_SETTINGS)
+    if steps is not None:
+        changes["steps"] = steps
+    chosen = tuned_settings("marginal", action_mode, changes, suite=on_suite)
+    budget = chosen.pop("steps")
     require_count("seed", seed, 0, MAX_SEED)
+    watchers = CallbackList(list(callbacks))
     agent: Marginal
     if on_suite:
-        first = next(record(BatterySuiteVectorEnv(_SCALING_TASKS), 1, seed))
-        agent = SuiteAgent(action_mode, suite_view.scaling(first), seed)
-        rounds = _suite_rounds(agent, budget, seed, report)
+        agent = _train_on_suite(action_mode, budget, Settings(**chosen), seed, watchers, progress)
     else:
-        require_count("steps", budget, 1, MAX_STEPS)
         agent = MarginalAgent(load_scenario(scenario), action_mode)
-        rounds = _scenario_rounds(agent, budget, seed, report, watched=bool(callbacks))
-
-    watchers = CallbackList(list(callbacks))
-    watchers.init_callback(agent)  # type: ignore[arg-type]
-    watchers.on_training_start({}, {})
-    with closing(rounds):
-        for more in rounds:
-            if not watchers.on_step():
-                break
-            watchers.on_rollout_end()
-            if more:
-                watchers.on_rollout_start()
+        _train_table(agent, budget, chosen.get("cells"), seed, watchers, progress)
     watchers.on_training_end()
     return agent
 
 
-def _scenario_rounds(
-    agent: MarginalAgent, steps: int, seed: int, report: Progress, *, watched: bool
-) -> Rounds:
+def _train_on_suite(
+    action_mode: ActionMode,
+    steps: int,
+    settings: Settings,
+    seed: int,
+    watchers: CallbackList,
+    progress: Progress | None,
+) -> SuiteAgent:
+    experience = SuiteExperience(steps, settings, seed)
+    agent = SuiteAgent(action_mode, experience.scales, untrained_network())
+
+    def after_round(network: Network) -> bool:
+        agent.network = network
+        agent.num_timesteps = experience.steps_seen
+        if progress:
+            progress("Learning the suite", experience.steps_seen, experience.total_steps)
+        return _end_round(watchers, is_last=experience.steps_seen == experience.total_steps)
+
+    _start(watchers, agent)
+    train_network(experience, settings, seed, after_round=after_round)
+    return agent
+
+
+def _train_table(
+    agent: MarginalAgent,
+    steps: int,
+    cells: int | None,
+    seed: int,
+    watchers: CallbackList,
+    progress: Progress | None,
+) -> None:
     """If watched, it learns afresh from twice the episodes each round. The last is the same."""
-    horizon = agent.scenario.horizon
-    batches, size = _split(steps, horizon, _SCENARIO_ENVS)
-    env, states = BatteryStorageVectorEnv(size, agent.scenario, reward="cost"), []
-    for observations in record(env, batches, seed):
-        states.append(situations(agent.tables, observations)[1])
-        report("Recording episodes", len(states), batches * (horizon + 1))
-    paths = np.reshape(states, (batches, horizon + 1, size)).swapaxes(1, 2).reshape(-1, horizon + 1)
-    counts = [len(paths)]
-    while watched and counts[0] // 2 * horizon >= _FIRST_ROUND:
-        counts.insert(0, counts[0] // 2)
-    for count in counts:
-        agent.learn_from(paths[:count], report)
-        yield count < len(paths)
+    require_count("steps", steps, 1, MAX_STEPS)
+    if cells is not None:
+        require_count("settings: cells", cells, MIN_CELLS, MAX_CELLS)
+    _start(watchers, agent)
+    paths = _record_states(agent, steps, seed, progress)
+    episode_counts = [len(paths)]
+    while watchers.callbacks and episode_counts[0] // 2 * agent.scenario.horizon >= _FEWEST_STEPS:
+        episode_counts.insert(0, episode_counts[0] // 2)
+    for count in episode_counts:
+        agent.learn_from(paths[:count], progress, cells)
+        if not _end_round(watchers, is_last=count == len(paths)):
+            break
 
 
-def _suite_rounds(agent: SuiteAgent, steps: int, seed: int, report: Progress) -> Rounds:
-    """A small budget gets small batches, since each carries the prices one step further back."""
-    most = min(max(steps // HORIZON // _FEWEST_BATCHES, 1), _SUITE_ENVS)
-    count, size = _split(steps, HORIZON, most)
-    recording = record(BatterySuiteVectorEnv(size, action_mode="full", reward="cost"), count, seed)
-    episodes = (np.stack(list(islice(recording, HORIZON + 1))[:-1]) for _ in range(count))
-    batches = (suite_view.batch(each, agent.scales) for each in episodes)
-    total, threads = count * size * HORIZON, torch.get_num_threads()
-    torch.set_num_threads(1)  # It is quicker, and gives the same net on any number of cores.
-    try:
-        for seen in learn_net(agent.net, batches, count, len(FAMILIES), seed):
-            agent.num_timesteps = seen
-            report("Learning the suite", seen, total)
-            yield seen < total
-    finally:
-        torch.set_num_threads(threads)
-
-
-def _split(steps: int, horizon: int, most: int) -> tuple[int, int]:
-    """The number of batches of at most `most` episodes, and their size."""
-    episodes = max(steps // horizon, 1)
-    batches = -(-episodes // most)
-    return batches, episodes // batches
-
-
-def record(env: VectorEnv[Any, Any, Any], batches: int, seed: int) -> Iterator[Observations]:
-    """Each step's observations, through whole episodes. Actions do not matter to what follows."""
-    # reset(seed=s) would give seeds s and s + 1 all but one of their episodes in common.
-    seeds: Any = np.random.SeedSequence(seed).generate_state(env.num_envs, np.uint64).tolist()
-    actions = np.zeros(env.action_space.shape or ())
+def _record_states(
+    agent: MarginalAgent, steps: int, seed: int, progress: Progress | None
+) -> Integers:
+    """The states that the observations of some episodes show, (episodes, horizon + 1)."""
+    batches, size = split_budget(steps, agent.scenario.horizon, _MOST_ENVS)
+    recorder = Recorder(BatteryStorageVectorEnv(size, agent.scenario, reward="cost"), seed)
+    paths = []
     for batch in range(batches):
-        yield env.reset(seed=None if batch else seeds)[0]
-        ended = [False]
-        while not ended[0]:
-            observations, _, ended, _, _ = env.step(actions)
-            yield observations
+        paths.append(recorder.episodes(lambda seen: situations(agent.tables, seen)[1]).T)
+        if progress:
+            progress("Recording episodes", batch + 1, batches)
+    return np.concatenate(paths)
 
 
-def _silent(description: str, done: int, total: int) -> None:
-    pass
+def _start(watchers: CallbackList, agent: Marginal) -> None:
+    watchers.init_callback(agent)  # type: ignore[arg-type]
+    watchers.on_training_start({}, {})
+
+
+def _end_round(watchers: CallbackList, *, is_last: bool) -> bool:
+    """To callbacks, a round is a rollout of one step. Returns whether they let training go on."""
+    if not watchers.on_step():
+        return False
+    watchers.on_rollout_end()
+    if not is_last:
+        watchers.on_rollout_start()
+    return True

@@ -1,4 +1,4 @@
-"""A policy that learns from earlier days what stored energy is worth. Only training needs torch."""
+"""A policy that learns stored energy's marginal value from earlier days. Training needs torch."""
 
 from baselines.backtesting.learned.policy import LearnedPolicy, learned_slopes, load_policy
 from baselines.backtesting.learned.training import train_policy

@@ -31,7 +31,7 @@ class Conditions(BaseModel):
     first_step: AwareDatetime
     last_step: AwareDatetime
     capacity: float
-    settings: dict[str, Any]  # the rest of what the worth of energy depends on
+    settings: dict[str, Any]  # the rest of what the value of energy depends on
 
     @field_validator("inputs")
     @classmethod

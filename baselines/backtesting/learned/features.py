@@ -1,4 +1,4 @@
-"""What the nets see at each step: recent prices, the clock, and whatever is known ahead.
+"""What the network sees at each step: recent prices, the clock, and whatever is known ahead.
 
 Prices are taken relative to a slow level and spread, and through asinh, which tames spikes. No row
 reads more than the timing allows at its step. A saved policy depends on every formula here and on
@@ -6,17 +6,14 @@ their order, so a change needs a new version of its file format.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from baselines.backtesting.timing import Timing
+from baselines.learner.recorded_path import Features
 from bess_env.history import History
 from bess_env.model.records import Floats
-
-Singles = NDArray[np.float32]
 
 GUIDES = ("day_ahead_price", "price_forecast")
 FLOWS = ("demand", "load", "solar")
@@ -24,23 +21,15 @@ INPUTS = (*GUIDES, "export_price", *FLOWS)  # the columns that are read beside t
 LEAD_HOURS = (1, 2, 3, 4, 6, 8, 10, 13, 16, 20)
 
 
-@dataclass(frozen=True)
-class Features:
-    table: Singles  # (steps, features)
-    sharp: int  # the first so many describe the last few steps, and the rest the situation
-    level: Floats  # (steps,) in money per MWh
-    spread: Floats
-
-
 def compute_features(
     history: History, timing: Timing, inputs: tuple[str, ...], sees_ahead: bool, capacity: float
 ) -> Features:
     """`inputs` are the columns to read. With `sees_ahead`, so are the price's published values."""
     view = _View(history, timing, inputs)
-    sharp = [column.astype(np.float32) for column in _latest(view, inputs)]
+    latest = [column.astype(np.float32) for column in _latest(view, inputs)]
     rest = _situation(view, inputs, sees_ahead, capacity)
-    table = np.array(sharp + [column.astype(np.float32) for column in rest]).T
-    return Features(np.ascontiguousarray(table), len(sharp), view.level, view.spread)
+    table = np.array(latest + [column.astype(np.float32) for column in rest]).T
+    return Features(np.ascontiguousarray(table), len(latest), view.level, view.spread)
 
 
 class _View:

@@ -10,13 +10,8 @@ import pytest
 from baselines import evaluate, solve
 from baselines.agents import ScoreCallback, load_agent, save_agent, train
 from baselines.agents.marginal.agent import MarginalAgent
-from baselines.agents.marginal.algorithm import (
-    nearest_sightings,
-    pool_transitions,
-)
-from baselines.agents.marginal.knowledge import KnownScenario
 from baselines.battery.problem import BatteryProblem
-from bess_env import Battery, InputError, Scenario, Site, load_scenario
+from bess_env import InputError, load_scenario
 from bess_env.envs.observations import feature_table, situations
 from bess_env.model.tables import tabulate
 
@@ -35,7 +30,7 @@ def score(agent, scenario):
 
 def learned(scenario, paths):
     agent = MarginalAgent(scenario, "virtual_price")
-    agent.learn_from(paths, lambda *_: None)
+    agent.learn_from(paths)
     return agent
 
 
@@ -112,34 +107,6 @@ def test_it_learns_from_recorded_paths_alone_and_is_blind_to_the_chain_and_to_un
     assert np.array_equal(learned(scenario.replace(market=misleading), paths).prices, agent.prices)
 
 
-def test_steps_share_transitions_only_if_they_move_alike():
-    random, hours = np.random.default_rng(0), np.arange(96.0)
-
-    def pools(chances):
-        paths = (random.random((300, 97)) < np.append(0.5, chances)).astype(int)
-        return pool_transitions(paths, hours, 2)
-
-    _, by_clock, by_step = pools(np.full(96, 0.3))
-    assert min(np.median(by_clock.weights), np.median(by_step.weights)) > 1000
-    _, by_clock, by_step = pools(np.tile(random.random(24), 4))
-    assert np.median(by_clock.weights) < 20 and np.median(by_step.weights) > 1000
-    assert np.median(pools(random.random(96))[2].weights) < 20
-    assert np.flatnonzero(pools(np.where(hours == 30, 0.9, 0.1))[0].groups).tolist() == [30]
-
-
-def test_an_unseen_step_takes_the_cost_of_the_likest_day_at_the_same_time():
-    days = np.array([10, 50, 90, 50, 12, 50, 88, 50.0])
-    site = Site(
-        initial=[1, 0, 0], transition=np.eye(3), import_price=days[:, None] * [1, 3, 5], load=1
-    )
-    scenario = Scenario(horizon=8, step_hours=12, battery=Battery(capacity=1), site=site)
-    paths = np.array([[0] * 8, [1, 0, 1, 1, 0, 0, 0, 0]])
-    nearest = nearest_sightings(paths, KnownScenario(scenario, 16))
-    assert nearest[:, 0].tolist() == list(range(8))
-    assert nearest[:, 1].tolist() == [0, 3, 2, 3, 0, 3, 2, 3]
-    assert (nearest[:, 2] == -1).all()
-
-
 def test_the_seed_fixes_the_agent_and_watching_does_not_change_it():
     callback, reports = ScoreCallback(every=1000, episodes=20), []
     watched = train(
@@ -165,12 +132,18 @@ def test_the_seed_fixes_the_agent_and_watching_does_not_change_it():
         ({"steps": 10**9}, "steps"),
         ({"seed": -1}, "seed"),
         ({"settings": {"gamma": 1}}, "gamma"),
+        ({"settings": {"width": 8}}, "width"),  # A table has no network.
+        ({"settings": {"cells": 0}}, "cells"),
         ({"action_mode": "bid"}, "action_mode"),
     ],
 )
 def test_bad_arguments_are_named(wrong, named):
     with pytest.raises(InputError, match=named):
         train("marginal", TINY, **wrong)
+
+
+def test_the_cells_can_be_set():
+    assert train("marginal", TINY, steps=100, settings={"cells": 300}).prices.shape[-1] == 300
 
 
 def test_the_command_saves_an_agent_that_acts_the_same_in_either_mode(run_bess):

@@ -7,8 +7,7 @@ import torch
 
 from baselines import evaluate
 from baselines.agents import ScoreCallback, load_agent, save_agent, train
-from baselines.agents.marginal import suite_view
-from baselines.agents.marginal.soap import Soap
+from baselines.learner import suite_features
 from bess_env import InputError, suite
 
 SUITE = "suite"
@@ -33,10 +32,10 @@ def test_a_short_training_learns_tasks_that_it_never_saw_and_the_callback_logs_i
 
 def test_the_seed_fixes_the_net_and_leaves_torchs_own_randomness_alone():
     def weights(seed):
-        return train("marginal", SUITE, steps=200, seed=seed).net[0].weight
+        return train("marginal", SUITE, steps=200, seed=seed).network.layers[0][0]
 
     before = torch.random.get_rng_state()
-    assert torch.equal(weights(1), weights(1)) and not torch.equal(weights(1), weights(2))
+    assert np.array_equal(weights(1), weights(1)) and not np.array_equal(weights(1), weights(2))
     assert torch.equal(before, torch.random.get_rng_state())
 
 
@@ -69,19 +68,24 @@ def test_a_warning_is_not_carried_into_the_next_episode():
     first[:, suite.OBSERVATION_NAMES.index("warning")] = 0
     later = first.copy()
     later[:, suite.OBSERVATION_NAMES.index("time_left")] = 1 - 2 / 48
-    assert suite_view.remember(first, np.array([2])) == suite_view.MEMORY
-    assert suite_view.remember(later, np.array([2])) == 3
+    assert suite_features.remember(first, np.array([2])) == suite_features.MEMORY
+    assert suite_features.remember(later, np.array([2])) == 3
 
 
-def test_soap_solves_least_squares_with_nearly_dependent_inputs():
-    random = torch.Generator().manual_seed(0)
-    inputs = torch.randn(200, 1, generator=random) + 0.01 * torch.randn(200, 6, generator=random)
-    truth, weights = torch.randn(6, 3, generator=random), torch.zeros(6, 3, requires_grad=True)
-    optimiser = Soap([weights])
-    for step in range(500):
-        (inputs @ (weights - truth)).square().mean().backward()
-        optimiser.step(0.05 * (1 - step / 500))
-    assert torch.allclose(weights, truth, atol=0.02)
+def test_settings_shape_the_network_and_its_file_keeps_them(tmp_path):
+    agent = train("marginal", SUITE, steps=200, settings={"width": 8, "depth": 1, "cells": 5})
+    assert [weights.shape[2] for weights, _ in agent.network.layers] == [8, 5]
+    save_agent(agent, tmp_path / "small.zip")
+    observations, loaded = pinned("wind").reset(seed=0)[0], load_agent(tmp_path / "small.zip")
+    assert np.array_equal(loaded.predict(observations)[0], agent.predict(observations)[0])
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"width": 0}, {"learning_rate": "fast"}, {"weight_decay": np.nan}, {"members": 2}]
+)
+def test_a_bad_setting_is_named(wrong):
+    with pytest.raises(InputError, match=f"settings: '?{next(iter(wrong))}"):
+        train("marginal", SUITE, steps=200, settings=wrong)
 
 
 @pytest.mark.parametrize(("algorithm", "mode"), [("ppo", "virtual_price"), ("sac", "full")])

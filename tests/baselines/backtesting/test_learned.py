@@ -1,17 +1,20 @@
 import dataclasses
 import io
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from baselines.backtesting.learned import learned_slopes, load_policy, train_policy, training
+from baselines.backtesting.learned import learned_slopes, load_policy, train_policy
 from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.learned.policy import features_for
 from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.timing import Timing
+from baselines.learner import recorded_path
 from bess_env import Battery, InputError
 from bess_env.grid.charge_grid import battery_grid
 from bess_env.grid.paths import costs_of_following, follow
@@ -25,7 +28,7 @@ SITE = ("load", "solar", "export_price")
 
 @pytest.fixture(autouse=True)
 def two_nets(monkeypatch):
-    monkeypatch.setattr(training, "NETS", 2)
+    monkeypatch.setattr(recorded_path, "MEMBERS", 2)
 
 
 def history_of(inputs=(), start="2025-03-20", days=14, minutes=60, seed=0):
@@ -54,9 +57,9 @@ def changed(history, columns, start):
     return dataclasses.replace(history, table=table)
 
 
-def savings(ledger, worths):
-    grid = battery_grid(ledger.tables, worths.shape[1])
-    discharges, _ = follow(grid, ledger.quotes[ledger.first :], grid.integrate(worths), 0.0)
+def savings(ledger, values):
+    grid = battery_grid(ledger.tables, values.shape[1])
+    discharges, _ = follow(grid, ledger.quotes[ledger.first :], grid.integrate(values), 0.0)
     return (ledger.settle(0 * discharges)["cost"] - ledger.settle(discharges)["cost"]).sum()
 
 
@@ -65,16 +68,16 @@ def saved():
     return load_policy(FIXTURES / "learned-1.npz")
 
 
-def test_it_nears_the_optimum_of_independent_prices_and_not_the_worth_in_hindsight():
+def test_it_nears_the_optimum_of_independent_prices_and_not_the_value_in_hindsight():
     """With prices uniform on [0, 100] and a battery that fills in a step, a stored MWh is worth
     the mean price of 50, and trading around that earns 12.5 a step."""
     times = pd.date_range("2024-01-01", periods=400 * 24, freq="h", tz="UTC")
     prices = pd.Series(np.random.default_rng(0).uniform(0, 100, len(times)), times)
     battery = Battery(capacity=1, charge_power=1, discharge_power=1)
     ledger = ledger_of(join_history(prices), 200, battery=battery)
-    worths, _ = learned_slopes(train_policy(ledger), ledger)
-    assert worths.mean() == pytest.approx(50, abs=2)
-    assert savings(ledger, worths) / len(ledger.steps) == pytest.approx(12.5, rel=0.05)
+    values, _ = learned_slopes(train_policy(ledger), ledger)
+    assert values.mean() == pytest.approx(50, abs=2)
+    assert savings(ledger, values) / len(ledger.steps) == pytest.approx(12.5, rel=0.05)
 
 
 def test_day_ahead_prices_that_foretell_spikes_are_used():
@@ -96,9 +99,9 @@ def test_the_costs_of_following_are_what_the_ledger_settles(inputs):
         history = dataclasses.replace(history, table=history.table.assign(**flows))
     ledger = ledger_of(history, battery=battery)
     grid, quotes = battery_grid(ledger.tables, 8), ledger.quotes[ledger.first :]
-    worths = np.sort(np.random.default_rng(0).uniform(0, 130, (len(quotes), 8)))[:, ::-1]
-    costs = costs_of_following(grid, quotes, grid.integrate(worths), grid.costs_at_price(0.0))
-    assert -costs[0, 0] == pytest.approx(savings(ledger, worths))
+    values = np.sort(np.random.default_rng(0).uniform(0, 130, (len(quotes), 8)))[:, ::-1]
+    costs = costs_of_following(grid, quotes, grid.integrate(values), grid.costs_at_price(0.0))
+    assert -costs[0, 0] == pytest.approx(savings(ledger, values))
 
 
 @pytest.mark.parametrize("minutes", [15, 240])
@@ -147,12 +150,12 @@ def test_training_is_seeded_and_reads_nothing_after_the_start(inputs, timing):
 
 
 @pytest.mark.parametrize("price", [0.0, 60.0, -20.0])
-def test_constant_prices_give_finite_worths_and_no_loss(price):
+def test_constant_prices_give_finite_values_and_no_loss(price):
     times = pd.date_range("2025-01-01", periods=6 * 24, freq="h", tz="UTC")
     ledger = ledger_of(join_history(pd.Series(price, times)), 3)
-    worths, _ = learned_slopes(train_policy(ledger), ledger)
-    assert np.isfinite(worths).all()
-    assert savings(ledger, worths) > -1e-9
+    values, _ = learned_slopes(train_policy(ledger), ledger)
+    assert np.isfinite(values).all()
+    assert savings(ledger, values) > -1e-9
 
 
 @pytest.mark.parametrize(("missing_days", "read"), [(3, True), (6, False)])
@@ -160,12 +163,12 @@ def test_a_forecast_that_begins_late_is_read_only_if_there_is_enough_of_it(missi
     history = history_of(["price_forecast"])
     history.table.loc[history.times[: 24 * missing_days], "price_forecast"] = np.nan
     ledger = ledger_of(history)
-    worths, notes = learned_slopes(train_policy(ledger), ledger)
-    assert np.isfinite(worths).all()
+    values, notes = learned_slopes(train_policy(ledger), ledger)
+    assert np.isfinite(values).all()
     assert ("trained without a price forecast" in " ".join(notes)) != read
 
 
-def test_a_history_that_ends_now_gives_the_worths_of_the_whole_backtest(saved):
+def test_a_history_that_ends_now_gives_the_values_of_the_whole_backtest(saved):
     whole, now = history_of(MARKET), 8 * 24 + 15
     published = whole.table.iloc[now + 1 : 10 * 24].assign(forward_price=np.nan)
     so_far = dataclasses.replace(whole.part(0, now + 1), ahead=published)
@@ -184,7 +187,7 @@ def test_the_command_trains_saves_and_trades_the_same_again(run_bess):
     assert "has seen prices" in run_bess(f"{command} --start 2025-03-25 --learned policy.npz", 1)
 
 
-def test_a_saved_policy_gives_the_same_worths(saved, tmp_path):
+def test_a_saved_policy_gives_the_same_values(saved, tmp_path):
     saved.save(tmp_path / "policy")
     again, ledger = load_policy(tmp_path / "policy"), ledger_of(history_of(MARKET))
     assert again.conditions == saved.conditions
@@ -194,16 +197,16 @@ def test_a_saved_policy_gives_the_same_worths(saved, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "inputs", "timing", "worths"),
+    ("name", "inputs", "timing", "values"),
     [
         ("learned-1", MARKET, "step", [106.21, 64.172, 98.694]),
         ("learned-site-1", SITE, "published", [73.678, 20.692, 75.896]),
     ],
 )
-def test_version_1_keeps_its_meaning(name, inputs, timing, worths):
+def test_version_1_keeps_its_meaning(name, inputs, timing, values):
     ledger = ledger_of(history_of(inputs), timing=timing)
     found, _ = learned_slopes(load_policy(FIXTURES / f"{name}.npz"), ledger)
-    assert found[::60, 8] == pytest.approx(worths, rel=1e-4)
+    assert found[::60, 8] == pytest.approx(values, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -241,6 +244,17 @@ def test_a_doubtful_fit_gets_a_note(saved, start, options, message):
     _, notes = learned_slopes(saved, ledger_of(history_of(MARKET, start), **options))
     assert message in " ".join(note for note in notes if note.startswith("Check"))
     assert message not in " ".join(usual)
+
+
+def test_a_saved_policy_gives_its_values_without_torch():
+    code = (
+        "import sys; sys.modules['torch'] = None\n"
+        "from tests.baselines.backtesting.test_learned import *\n"
+        "policy = load_policy(FIXTURES / 'learned-1.npz')\n"
+        "print(learned_slopes(policy, ledger_of(history_of(MARKET)))[0][0, 8])"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=FIXTURES.parents[1])
+    assert float(printed) == pytest.approx(106.21, rel=1e-4)
 
 
 def rewritten(header=(), **changes):

@@ -1,15 +1,15 @@
-"""What the learner takes from the suite's observations: features, batteries and step costs."""
+"""The network's inputs, from the suite's observations.
+
+A saved agent depends on every formula here, so a change needs a new version of its file format.
+"""
 
 import numpy as np
 
-from baselines.agents.marginal.algorithm import CELLS, Batch
-from baselines.agents.marginal.knowledge import Features
+from baselines.learner.network import Singles
 from bess_env.envs.observations import Observations
-from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
-from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.records import Floats, Integers
 from bess_env.suite import FAMILIES, OBSERVATION_NAMES
 from bess_env.suite.generator import HORIZON, LEVELS
-from bess_env.suite.observations import read
 from bess_env.suite.v0 import V0
 
 # Steps for which a warning is remembered.
@@ -21,27 +21,10 @@ _FAMILY = slice(_AT[f"family_{FAMILIES[0]}"], None)
 _IGNORED = ("charge", "task_capacity", "task_price_level", "task_start")
 _KEPT = [index for name, index in _AT.items() if name not in _IGNORED]
 _LEVEL_UNIT = np.float64(V0.scales["price_level"])
+# Where the indicators of the hour, the noise and the warning's age start, and where the last end.
 _INDICATORS = np.cumsum([len(_KEPT), 24, LEVELS, MEMORY + 1])
 FEATURES = int(_INDICATORS[-1])
 SCALES = (2, len(FAMILIES), len(_KEPT))
-
-
-def batch(episodes: Observations, scales: Features) -> Batch:
-    """From the observations at every decision of some episodes, (steps, episodes, entries)."""
-    count, ages = episodes.shape[1], [remember(episodes[0], None)]
-    for observations in episodes[1:]:
-        ages.append(remember(observations, ages[-1]))
-    rows = episodes.reshape(-1, episodes.shape[-1])
-    seen = read(V0, rows)
-    own = batteries(seen.models[:count])
-    return Batch(
-        features(rows, np.concatenate(ages), scales),
-        seen.quotes[count:],
-        own,
-        seen.quotes["mark"][:count] * own.models["retention"],  # In the suite, the final price.
-        price_levels(episodes[0]),
-        families(episodes[0]),
-    )
 
 
 def families(observations: Observations) -> Integers:
@@ -52,13 +35,6 @@ def price_levels(observations: Observations) -> Floats:
     return np.asarray(observations[..., _AT["task_price_level"]] * _LEVEL_UNIT)
 
 
-def batteries(models: Records) -> Grid:
-    lows, widths = np.zeros(len(models)), models["capacity"] / CELLS
-    return make_grid(
-        models, np.empty((0, 3)), np.empty((0, 2)), lows, widths, CELLS, SEGMENT_PER_CELL
-    )
-
-
 def remember(observations: Observations, ages: Integers | None) -> Integers:
     """The steps since each episode's last warning, given the same a step ago."""
     begun = observations[:, _AT["time_left"]] < 1 - 1 / HORIZON
@@ -66,15 +42,21 @@ def remember(observations: Observations, ages: Integers | None) -> Integers:
     return np.where(observations[:, _AT["warning"]] > 0.5, 0, ages)
 
 
-def scaling(observations: Observations) -> Features:
+def warning_ages(episodes: Observations) -> Integers:
+    """What `remember` gives along whole episodes, (steps, episodes)."""
+    ages = [remember(episodes[0], None)]
+    for observations in episodes[1:]:
+        ages.append(remember(observations, ages[-1]))
+    return np.stack(ages)
+
+
+def scaling(observations: Observations) -> Singles:
     """Centres and factors, (2, families, entries), that spread each family's own range of a
     parameter over about [-1, 1]. As observed, some span a hundredth of that."""
     scales = np.zeros((2, len(FAMILIES), observations.shape[1]), np.float32)
     scales[1] = 1
-    tasks, members = (
-        [name.startswith("task_") for name in OBSERVATION_NAMES],
-        families(observations),
-    )
+    tasks = [name.startswith("task_") for name in OBSERVATION_NAMES]
+    members = families(observations)
     for family in np.unique(members):
         own = observations[members == family][:, tasks]
         low, high = own.min(axis=0), own.max(axis=0)
@@ -83,9 +65,10 @@ def scaling(observations: Observations) -> Features:
     return scales[:, :, _KEPT]
 
 
-def features(observations: Observations, ages: Integers, scales: Features) -> Features:
+def features(observations: Observations, ages: Integers, scales: Singles) -> Singles:
     """The scaled observation, with indicators of the hour, the noise and the warning's age."""
-    family, rows = families(observations), np.arange(len(observations))
+    family = families(observations)
+    rows = np.arange(len(observations))
     inputs = np.zeros((len(observations), FEATURES), np.float32)
     inputs[:, : len(_KEPT)] = (observations[:, _KEPT] - scales[0, family]) * scales[1, family]
     angles = np.arctan2(observations[:, _AT["day_sin"]], observations[:, _AT["day_cos"]])

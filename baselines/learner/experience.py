@@ -1,0 +1,34 @@
+"""What the training loop learns from."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from baselines.learner.network import Predict, Singles
+
+
+class Batch(NamedTuple):
+    """One round's regression problem.
+
+    Without `break_evens`, the loss is the weighted squared error of the outputs. With them, it is
+    the sinh of an output that estimates the target, and errors near a break-even count most.
+    """
+
+    features: Singles  # (rows, inputs)
+    targets: Singles  # (rows, cells)
+    weights: Singles  # (rows, 1)
+    break_evens: Singles | None = None  # (rows, 2): the outputs at which a decision changes
+
+
+class Experience(Protocol):
+    """A source of targets. They depend on the network, so each round makes them afresh."""
+
+    @property
+    def updates(self) -> Sequence[int]:
+        """The number of gradient steps in each round."""
+
+    @property
+    def input_noise(self) -> Singles:
+        """(inputs,): the standard deviation of the noise that training adds to each feature."""
+
+    def collect(self, round_index: int, predict: Predict) -> Batch:
+        """A round's batch, given the network as it stands."""
