@@ -51,7 +51,7 @@ class MarketCurves:
             one_way or stored_price(model, price, True) <= stored_price(model, price, False)
         )
 
-    def stairs(self) -> None:
+    def convex_piecewise_linear(self) -> None:
         """A market's values are smooth as a rule, which parabolas fit better."""
 
     def trace(self, step: int, future: ValueFunction, budget: float) -> Approximation:

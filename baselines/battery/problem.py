@@ -8,9 +8,9 @@ from baselines.battery.market_curves import MarketCurves
 from baselines.battery.penalty import trace_penalty
 from baselines.battery.site_curves import SiteCurves
 from baselines.solver.bellman import minimise_along_curves
+from baselines.solver.error_budget import cell_limit
 from baselines.solver.polylines import Polylines
-from baselines.solver.problem import Approximation, Stairs, approximation
-from baselines.solver.recursion import cell_limit
+from baselines.solver.problem import Approximation, PiecewiseLinearCosts, approximation
 from baselines.solver.value_function import ValueFunction
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.records import Floats
@@ -68,10 +68,13 @@ class BatteryProblem:
         sale = Polylines(points, 2 * np.arange(len(prices) + 1), -prices * self._span)
         return approximation(sale)
 
-    def stairs(self) -> Stairs | None:
-        tables, model = self._tables, self._tables.model[0]
-        curves = None if model["penalty_weight"] else self._curves.stairs()
-        return curves and Stairs(curves, tables.sale_prices, self._span, float(model["retention"]))
+    def piecewise_linear_costs(self) -> PiecewiseLinearCosts | None:
+        model = self._tables.model[0]
+        curves = None if model["penalty_weight"] else self._curves.convex_piecewise_linear()
+        if curves is None:
+            return None
+        retention = float(model["retention"])
+        return PiecewiseLinearCosts(curves, self._tables.sale_prices, self._span, retention)
 
     def holding(self, budget: float) -> Approximation:
         return trace_penalty(self._tables, budget, cell_limit(*self.transitions.shape[:2]) // 2)

@@ -21,7 +21,7 @@ class SiteCurves:
     def trace(self, step: int, future: ValueFunction, budget: float) -> Approximation:
         return self._of(self._tables.quotes[step])
 
-    def stairs(self) -> Approximation | None:
+    def convex_piecewise_linear(self) -> Approximation | None:
         """Every step's curves, if they all rise."""
         return self._of(self._tables.quotes.ravel()) if self.are_convex() else None
 

@@ -37,7 +37,7 @@ class ResourceAdapter:
     def terminal(self, budget: float) -> Approximation:
         return pack([self._terminal(state, budget) for state in self._states])
 
-    def stairs(self) -> None:
+    def piecewise_linear_costs(self) -> None:
         """A user's curves are known only at the points that were traced."""
 
     def holding(self, budget: float) -> Approximation:

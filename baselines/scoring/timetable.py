@@ -16,7 +16,7 @@ from baselines.scoring.mean_cost import mean_cost, trace_mean_cost
 from baselines.solver.bellman import minimise_along_curves
 from baselines.solver.polylines import Polylines
 from baselines.solver.problem import Approximation, approximation
-from baselines.solver.recursion import sweep_backward
+from baselines.solver.refinement import single_sweep
 from baselines.solver.value_function import ValueFunction
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.records import Floats
@@ -39,7 +39,7 @@ def best_timetable(tables: Tables) -> Timetable:
     """Each discharge is feasible in every state that its step can reach."""
     if tables not in _SOLVED:
         problem = _TimetableProblem(tables)
-        sweep = sweep_backward(problem, _ACCURACY * problem.money_scale)
+        sweep = single_sweep(problem, _ACCURACY * problem.money_scale)
         _SOLVED[tables] = _follow(tables, problem.step_costs, sweep.values)
     return _SOLVED[tables]
 

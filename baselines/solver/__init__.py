@@ -1,7 +1,16 @@
-"""The paper's method for any one resource: the recursion (14)-(16), with bounds on its error.
+"""Backward induction for any one resource, with proven bounds: the paper's equations (14)-(16).
 
-`problem` says what a market, a site or a user's problem hands over. `recursion` is (14), and
-`refinement` repeats it until the bounds meet a tolerance. Its step has two forms: `parabolas`, with
-the expectation (15) in `expectation` and the minimisation (16) in `bellman`, and `chords` for
-convex stairs. The other files hold the functions that these work on.
+Two words come from the paper. The *level* is how much of the resource is used up, so a full battery
+is at level 0. A *price* is the derivative of a cost with respect to the level: a marginal value.
+
+Read the files in this order:
+
+1. `problem`: what a market, a site or a user's problem must provide.
+2. `recursion`: one backward pass over the steps.
+3. `parabolas`: one step of that pass. It calls `bellman` for the minimisation (16), and
+   `expectation` for the compression and the expectation (15).
+4. `refinement`: passes are repeated until the bounds meet a tolerance.
+
+`chords/` is a faster step for costs that are convex and piecewise linear. `error_budget` decides
+how accurate each step is. `polylines` and `value_function` are the two ways to store a function.
 """

@@ -1,73 +1,109 @@
-"""The expectation (15). On cells that all states share, it is one matrix product."""
+"""The expectation (15). Once all states share their cells, it is one matrix product."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solver.compression import FLOOR, Singles, compress
+from baselines.solver.compression import UNDERFLOW_GUARD, Singles, compress
+from baselines.solver.error_budget import Accuracy
 from baselines.solver.polylines import Polylines
 from baselines.solver.threads import count_blocks, in_parallel
 from baselines.solver.value_function import ValueFunction
 from bess_env.compiled import kernel
 from bess_env.model.records import Floats
 
-# Each block of levels ends a cell early, so blocks hold at least this many.
+# The edge of a block cuts a cell short, so a block holds at least this many cells.
 _CELLS_IN_BLOCK = 32
-_SINGLE_EPSILON, _SINGLE_FLOOR = float(np.finfo(np.float32).eps), np.float32(FLOOR)
-
-# For some consecutive cells: their right ends, the prices, their expectations, and its errors.
-_Block = tuple[Floats, Floats, Floats, Floats]
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 
 
-def take_expectation(
+class Averaged(NamedTuple):
+    value: ValueFunction  # for each state
+    continuation: ValueFunction  # for each origin
+    errors: Floats  # (2, origins) the most by which the continuation is too high, and too low
+
+
+class _Cells(NamedTuple):
+    """The same for some consecutive cells."""
+
+    right_ends: Floats  # (cells,)
+    prices: Floats  # (states, 2 * cells)
+    expected_prices: Floats  # (origins, 2 * cells)
+    errors: Floats  # (2, origins)
+
+
+def compress_and_average(
     functions: Polylines,
     holding: Polylines,
-    moves: Floats,
-    weights: Floats,
-    budget: float,
-    last_levels: Floats,
-    limit: int,
-) -> tuple[ValueFunction, ValueFunction, Floats] | None:
-    """Add `holding` to each function, compress them, and average them by each row of `moves`.
+    transition: Floats,
+    accuracy: Accuracy,
+    guessed_levels: Floats,
+) -> Averaged | None:
+    """Put each state's function on shared cells, and take the expectation over the states:
 
-    Returns the functions, their averages, and the most by which each average is over and under
-    the true one, (2, rows). None if that takes more than `limit` cells. `last_levels` are a guess
-    of the cells.
+        value(e, z')       ~ functions(e, z') + holding(e)
+        continuation(e, z) = sum over z' of transition[z, z'] * value(e, z')
+
+    Args:
+        functions: One for each state z'.
+        holding: A single function, over the whole interval of levels.
+        transition: Probabilities of shape (origins, states). An origin z is a state one step
+            earlier.
+        accuracy: The weighted error that a cell may have, and the most cells.
+        guessed_levels: Edges of cells like those to come, of shape (cells + 1,). They set the
+            interval, and divide it into blocks of equal work for the threads.
+
+    Returns:
+        Both functions and the continuation's errors, or None if there would be too many cells.
     """
-    cells = len(last_levels) - 1
-    blocks = min(count_blocks(len(weights), cells), cells // _CELLS_IN_BLOCK + 1)
+    origins, states = transition.shape
+    guessed_cells = len(guessed_levels) - 1
+    blocks = min(count_blocks(states, guessed_cells), guessed_cells // _CELLS_IN_BLOCK + 1)
 
-    moves_above = moves.T.astype(np.float32) + _SINGLE_FLOOR
-    unit = budget * (1 + (len(weights) + 4) * _SINGLE_EPSILON)  # Rounded up for the sums in those.
+    # Errors come in single precision and in budgets. Their unit is rounded up for the sums' sake.
+    single_transition = transition.T.astype(np.float32) + np.float32(UNDERFLOW_GUARD)
+    error_unit = accuracy.budget * (1 + (states + 4) * _SINGLE_EPSILON)
 
-    def average_block(left: float, right: float) -> list[_Block]:
-        found, count, room = [], 0, 2 * cells // blocks + _CELLS_IN_BLOCK
-        while left < right and count <= limit:
-            given = functions, holding.points, weights, budget
-            ends, prices, errors = compress(*given, (left, right), room)
-            prices, worst = prices.T.copy(), np.zeros((2, len(moves)))
-            # Only the expectation is used, so only its error counts.
-            _keep_worst(errors.dot(moves_above), unit, worst)
-            found.append((ends, prices, moves.dot(prices), worst))
-            left, count, room = float(ends[-1]), count + len(ends), 2 * room
-        return found
+    def average_block(left: float, right: float) -> list[_Cells]:
+        """Cover an interval with cells, in ever larger batches until they reach its end."""
+        batches = []
+        count = 0
+        capacity = 2 * guessed_cells // blocks + _CELLS_IN_BLOCK
+        while left < right and count <= accuracy.max_cells:
+            ends, prices, errors = compress(functions, holding, accuracy, (left, right), capacity)
+            prices = prices.T.copy()
+            # The recursion goes on from the expectation alone, so only its error counts.
+            largest_errors = np.zeros((2, origins))
+            _keep_largest(errors.dot(single_transition), error_unit, largest_errors)
+            batches.append(_Cells(ends, prices, transition.dot(prices), largest_errors))
+            left = float(ends[-1])
+            count += len(ends)
+            capacity *= 2
+        return batches
 
-    edges = [last_levels.item(cells * block // blocks) for block in range(blocks + 1)]
-    found = in_parallel(average_block, edges)
-    ends, prices, expected, worst = _join(found) if len(found) > 1 else found[0]
-    if len(ends) > limit:
+    edges = [guessed_levels.item(guessed_cells * block // blocks) for block in range(blocks + 1)]
+    cells = _concatenate(in_parallel(average_block, edges))
+    if len(cells.right_ends) > accuracy.max_cells:
         return None
-    levels = np.concatenate((last_levels[:1], ends))
+    levels = np.concatenate((guessed_levels[:1], cells.right_ends))
     first_values = functions.first_values + holding.first_values
-    continuation = ValueFunction(levels, expected, moves.dot(first_values))
-    return ValueFunction(levels, prices, first_values), continuation, worst
+    return Averaged(
+        value=ValueFunction(levels, cells.prices, first_values),
+        continuation=ValueFunction(levels, cells.expected_prices, transition.dot(first_values)),
+        errors=cells.errors,
+    )
 
 
 @kernel
-def _keep_worst(errors: Singles, unit: float, worst: Floats) -> None:
+def _keep_largest(errors: Singles, unit: float, largest: Floats) -> None:
+    """Raise `largest[0]` to the maximum of the even rows, and `largest[1]` to that of the odd."""
     for row in range(len(errors)):
-        for state in range(errors.shape[1]):
-            worst[row & 1, state] = max(worst[row & 1, state], errors[row, state] * unit)
+        for origin in range(errors.shape[1]):
+            largest[row & 1, origin] = max(largest[row & 1, origin], errors[row, origin] * unit)
 
 
-def _join(blocks: list[_Block]) -> _Block:
-    ends, prices, expected, errors = zip(*blocks, strict=True)
-    return np.hstack(ends), np.hstack(prices), np.hstack(expected), np.max(errors, axis=0)
+def _concatenate(batches: list[_Cells]) -> _Cells:
+    if len(batches) == 1:
+        return batches[0]
+    ends, prices, expected, errors = zip(*batches, strict=True)
+    return _Cells(np.hstack(ends), np.hstack(prices), np.hstack(expected), np.max(errors, axis=0))

@@ -1,8 +1,11 @@
 """Exact operations on continuous, piecewise quadratic functions of one variable.
 
-A function is its value at its left end and the graph of its derivative: a polyline of rows
-(level, price) with rising levels, in which a repeated level is a kink. Kernels write into arrays
-that they are given, because allocating would take longer than their work.
+A function is stored as its value at its left end and the graph of its derivative. That graph is a
+polyline: an array of rows (level, price) with rising levels. A *segment* joins a row to the next,
+and the area under it is the function's rise. Two rows at the same level are a kink, which is
+concave if the price falls.
+
+Kernels write into arrays that they are given, because allocating would take longer than their work.
 """
 
 import math
@@ -14,9 +17,9 @@ from bess_env.compiled import scalar_kernel
 from bess_env.model.records import Floats, Integers
 
 EPSILON = float(np.finfo(np.float64).eps)
-# A fall by less than this share of the price comes from rounding. It is levelled, and the change
-# is counted as an error, because a search on both sides of it would only cost time.
-_DENT = 1e-13
+# A price that falls by less than this share of itself has only been rounded. It is levelled, and
+# the change is counted as an error, because treating it as a concave kink would only cost time.
+_ROUNDED_FALL = 1e-13
 
 
 class Polylines(NamedTuple):
@@ -29,7 +32,7 @@ class Polylines(NamedTuple):
 
 @scalar_kernel
 def get(points: Floats, row: int) -> tuple[float, float]:
-    """An unsigned index spares the test for a negative one, which is dear in these loops."""
+    """Read a row. An unsigned index spares Numba's test for a negative one, which is slow."""
     return points[np.uintp(row), 0], points[np.uintp(row), 1]
 
 
@@ -51,7 +54,8 @@ def append(points: Floats, size: int, source: Floats, first: int, stop: int) -> 
 @scalar_kernel
 def price_on_segment(points: Floats, index: int, level: float) -> float:
     """The price at a level on the segment from row `index` to the next."""
-    (start, price), (end, end_price) = get(points, index), get(points, index + 1)
+    start, price = get(points, index)
+    end, end_price = get(points, index + 1)
     if level >= end:
         return end_price
     return price + (end_price - price) * (max(level - start, 0.0) / (end - start))
@@ -62,35 +66,43 @@ def area(points: Floats, first: int, last: int) -> float:
     """The function's rise from one row to another."""
     total = 0.0
     for row in range(first, last):
-        (start, price), (end, end_price) = get(points, row), get(points, row + 1)
+        start, price = get(points, row)
+        end, end_price = get(points, row + 1)
         total += (end - start) * (price + end_price)
     return total / 2
 
 
 @scalar_kernel
 def restrict(points: Floats, low: float, high: float) -> tuple[int, int, float]:
-    """Cut a function to [low, high], which it must cover but for rounding. Returns the range of
-    rows that is left, and the function's rise up to `low`."""
+    """Cut a function in place to [low, high], which it must cover but for rounding.
+
+    Returns the start and stop of the rows that are left, and the function's rise up to `low`.
+    """
     first, last = 0, len(points) - 1
     while first + 1 < last and get(points, first + 1)[0] <= low:
         first += 1
     while last - 1 > first and get(points, last - 1)[0] >= high:
         last -= 1
-    left, right = price_on_segment(points, first, low), price_on_segment(points, last - 1, high)
+    left = price_on_segment(points, first, low)
+    right = price_on_segment(points, last - 1, high)
     rise = area(points, 0, first) + (low - points[first, 0]) * (points[first, 1] + left) / 2
     put(points, first, low, left)
     return first, put(points, last, high, right), rise
 
 
 @scalar_kernel
-def convex_run(points: Floats, first: int) -> tuple[int, float]:
-    """The row after the convex stretch that begins at `first`, and the most by which levelling
-    its dents has raised the function. A stretch ends at a kink where the price falls."""
+def convex_piece_end(points: Floats, first: int) -> tuple[int, float]:
+    """Follow a function from row `first` to its next concave kink, or to its end.
+
+    Prices that fall by rounding are levelled in place. Returns the row after this convex piece, and
+    the most by which the levelling has raised the function.
+    """
     raised = 0.0
     for row in range(first + 1, len(points)):
-        (start, price), (end, end_price) = get(points, row - 1), get(points, row)
+        start, price = get(points, row - 1)
+        end, end_price = get(points, row)
         if end_price < price:
-            if price - end_price > _DENT * abs(price) and start == end:
+            if price - end_price > _ROUNDED_FALL * abs(price) and start == end:
                 return row, raised
             raised += (price - end_price) * (points[min(row + 1, len(points) - 1), 0] - start) / 2
             put(points, row, end, price)
@@ -99,26 +111,31 @@ def convex_run(points: Floats, first: int) -> tuple[int, float]:
 
 @scalar_kernel
 def _level_at_price(points: Floats, passed: int, price: float) -> float:
-    """Where a convex function has this price, which is past that of `passed` rows."""
+    """The level at which a convex function has a price, given that `passed` rows come before."""
     if passed == 0 or passed == len(points):
         return get(points, max(passed - 1, 0))[0]
-    (start, low), (end, high) = get(points, passed - 1), get(points, passed)
+    start, low = get(points, passed - 1)
+    end, high = get(points, passed)
     return min(start + (price - low) / (high - low) * (end - start), end)
 
 
 @scalar_kernel
-def convolve(curve: Floats, future: Floats, merged: Floats) -> int:
-    """Write the derivative of `min over y of curve(y) + future(level - y)`, for convex functions.
+def infimal_convolution(curve: Floats, future: Floats, merged: Floats) -> int:
+    """Write the polyline of `min over y of curve(y) + future(level - y)`, for convex functions.
 
-    At the optimum both have the same price (Remark 1), so levels add up price by price: a merge
-    of two sorted lists. Returns the number of rows before the future's first.
+    At the optimum both functions have the same price (Remark 1). So the minimum has a price at the
+    sum of the two levels at which they have it. Both polylines are sorted by price, which makes
+    this a merge of two sorted lists, with one row of `merged` for each of their rows.
+
+    Returns the number of rows that come before the first of `future`.
     """
     passed = leading = 0
     for row in range(len(curve) + 1):
         move, price = get(curve, row) if row < len(curve) else (0.0, np.inf)
         while passed < len(future) and get(future, passed)[1] < price:
-            level, ahead = get(future, passed)
-            put(merged, row + passed, level + _level_at_price(curve, row, ahead), ahead)
+            level, future_price = get(future, passed)
+            level += _level_at_price(curve, row, future_price)
+            put(merged, row + passed, level, future_price)
             passed += 1
         if row < len(curve):
             put(merged, row + passed, move + _level_at_price(future, passed, price), price)
@@ -128,7 +145,7 @@ def convolve(curve: Floats, future: Floats, merged: Floats) -> int:
 
 @scalar_kernel
 def _root(gap: float, slope: float, end_slope: float, width: float) -> float:
-    """How far along a monotone parabola passes zero."""
+    """How far from its start a monotone parabola is zero, if it starts at the value `gap`."""
     steepness = math.sqrt(max(slope * slope - 2 * gap * (end_slope - slope) / width, 0.0))
     along = 2 * abs(gap) / (abs(slope) + steepness)
     return along if along < width else width
@@ -138,101 +155,127 @@ def _root(gap: float, slope: float, end_slope: float, width: float) -> float:
 def lower_envelope(
     points: Floats, size: int, other: Floats, gap: float, spare: Floats
 ) -> tuple[int, int, float]:
-    """Replace the function in the first `size` rows by its minimum with another, which starts
-    within it and ends no earlier. `gap` is the other's first value less its own last.
+    """Replace a function by the pointwise minimum of itself and another.
 
-    Returns the new size, the rows visited, and the sum of the minimum's jumps. In exact numbers
-    there are none. A polyline cannot hold them, so their sum bounds its error.
+    Args:
+        points: Holds the function in its first `size` rows, and has room for the result.
+        size: The function's number of rows.
+        other: A function that starts within the first, and ends no earlier.
+        gap: The other function's first value, less the first function's last value.
+        spare: Scratch space for the rows that overlap.
+
+    Returns:
+        The new size, the rows visited, and the sum of the minimum's jumps. In exact arithmetic
+        there are none. A polyline cannot hold a jump, so their sum bounds its error.
     """
-    level, last = other[0, 0], min(points[size - 1, 0], other[-1, 0])
+    # Move the rows that overlap to `spare`. From here on, `gap` is other - function at `level`.
+    level = other[0, 0]
+    last = min(points[size - 1, 0], other[-1, 0])
     kept = size - 1
     while kept > 0 and points[kept, 0] > level:
         kept -= 1
     count = append(spare, 0, points, kept, size)
     price = price_on_segment(spare, 0, level) if count > 1 else spare[0, 1]
     gap += area(spare, 0, count - 1) - (level - spare[0, 0]) * (spare[0, 1] + price) / 2
-    jumps, size, switched = max(-gap, 0.0), kept + 1, False
+    jumps = max(-gap, 0.0)
+    size = kept + 1
 
+    # Walk along the segments i of the function and j of the other, and copy whichever is lower.
+    other_is_lower = False
     i = j = 0
     while level < last:
         while spare[i + 1, 0] <= level:
             i += 1
-            if not switched:
+            if not other_is_lower:
                 size = put(points, size, *get(spare, i))
         while other[j + 1, 0] <= level:
             j += 1
-            if switched:
+            if other_is_lower:
                 size = put(points, size, *get(other, j))
         end = min(spare[i + 1, 0], other[j + 1, 0])
         slope = price_on_segment(other, j, level) - price_on_segment(spare, i, level)
         price = price_on_segment(spare, i, end)
         last_slope = price_on_segment(other, j, end) - price
         # The gap is a parabola here. On each side of its vertex it has one root at most.
-        to, end_slope = end, last_slope
+        stop, end_slope = end, last_slope
         if slope * last_slope < 0:
-            to, end_slope = min(level + (end - level) * slope / (slope - last_slope), end), 0.0
+            stop = min(level + (end - level) * slope / (slope - last_slope), end)
+            end_slope = 0.0
         while level < end:
-            width = to - level
+            width = stop - level
             end_gap = gap + width * (slope + end_slope) / 2
-            if width > 0 and end_gap != 0 and (end_gap < 0) != switched:
+            if width > 0 and end_gap != 0 and (end_gap < 0) != other_is_lower:
                 crossing = level
-                if gap != 0 and (gap < 0) == switched:
-                    crossing = min(level + _root(gap, slope, end_slope, width), to)
+                if gap != 0 and (gap < 0) == other_is_lower:
+                    crossing = min(level + _root(gap, slope, end_slope, width), stop)
                 along = crossing - level
                 jumps += abs(gap + along * (slope + (end_slope - slope) * along / width / 2))
-                own, its = (
-                    price_on_segment(spare, i, crossing),
-                    price_on_segment(other, j, crossing),
-                )
-                size = put(points, size, crossing, its if switched else own)
-                size = put(points, size, crossing, own if switched else its)
-                switched = not switched
-            level, gap, slope, to, end_slope = to, end_gap, end_slope, end, last_slope
+                own_price = price_on_segment(spare, i, crossing)
+                other_price = price_on_segment(other, j, crossing)
+                size = put(points, size, crossing, other_price if other_is_lower else own_price)
+                size = put(points, size, crossing, own_price if other_is_lower else other_price)
+                other_is_lower = not other_is_lower
+            level, gap, slope = stop, end_gap, end_slope
+            stop, end_slope = end, last_slope
 
-    if not switched:
+    # Past the function's end, only the other is left.
+    if not other_is_lower:
         while j + 1 < len(other) and other[j + 1, 0] <= level:
             j += 1
         size = put(points, size, level, price)
         price = price_on_segment(other, j, level) if j + 1 < len(other) else other[j, 1]
-        size, jumps = put(points, size, level, price), jumps + abs(gap)
+        size = put(points, size, level, price)
+        jumps += abs(gap)
     return append(points, size, other, j + 1, len(other)), count + len(other), jumps
 
 
 @scalar_kernel
-def extent(points: Floats) -> tuple[float, float, float, float]:
-    """The integral of the price's size, all that the price travels from zero back to zero, and
-    the lowest and highest price."""
-    bulk, travel = 0.0, abs(points[0, 1]) + abs(points[-1, 1])
+def magnitudes(points: Floats) -> tuple[float, float, float, float]:
+    """The integral of |price|, the price's total variation, and the lowest and the highest price.
+
+    The variation includes a step from zero to the first price, and one from the last back to zero.
+    """
+    twice_area = 0.0
+    variation = abs(points[0, 1]) + abs(points[-1, 1])
     lowest = highest = points[0, 1]
     for row in range(len(points) - 1):
-        (start, price), (end, following) = get(points, row), get(points, row + 1)
-        bulk += (end - start) * (abs(price) + abs(following))
-        travel += abs(following - price)
-        lowest, highest = min(lowest, following), max(highest, following)
-    return bulk / 2, travel, lowest, highest
+        start, price = get(points, row)
+        end, end_price = get(points, row + 1)
+        twice_area += (end - start) * (abs(price) + abs(end_price))
+        variation += abs(end_price - price)
+        lowest, highest = min(lowest, end_price), max(highest, end_price)
+    return twice_area / 2, variation, lowest, highest
 
 
 @scalar_kernel
-def rounding(rows: int, states: int, value: float, bulk: float, leverage: float) -> float:
-    """The most that rounding changes a function in one step of the recursion.
+def rounding_bound(
+    rows: int, states: int, value: float, absolute_area: float, level_sensitivity: float
+) -> float:
+    """The most by which rounding changes a function in one step of the recursion.
 
-    Each row takes part in a few sums of areas, none larger than `bulk`, and the expectation adds
-    a term for each state. Each level is rounded a few times, which moves the area by as many
-    epsilons of the `leverage`: the largest level times the price's travel.
+    Each of the `rows` takes part in a few sums, none larger than `absolute_area`, the integral of
+    |price|. The expectation adds a term for each of the `states`, to those sums and to the first
+    `value`. Each level is rounded a few times too. That moves the function by as many epsilons of
+    `level_sensitivity`, which is the largest level times the price's total variation.
     """
-    return EPSILON * (4 * (rows + states + 8) * bulk + (states + 8) * abs(value) + 4 * leverage)
+    of_areas = 4 * (rows + states + 8) * absolute_area
+    return EPSILON * (of_areas + (states + 8) * abs(value) + 4 * level_sensitivity)
 
 
 def rounding_of_each(functions: Polylines) -> Floats:
-    found = np.empty(len(functions.first_values))
-    _round_each(*functions, found)
-    return found
+    """The `rounding_bound` of each function, taking them to be one for each state."""
+    roundings = np.empty(len(functions.first_values))
+    _round_each(*functions, roundings)
+    return roundings
 
 
 @scalar_kernel
-def _round_each(points: Floats, starts: Integers, first_values: Floats, found: Floats) -> None:
-    for index in range(len(found)):
-        rows = points[starts[index] : starts[index + 1]]
-        bulk, travel, _, _ = extent(rows)
-        reach = max(abs(rows[0, 0]), abs(rows[-1, 0]))
-        found[index] = rounding(len(rows), len(found), first_values[index], bulk, reach * travel)
+def _round_each(points: Floats, starts: Integers, first_values: Floats, roundings: Floats) -> None:
+    states = len(roundings)
+    for state in range(states):
+        rows = points[starts[state] : starts[state + 1]]
+        absolute_area, variation, _, _ = magnitudes(rows)
+        largest_level = max(abs(rows[0, 0]), abs(rows[-1, 0]))
+        roundings[state] = rounding_bound(
+            len(rows), states, first_values[state], absolute_area, largest_level * variation
+        )

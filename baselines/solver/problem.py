@@ -10,57 +10,66 @@ from bess_env.model.records import Floats
 
 
 class Approximation(NamedTuple):
-    """Functions with a band around each, in which the true one lies at every level.
+    """Functions of the level, each with bounds on its error that hold at every level:
 
-    The lower edge is `function - over - rounding`, and the upper `function + under + rounding`.
+    function - over - rounding  <=  true function  <=  function + under + rounding
     """
 
     functions: Polylines
-    over: Floats
-    under: Floats
-    rounding: Floats
+    over: Floats  # (functions,) the most by which each is too high
+    under: Floats  # (functions,) the most by which each is too low
+    rounding: Floats  # (functions,)
 
 
 def approximation(
     functions: Polylines, over: Floats | float = 0.0, under: Floats | float = 0.0
 ) -> Approximation:
-    """With the rounding of the recursion's own sums over these functions."""
-    none = np.zeros(len(functions.first_values))
-    return Approximation(functions, none + over, none + under, rounding_of_each(functions))
+    """Attach these errors, and the rounding that the recursion's sums over the functions add."""
+    zeros = np.zeros(len(functions.first_values))
+    return Approximation(functions, zeros + over, zeros + under, rounding_of_each(functions))
 
 
-class Stairs(NamedTuple):
-    """A problem with rising stairs for curves, no holding cost and a linear terminal cost."""
+class PiecewiseLinearCosts(NamedTuple):
+    """All the costs of a problem that `chords` can solve.
 
-    curves: Approximation  # for each step, and within it for each state
-    final_prices: Floats  # (states,) the terminal cost's slopes; it is 0 at the highest level
-    span: float  # levels run from 0 to this
-    kept: float  # the share of the way to the highest level that is left after each step
+    Each step's cost is convex and piecewise linear, there is no holding cost, and the terminal cost
+    is linear. After each step the level leaks to `span - retention * (span - level)`.
+    """
+
+    curves: Approximation  # horizon * states of them, by step and then by state
+    final_prices: Floats  # (states,) the slopes of the terminal cost, which is 0 at `span`
+    span: float  # the highest level; the lowest is 0
+    retention: float
 
 
 class Problem(Protocol):
-    """A `budget` is the error to aim for, in money. Missing it widens the bounds and no more."""
+    """A resource that is used over a finite horizon, while a Markov chain sets the costs.
+
+    Each `budget` is the error to aim for, in money. A method may miss it, as long as it reports its
+    true error: the bounds are then wider, and still hold.
+    """
 
     initial_level: float
     transitions: Floats  # (horizon, states, states)
-    probabilities: Floats  # (horizon + 1, states)
+    probabilities: Floats  # (horizon + 1, states), of being in each state at each step
     idle_cost: float  # of never using the resource; tolerances are shares of the gain over it
     money_scale: float  # a rough guess of that gain
 
     def idling(self, step: int) -> tuple[float, float]:
-        """The level after idling up to a step, and roughly the cost of idling on from there."""
+        """The level after idling up to a step, and roughly the cost of idling from there on."""
 
     def terminal(self, budget: float) -> Approximation:
         """The terminal cost (19), for each state."""
 
-    def stairs(self) -> Stairs | None:
-        """The whole problem, if it is of that kind."""
-
     def holding(self, budget: float) -> Approximation:
-        """One function over the whole interval of levels: the cost of starting a step there."""
+        """The cost of starting a step at each level: one function, for all steps and states."""
 
     def minimise(self, step: int, continuation: ValueFunction, budget: float) -> Approximation:
         """The minimum in (16) without the holding cost, for each state.
 
-        Where one curve (13) serves every level, trace it and call `minimise_along_curves`.
+        `continuation` is the expected value of the next step, given this step's state. If the
+        step's cost does not depend on the level, pass its curves (13) to `minimise_along_curves`.
         """
+
+    def piecewise_linear_costs(self) -> PiecewiseLinearCosts | None:
+        """All the costs at once if they are of that kind, and otherwise None."""

@@ -1,122 +1,125 @@
-"""The reduced recursion (14)-(16) for any one resource, with bounds on its error.
-
-    v[T] = terminal cost
-    v[t](e, z) = holding(e) + min over A of C(X(A)) + E[v[t + 1](e + E(X(A)), Z') | z]
-
-A step is monotone, convex or not, so a lower and an upper function stay so when they pass through
-it. A `Form` says how the two are held.
-"""
+"""One pass of backward induction (14)-(16) for any one resource, with bounds on its error."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from baselines.solver.pace import Pace
-from baselines.solver.parabolas import Parabolas
+from baselines.solver.error_budget import Accuracy, ErrorBudget, StepError
 from baselines.solver.problem import Problem
 from baselines.solver.threads import own_threads
 from baselines.solver.value_function import ValueFunction
 from bess_env.errors import InputError
-from bess_env.model.records import Floats
-
-# A step may have as many cells as keep a pass within `_WORK` cells over all steps and states, which
-# take a few seconds. Short horizons need that: they gain little, so their tolerance is tight.
-MAX_CELLS = 2**18
-_USUAL_CELLS = 2**14
-_WORK = 2**26
-MAX_SOLUTION_BYTES = 4 * 2**30
-
-# The share of the cells' accuracy that goes to all states alike, so that values and policies are
-# good in unlikely ones too.
-_EVEN_WEIGHT = 0.2
-# If a budget of this many money scales needs too many cells, the holding cost alone has too many.
-_HOPELESS = 1e24
 
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is done, and the total."""
 
 
-class Form(Protocol):
-    """The functions of one pass, from the last step back to the one that it has reached."""
+class ErrorBounds(NamedTuple):
+    """How far a pass's cost may be from the true optimum, in money."""
 
-    @property
+    over: float  # the most by which it is too high
+    under: float  # the most by which it is too low
+    rounding: float  # the part of their sum that no finer pass removes
+
+
+class Representation(Protocol):
+    """A way to store value functions, with its Bellman step: `Parabolas` or `Chords`.
+
+    An instance serves one pass. It holds the values from the last step back to the current one.
+    """
+
+    def step_back(self, step: int, accuracy: Accuracy) -> StepError | None:
+        """Compute this step's values from those of the next, or the terminal cost at the horizon.
+
+        Returns None, with nothing changed, if the accuracy would take too many cells.
+        """
+
+    def expected_value(self, step: int, level: float) -> float:
+        """The value at a level, averaged over the states of `step`, which is the current one."""
+
+    def error_bounds(self, level: float) -> ErrorBounds:
+        """Those of `expected_value(0, level)`, once the pass has reached step 0."""
+
     def value_error(self) -> float | None:
-        """The most by which any value errs, if the form keeps track of it."""
+        """The most by which a value errs in any step, state and level, if that is known."""
 
-    def step_back(
-        self, step: int, weights: Floats, budget: float, limit: int
-    ) -> tuple[float, float] | None:
-        """Returns how much the errors and the rounding have widened the bounds. None, with
-        nothing changed, if the budget takes more than `limit` cells."""
-
-    def mean_value(self, chances: Floats, level: float) -> float: ...
-
-    def distances(self, level: float) -> tuple[float, float, float]:
-        """How far the mean at step 0 may be over and under the truth, and the part of their sum
-        that no finer pass removes."""
-
-    def values(self) -> Sequence[ValueFunction]:
-        """In the order of the steps."""
+    def value_functions(self) -> Sequence[ValueFunction]:
+        """The values so far, in the order of the steps."""
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """The result of one backward pass."""
+    """The result of one backward pass. The true optimum is in [lower, upper]."""
 
     values: Sequence[ValueFunction]  # horizon + 1 of them
     cost: float
     lower: float
     upper: float
-    rounding: float  # the part of `upper - lower` that no finer pass removes
-    limited: bool  # whether a step ran out of cells
-    value_error: float | None  # the most by which any value errs, if that is known
-    converged: bool = False  # whether `refine` found it within the tolerance
+    rounding: float  # the part of the gap that no finer pass removes
+    ran_out_of_cells: bool
+    value_error: float | None  # the most by which any of the values errs, if that is known
+    converged: bool = False  # whether `refine` found the bounds within its tolerance
+
+    @property
+    def gap(self) -> float:
+        return self.upper - self.lower
 
 
-def sweep_backward(
+def backward_induction(
     problem: Problem,
-    allowance: float,
+    representation: Callable[[Problem, ErrorBudget], Representation],
+    budget: ErrorBudget,
     on_step: Callable[[int], None] | None = None,
-    tolerance: float | None = None,
-    start: Callable[[Problem, Pace], Form] = Parabolas,
 ) -> Sweep:
-    """One pass that aims for bounds `allowance` apart, or else `tolerance` of the gain."""
-    horizon, states = problem.transitions.shape[:2]
-    limit, chances = cell_limit(horizon, states), problem.probabilities
-    weights = (1 - _EVEN_WEIGHT) * chances + _EVEN_WEIGHT / states
-    pace = Pace(allowance, tolerance, horizon, states)
-    form = start(problem, pace)
+    """Solve the Bellman equation of a finite horizon T, from its last step back to its first.
+
+    With the level e, the state z of the Markov chain, and an amount y put back into the resource:
+
+        v[T](e, z) = terminal(e, z)
+        v[t](e, z) = holding(e) + min over y of { curve[t](y, z) + w[t](e - y, z) }        (16)
+        w[t](e, z) = sum over z' of transitions[t, z, z'] * v[t + 1](e, z')                (15)
+
+    The curve is the least cost of any activity that consumes -y, and w is called the continuation.
+    A Bellman step is monotone, convex or not. So a function below v[t + 1] leads to one below v[t],
+    and likewise above, which is how the bounds are carried back to the start.
+
+    Args:
+        problem: The costs, and the chain with `transitions` of shape (T, states, states).
+        representation: Makes the object that stores v and performs each step.
+        budget: The error that the pass aims for. It affects the bounds' width and nothing else.
+        on_step: Called after each step with the number of steps done, from 1 to T.
+
+    Returns:
+        v[0] to v[T], each a function of the level for every state; and the expectation of v[0] at
+        the initial level, with its bounds.
+    """
+    horizon = len(problem.transitions)
+    values = representation(problem, budget)
     with own_threads():
         for step in range(horizon, -1, -1):
-            while not (widened := form.step_back(step, weights[step], pace.budget, limit)):
-                _relax(pace, problem)
+            _step_within_budget(values, step, budget)
             if on_step and step < horizon:
                 on_step(horizon - step)
-            if step:
-                if pace.wants_gain(step):
-                    level, idle_cost = problem.idling(step)
-                    pace.see_gain(step, idle_cost - form.mean_value(chances[step], level))
-                pace.spend(*widened, step)
-        cost = form.mean_value(chances[0], problem.initial_level)
-        over, under, rounding = form.distances(problem.initial_level)
-    lower, upper = math.nextafter(cost - over, -math.inf), math.nextafter(cost + under, math.inf)
+        cost = values.expected_value(0, problem.initial_level)
+        errors = values.error_bounds(problem.initial_level)
+    lower = math.nextafter(cost - errors.over, -math.inf)
+    upper = math.nextafter(cost + errors.under, math.inf)
     if not math.isfinite(upper - lower):
         raise InputError("The costs overflow. State the problem in units that are nearer to 1.")
-    return Sweep(form.values(), cost, lower, upper, rounding, pace.least > 0, form.value_error)
+    return Sweep(
+        values=values.value_functions(),
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        rounding=errors.rounding,
+        ran_out_of_cells=budget.ran_out_of_cells,
+        value_error=values.value_error(),
+    )
 
 
-def cell_limit(horizon: int, states: int) -> int:
-    """A cell has two prices of four bytes for each state."""
-    by_time = max(_WORK // (horizon * states), _USUAL_CELLS)
-    return min(by_time, MAX_CELLS, MAX_SOLUTION_BYTES // (8 * horizon * states))
-
-
-def _relax(pace: Pace, problem: Problem) -> None:
-    pace.relax()
-    if not 0 < pace.budget < _HOPELESS * problem.money_scale:
-        raise InputError(
-            f"The solution would be past the limit of {MAX_SOLUTION_BYTES // 2**30} GiB or "
-            f"{cell_limit(*problem.transitions.shape[:2]):,} cells a step. "
-            "Use fewer steps, states or points in the penalty's table."
-        )
+def _step_within_budget(values: Representation, step: int, budget: ErrorBudget) -> None:
+    """Take one step, less accurately if it runs out of cells, and charge its error."""
+    while (error := values.step_back(step, budget.accuracy(step))) is None:
+        budget.relax()
+    budget.record(step, error, values.expected_value)

@@ -1,44 +1,54 @@
-"""Repeating the recursion until its bounds meet a tolerance."""
+"""Repeating backward induction until its bounds meet a tolerance.
+
+A tolerance is a share of the *gain*: the cost of idling less the optimal cost.
+"""
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
 
-from baselines.solver.chords.form import Chords
-from baselines.solver.chords.preview import preview
+from baselines.solver.chords.coarse_plan import coarse_plan
+from baselines.solver.chords.representation import Chords
+from baselines.solver.error_budget import ErrorBudget
+from baselines.solver.parabolas import Parabolas
 from baselines.solver.polylines import EPSILON
 from baselines.solver.problem import Problem
-from baselines.solver.recursion import Progress, Sweep, sweep_backward
+from baselines.solver.recursion import Progress, Sweep, backward_induction
 from bess_env.errors import InputError
 
-# A gain below this share of the problem's money scale counts as none.
-NEGLIGIBLE = 1e-9
+# Shares of the problem's money scale.
+_NEGLIGIBLE_GAIN = 1e-9  # A smaller gain counts as none.
+_FIRST_GAIN = 0.4  # This is the guess before the first pass.
+_ROUGH_ALLOWANCE = 2e-4
+_MOST_IGNORED_ROUNDING = 1e-5  # More rounding than this could hide a real gain.
 
-# Shares of the money scale: the first guess of the gain, and the error of a rough pass.
-_FIRST_GAIN, _ROUGH_ALLOWANCE = 0.4, 2e-4
-# A looser tolerance saves no time, and would leave the gain too unsure to measure by.
-_LOOSEST = 0.05
-# A pass aims for this share of what is allowed, and for no more than that share of the last gap.
-_AIM, _AIM_AFTER_MISS = 0.98, 0.7
-# While the bounds cannot tell the gain from none, each pass draws them this much closer.
+# A looser tolerance saves no time, and would leave the gain too uncertain to measure the gap by.
+_LOOSEST_TOLERANCE = 0.05
+# A pass aims a little below the gap that is allowed, and further below after a miss.
+_AIM = 0.98
+_AIM_AFTER_MISS = 0.7
+# While the bounds cannot tell the gain from none, each pass narrows them by this factor.
 _SEARCH_FACTOR = 1e-3
-# Bounds are not drawn closer than this many times the part that is due to rounding.
+# No pass aims for a gap below this multiple of the rounding.
 _ROUNDING_FLOOR = 1.5
-# Rounding of this share of the money scale could hide a real gain.
-_BLINDING = 1e-5
-# Passes end when one leaves this share of the gap before it.
-_PROGRESS = 0.9
-# Chords that miss by this factor have kinks too close for their knots, which no pass mends.
-_FAR = 30
+# A pass that leaves this share of the last one's gap has stalled, and is the last.
+_STALLED = 0.9
+_MAX_SWEEPS = 10
+
+_MAX_CHORD_SWEEPS = 3
+# Chords lose more to rounding than parabolas do: too much for a finer tolerance or a faster leak.
+_FINEST_CHORD_TOLERANCE = 1e-7
+_LEAST_CHORD_RETENTION = 0.5
+# Chords that miss by this factor have kinks too close together for their knots, in any pass.
+_HOPELESS_MISS = 30
 # Chords are coarse where the optimal policy seldom goes. There a value may err by this many
 # tolerances.
-_VALUE_TOLERANCE = 200
-_MAX_SWEEPS, _MAX_CHORD_SWEEPS = 10, 3
-# Chords lose more to rounding than parabolas do: too much for a finer tolerance or a faster leak.
-_FINEST_CHORDS, _LEAST_KEPT = 1e-7, 0.5
+_VALUE_TOLERANCES = 200
+
+_OnStep = Callable[[int], None] | None
 
 
 class ToleranceWarning(UserWarning):
@@ -46,94 +56,123 @@ class ToleranceWarning(UserWarning):
 
 
 def refine(problem: Problem, tolerance: float, progress: Progress | None = None) -> Sweep:
-    """Sweep until the bounds are within `tolerance` of the gain over idling, or warn."""
+    """Solve until `upper - lower <= tolerance * gain`, or until the gain is shown to be none.
+
+    Chords are tried first where they apply, and then parabolas. If neither gets there, this warns
+    and returns the last pass, which is not `converged`. Its bounds hold all the same.
+    """
     if isinstance(tolerance, bool) or not (
         isinstance(tolerance, int | float) and 0 < tolerance <= 1
     ):
         raise InputError(f"tolerance: must be a share above 0 and at most 1, not {tolerance!r}.")
-    share, numbers = _AIM * min(max(tolerance, EPSILON), _LOOSEST), count(1)
-
-    def next_pass() -> Callable[[int], None] | None:
-        title, horizon = f"Solving, pass {next(numbers)}", len(problem.transitions)
-        return progress and (lambda done: progress(title, done, horizon))
-
-    if found := _by_chords(problem, tolerance, share, next_pass):
-        return replace(found, converged=True)
-    allowance, last_gap = share * _FIRST_GAIN * problem.money_scale, math.inf
-    for number in range(1, _MAX_SWEEPS + 1):
-        found = None  # Two solutions may not fit in memory.
-        found = sweep_backward(problem, allowance, next_pass(), share if number == 1 else None)
-        if _meets(problem, found, tolerance):
-            return replace(found, converged=True)
-        gap, gain = found.upper - found.lower, problem.idle_cost - found.upper
-        floor = _ROUNDING_FLOOR * found.rounding
-        if found.limited or gap <= floor or gap > _PROGRESS * last_gap:
-            break
-        # A sure gain that is small beside the gap is no measure of the true one.
-        wanted = tolerance * max(gain, gap / 2) if gain > 0 else _SEARCH_FACTOR * gap
-        allowance, last_gap = max(min(_AIM * wanted, _AIM_AFTER_MISS * gap), floor), gap
-    assert found
-    warnings.warn(
-        f"A tolerance of {tolerance:g} is out of reach, by rounding or by the limit on cells. "
-        f"The bounds reached are {gap:.3g} apart, against a value of "
-        f"{max(problem.idle_cost - found.cost, 0):.6g}.",
-        ToleranceWarning,
-        stacklevel=4,
-    )
-    return found
+    reporters = _pass_reporters(progress, len(problem.transitions))
+    sweep = _refine_chords(problem, tolerance, reporters)
+    sweep = sweep or _refine_parabolas(problem, tolerance, reporters)
+    if not sweep.converged:
+        warnings.warn(
+            f"A tolerance of {tolerance:g} is out of reach, by rounding or by the limit on cells. "
+            f"The bounds reached are {sweep.gap:.3g} apart, against a value of "
+            f"{max(problem.idle_cost - sweep.cost, 0):.6g}.",
+            ToleranceWarning,
+            stacklevel=4,
+        )
+    return sweep
 
 
-def _by_chords(
-    problem: Problem,
-    tolerance: float,
-    share: float,
-    next_pass: Callable[[], Callable[[int], None] | None],
-) -> Sweep | None:
-    """None where chords do not apply or do not get there, which leaves it to the parabolas."""
-    # One state has few kinks, which the parabolas hold exactly.
-    if tolerance < _FINEST_CHORDS or problem.transitions.shape[1] == 1:
-        return None
-    stairs = problem.stairs()
-    if not stairs or stairs.kept < _LEAST_KEPT:
-        return None
-    gain, visits = preview(problem, stairs)
-    if not gain > NEGLIGIBLE * problem.money_scale:
-        return None
-    allowance, start = share * gain, partial(Chords, stairs, visits)
-    for _ in range(_MAX_CHORD_SWEEPS):
-        found = sweep_backward(problem, allowance, next_pass(), start=start)
-        assert found.value_error is not None
-        gap = max(found.upper - found.lower, found.value_error / _VALUE_TOLERANCE)
-        if gap <= tolerance * (problem.idle_cost - found.upper):
-            return found
-        wanted = share * (problem.idle_cost - found.upper)
-        if found.limited or _ROUNDING_FLOOR * found.rounding > wanted or gap > _FAR * wanted:
-            break
-        # The pass went by an estimate of its gap, which will be off by as much again.
-        allowance *= _AIM_AFTER_MISS * wanted / gap
-        del found
-    return None
-
-
-def _meets(problem: Problem, sweep: Sweep, tolerance: float) -> bool:
-    gain = problem.idle_cost - sweep.upper
-    return sweep.upper - sweep.lower <= tolerance * gain or is_worthless(problem, sweep)
+def single_sweep(problem: Problem, allowance: float) -> Sweep:
+    """One pass of parabolas that aims for bounds `allowance` apart, in money."""
+    return backward_induction(problem, Parabolas, ErrorBudget(problem, allowance))
 
 
 def rough_sweep(problem: Problem) -> Sweep:
-    """One pass, good to about 1e-4 of the money scale: enough to decide by."""
-    return sweep_backward(problem, _ROUGH_ALLOWANCE * problem.money_scale)
+    """One pass that is good to about 1e-4 of the money scale, which is enough to decide by."""
+    return single_sweep(problem, _ROUGH_ALLOWANCE * problem.money_scale)
 
 
 def is_worthless(problem: Problem, sweep: Sweep) -> bool:
     """Whether the lower bound shows that no policy gains anything over idling."""
-    blur = min(_ROUNDING_FLOOR * sweep.rounding, _BLINDING * problem.money_scale)
-    return problem.idle_cost - sweep.lower <= NEGLIGIBLE * problem.money_scale + blur
+    rounding = min(_ROUNDING_FLOOR * sweep.rounding, _MOST_IGNORED_ROUNDING * problem.money_scale)
+    return problem.idle_cost - sweep.lower <= _NEGLIGIBLE_GAIN * problem.money_scale + rounding
 
 
 def with_idling(problem: Problem, sweep: Sweep) -> Sweep:
-    """The cost is at most that of idling, and equal to it if nothing can be gained. The idle cost
-    has rounding of its own, so it only ever widens the bounds."""
+    """Cap the cost at that of idling, and make it equal if nothing can be gained.
+
+    The idle cost has rounding of its own, so it may widen the bounds but never narrows them.
+    """
     idle = problem.idle_cost
     cost = idle if is_worthless(problem, sweep) else min(sweep.cost, idle)
     return replace(sweep, cost=cost, lower=min(sweep.lower, cost), upper=max(sweep.upper, cost))
+
+
+def _refine_parabolas(problem: Problem, tolerance: float, reporters: Iterator[_OnStep]) -> Sweep:
+    """The first pass estimates the gain as it goes. Later ones go by the bounds before them."""
+    aim = _aim(tolerance)
+    budget = ErrorBudget(problem, aim * _FIRST_GAIN * problem.money_scale, aim)
+    last_gap = math.inf
+    sweeps = 0
+    while True:
+        sweep = backward_induction(problem, Parabolas, budget, next(reporters))
+        sweeps += 1
+        gap = sweep.gap
+        sure_gain = problem.idle_cost - sweep.upper
+        if gap <= tolerance * sure_gain or is_worthless(problem, sweep):
+            return replace(sweep, converged=True)
+        least_gap = _ROUNDING_FLOOR * sweep.rounding
+        has_stalled = gap <= least_gap or gap > _STALLED * last_gap
+        if has_stalled or sweep.ran_out_of_cells or sweeps == _MAX_SWEEPS:
+            return sweep
+        del sweep  # Two solutions may not fit in memory.
+
+        # A sure gain that is small beside the gap says little of the true gain.
+        wanted = tolerance * max(sure_gain, gap / 2) if sure_gain > 0 else _SEARCH_FACTOR * gap
+        budget = ErrorBudget(problem, max(min(_AIM * wanted, _AIM_AFTER_MISS * gap), least_gap))
+        last_gap = gap
+
+
+def _refine_chords(
+    problem: Problem, tolerance: float, reporters: Iterator[_OnStep]
+) -> Sweep | None:
+    """A pass of chords that meets the tolerance, or None if they do not apply or fall short."""
+    # With one state the values have few kinks, which parabolas hold exactly.
+    if tolerance < _FINEST_CHORD_TOLERANCE or problem.transitions.shape[1] == 1:
+        return None
+    costs = problem.piecewise_linear_costs()
+    if costs is None or costs.retention < _LEAST_CHORD_RETENTION:
+        return None
+    plan = coarse_plan(problem, costs)
+    if not plan.gain > _NEGLIGIBLE_GAIN * problem.money_scale:
+        return None
+
+    chords = partial(Chords, costs, plan.occupancy)
+    allowance = _aim(tolerance) * plan.gain
+    for _ in range(_MAX_CHORD_SWEEPS):
+        budget = ErrorBudget(problem, allowance)
+        sweep = backward_induction(problem, chords, budget, next(reporters))
+        assert sweep.value_error is not None
+        error = max(sweep.gap, sweep.value_error / _VALUE_TOLERANCES)
+        sure_gain = problem.idle_cost - sweep.upper
+        if error <= tolerance * sure_gain:
+            return replace(sweep, converged=True)
+        wanted = _aim(tolerance) * sure_gain
+        is_hopeless = _ROUNDING_FLOOR * sweep.rounding > wanted or error > _HOPELESS_MISS * wanted
+        if is_hopeless or sweep.ran_out_of_cells:
+            break
+        del sweep
+        # The next pass will overshoot its allowance by about the same factor as this one.
+        allowance *= _AIM_AFTER_MISS * wanted / error
+    return None
+
+
+def _aim(tolerance: float) -> float:
+    """The share of the gain that a pass aims to have between its bounds."""
+    return _AIM * min(max(tolerance, EPSILON), _LOOSEST_TOLERANCE)
+
+
+def _pass_reporters(progress: Progress | None, horizon: int) -> Iterator[_OnStep]:
+    """For each pass in turn, the function that reports its steps under the pass's number."""
+
+    def reporter(number: int) -> _OnStep:
+        return progress and (lambda done: progress(f"Solving, pass {number}", done, horizon))
+
+    return map(reporter, count(1))

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -21,7 +21,7 @@ _threads = ContextVar("threads", default=1)
 
 
 def count_blocks(states: int, cells: int) -> int:
-    """Blocks follow from the problem alone, and threads only take turns at them."""
+    """How many blocks to split a step into. It ignores the threads, so that results do too."""
     return max(states * cells // _BLOCK, 1)
 
 
@@ -39,8 +39,11 @@ def in_parallel(
 
 @contextmanager
 def own_threads() -> Iterator[None]:
-    """Take over the threads that NumPy's BLAS may use, whose own sums depend on their number.
-    So `OMP_NUM_THREADS` and `threadpoolctl` limit the solver too."""
+    """Let `in_parallel` use as many threads as NumPy's BLAS may, and hold BLAS to one meanwhile.
+
+    The last bits of BLAS's own sums depend on its number of threads. Taking that number over also
+    lets `OMP_NUM_THREADS` and `threadpoolctl` limit the solver.
+    """
     counts = [library.num_threads for library in _blas().lib_controllers]
     token = _threads.set(_allowed_threads(counts))
     try:
@@ -54,7 +57,7 @@ def own_threads() -> Iterator[None]:
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bess_env.model.records import Floats, Integers
 
-# A larger solution keeps its prices in single precision. The bounds never use the kept copy.
+# A larger solution keeps its prices in single precision. The bounds never use the stored copy.
 SINGLE_PRECISION_BYTES = 2**28
 
 
@@ -16,7 +16,9 @@ def is_large(step_bytes: int, horizon: int) -> bool:
 
 
 class ValueFunction(NamedTuple):
-    levels: Floats  # (cells + 1,) rising
+    """In each cell the price is linear, so the value is a parabola. Between cells it may kink."""
+
+    levels: Floats  # (cells + 1,) the cells' edges, rising
     prices: Floats  # (states, 2 * cells): the derivative at the left and right end of each cell
     first_values: Floats  # (states,) at levels[0]
 
@@ -33,6 +35,7 @@ class ValueFunction(NamedTuple):
         return np.column_stack([self.first_values, rises]).cumsum(axis=1)
 
     def value(self, states: Integers, levels: Floats) -> Floats:
+        """The value at each pair of a state and a level. Both arrays have the same shape."""
         cells = self._cells(levels)
         mean_price = (self.prices[states, 2 * cells] + self.price(states, levels)) / 2
         rise = (levels - self.levels[cells]) * mean_price
@@ -45,7 +48,8 @@ class ValueFunction(NamedTuple):
         part = (levels - self.levels[cells]) / (self.levels[cells + 1] - self.levels[cells])
         return np.asarray(left + part * (right - left))
 
-    def for_keeping(self, horizon: int) -> "ValueFunction":
+    def for_storage(self, horizon: int) -> "ValueFunction":
+        """The same, in single precision if `horizon` such functions would be a large solution."""
         if not is_large(self.prices.nbytes, horizon):
             return self
         return self._replace(prices=self.prices.astype(np.float32))

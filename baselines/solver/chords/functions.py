@@ -1,70 +1,79 @@
-"""The functions of a pass as it leaves them, and as the value functions that others read."""
+"""A convex function of the level, enclosed between two parallel lines in each cell.
 
-from collections.abc import Sequence
-from typing import Any
+The upper line is the *chord* between two values that are at or above the truth. The lower line is a
+*cut*, as in Benders' method: it is below the truth at every level, and not only in its own cell.
+
+    chord in cell k:  chords[k] + price[k] * (level - knots[k])
+    cut of cell k:    intercept[k] + price[k] * level
+
+    price[k]     = (chords[k + 1] - chords[k]) / (knots[k + 1] - knots[k])
+    intercept[k] = (cuts[k + 1] - cuts[k]) / (knots[k + 1] - knots[k])
+
+So `cuts` holds the integral of the intercepts. Interpolating both rows at new knots then gives a
+new cell the mean of the cuts that it covers, which is a cut too, and is parallel to the new chord.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solver.chords.knots import TOP
-from baselines.solver.value_function import ValueFunction
-from bess_env.compiled import kernel, scalar_kernel
+from baselines.solver.chords.knots import Grid, cell_at
+from bess_env.compiled import fused_kernel, kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
-# The knots, each state's rise up to them, and its value at the first.
-KnotValues = tuple[Integers, Floats, Floats]
+# The functions of all states are kept in one array of shape (2, states, knots), with these rows.
+CHORDS, CUTS = 0, 1
 
 
-def value_function(kept: KnotValues, span: float) -> ValueFunction:
-    knots, rises, first_values = kept
-    prices = np.empty((len(rises), 2 * len(knots) - 2))
-    _write_prices(rises, TOP / span / np.diff(knots), prices)
-    return ValueFunction(knots.astype(np.float64) * (span / TOP), prices, first_values)
+class ChordFunction(NamedTuple):
+    """One state's function, less its value at the first knot. So both rows begin with 0."""
+
+    grid: Grid
+    chords: Floats  # (knots,)
+    cuts: Floats  # (knots,)
 
 
 @scalar_kernel
-def _write_prices(rises: Floats, per_width: Floats, prices: Floats) -> None:
-    """Rounding's dents are levelled, or a search would go down both sides of each."""
-    for state in range(len(rises)):
-        price = -np.inf
-        for cell in range(len(per_width)):
-            price = max(price, (rises[state, cell + 1] - rises[state, cell]) * per_width[cell])
-            prices[state, 2 * cell] = prices[state, 2 * cell + 1] = price
+def price_and_gap(function: ChordFunction, cell: int) -> tuple[float, float]:
+    """A cell's slope, in money per tick, and how far its cut is below its chord."""
+    grid, chords, cuts = function
+    left, right = np.uintp(cell), np.uintp(cell + 1)
+    price = (chords[right] - chords[left]) * grid.per_width[left]
+    intercept = (cuts[right] - cuts[left]) * grid.per_width[left]
+    return price, chords[left] - price * grid.knots[left] - intercept
+
+
+@fused_kernel
+def interpolate(function: ChordFunction, level: int) -> tuple[float, float]:
+    """The entries that `chords` and `cuts` would have at a level."""
+    grid, chords, cuts = function
+    cell = cell_at(grid, level)
+    left, right = np.uintp(cell), np.uintp(cell + 1)
+    share = (level - grid.knots[left]) * grid.per_width[left]
+    chord, cut = chords[left], cuts[left]
+    return chord + share * (chords[right] - chord), cut + share * (cuts[right] - cut)
 
 
 @kernel
 def widest_gap(knots: Integers, rows: Floats, so_far: float) -> float:
-    """The largest distance from a chord down to its cut in any cell and state, or `so_far`."""
-    per_width, lever = np.empty(len(knots) - 1), np.empty(len(knots) - 1)
-    for cell in range(len(lever)):
+    """The largest gap between a chord and its cut in any cell and state, or `so_far` if more."""
+    cells = len(knots) - 1
+    per_width = np.empty(cells)
+    start_per_width = np.empty(cells)
+    for cell in range(cells):
         per_width[cell] = 1 / (knots[cell + 1] - knots[cell])
-        lever[cell] = knots[cell] * per_width[cell]
-    gaps = np.empty(len(lever))
+        start_per_width[cell] = knots[cell] * per_width[cell]
+    gaps = np.empty(cells)
     for state in range(rows.shape[1]):
-        rises, cuts = rows[0, state], rows[1, state]
+        chords, cuts = rows[CHORDS, state], rows[CUTS, state]
         # Counting can use vector instructions and a maximum cannot, so it is taken only if needed.
         wider = 0
-        for cell in range(len(gaps)):
+        for cell in range(cells):
+            rise = chords[cell + 1] - chords[cell]
             intercept = (cuts[cell + 1] - cuts[cell]) * per_width[cell]
-            gaps[cell] = rises[cell] - (rises[cell + 1] - rises[cell]) * lever[cell] - intercept
+            gaps[cell] = chords[cell] - rise * start_per_width[cell] - intercept
             wider += gaps[cell] > so_far
-        for cell in range(len(gaps) if wider else 0):
-            so_far = max(so_far, gaps[cell])
+        if wider:
+            for gap in gaps:
+                so_far = max(so_far, gap)
     return so_far
-
-
-class ValueFunctions(Sequence[ValueFunction]):
-    """Each is converted when it is first read. A caller who wants the cost reads none."""
-
-    def __init__(self, kept: list[KnotValues | ValueFunction], span: float) -> None:
-        self._kept, self._span = kept, span
-
-    def __len__(self) -> int:
-        return len(self._kept)
-
-    def __getitem__(self, step: Any) -> Any:
-        if isinstance(step, slice):
-            return [self[each] for each in range(len(self))[step]]
-        kept = self._kept[step]
-        if not isinstance(kept, ValueFunction):
-            kept = self._kept[step] = value_function(kept, self._span)
-        return kept

@@ -1,167 +1,255 @@
-"""The minimisation (16) for rising stairs and convex, piecewise linear futures.
+"""The minimisation (16) of all states, for convex and piecewise linear costs and continuations."""
 
-The minimum is the future, parted where its price passes a tread's, with the treads put in between.
-It is found on the future's scale of ticks, on which the step's levels run from `floor` to `TOP`.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solver.chords.joining import Function, Places, join, line, steepest_price
+from baselines.solver.chords.functions import CHORDS, CUTS, ChordFunction, price_and_gap
+from baselines.solver.chords.kinks import CostKinks, find_kinks, read_cost
 from baselines.solver.chords.knots import (
     BIN_BITS,
     BINS,
     TOP,
     Grid,
-    Tally,
+    KinkHistogram,
     bucket_bits,
     cell_at,
     make_grid,
     place_knots,
 )
-from baselines.solver.chords.turns import Corners, find_turns, read_stair
+from baselines.solver.chords.minimum import LeakedKnots, steepest_price, write_minimum
 from baselines.solver.polylines import EPSILON, get
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
-# Epsilons of the steepest price that rounding can cost: for each state in the expectation, and
-# for each corner of the stair.
-_STATE_EPSILONS, _CORNER_EPSILONS = 4, 64
-# The share of the accuracy that goes to all levels alike, for policies that are not optimal.
+# What rounding can cost, in epsilons of the steepest price times the interval of levels: for each
+# state in the expectation, and for each kink of the cost.
+_STATE_EPSILONS = 4
+_KINK_EPSILONS = 64
+# This share of the weights goes to all levels alike, so that policies that are not optimal are
+# scored well too. The rest follows the occupancy.
 _EVEN_WEIGHT = 0.08
 
-# The curves' points, starts and first values, the span of the levels, and what the leak keeps.
-Packed = tuple[Floats, Integers, Floats, float, float]
+
+class StepCosts(NamedTuple):
+    """One step's curves, packed as in `Polylines`, and the leak that follows the step."""
+
+    points: Floats
+    starts: Integers  # (states + 1,)
+    first_values: Floats  # (states,)
+    span: float
+    retention: float
+
+
+class Weights(NamedTuple):
+    """How much the states and levels of one step count."""
+
+    probabilities: Floats  # (states,) for the expected errors
+    occupancy: Floats  # (states, BINS) the probability of each state and bin of levels
+    states: Floats  # (states,) for the accuracy that goes to all levels alike
+
+
+class Values(NamedTuple):
+    """A function for each state, as `functions` describes."""
+
+    knots: Integers  # (knots,)
+    offsets: Integers  # those of the knots' `Grid`
+    rows: Floats  # (2, states, knots) the chords and the cuts
+    first_values: Floats  # (states,) the upper bounds at the first knot
 
 
 @scalar_kernel
-def _stair(stairs: Packed, all_corners: Corners, state: int) -> tuple[Floats, Corners]:
-    (points, starts, _, _, _), (moves, treads, turns) = stairs, all_corners
-    first, stop = (starts[state] - starts[0]) // 2, (starts[state + 1] - starts[0]) // 2
-    own = slice(first + state, stop + state + 1)
-    return points[starts[state] : starts[state + 1]], (moves[own], treads[own], turns[own])
+def _cost_of_state(costs: StepCosts, all_kinks: CostKinks, state: int) -> tuple[Floats, CostKinks]:
+    """A state's curve, and its slice of the kinks, with one entry more than it has segments.
+
+    Only a scalar kernel may call this. Any other would release the views, which nothing has
+    counted.
+    """
+    starts = costs.starts
+    first = (starts[state] - starts[0]) // 2 + state
+    stop = (starts[state + 1] - starts[0]) // 2 + state + 1
+    moves, slopes, splits = all_kinks
+    kinks = CostKinks(moves[first:stop], slopes[first:stop], splits[first:stop])
+    return costs.points[starts[state] : starts[state + 1]], kinks
 
 
 @scalar_kernel
-def _tally_kinks(
-    stairs: Packed,
-    all_corners: Corners,
-    future: tuple[Grid, Floats, Integers, int],
-    likely: tuple[Floats, Floats, Floats],
+def _find_all_kinks(
+    costs: StepCosts,
+    all_kinks: CostKinks,
+    grid: Grid,
+    rows: Floats,
+    weights: Weights,
+    floor: int,
+    knots_before_leak: Integers,
     prices: Floats,
-    tally: Tally,
+    histogram: KinkHistogram,
 ) -> float:
-    """Fill in the corners and the tally. Returns the mean cost of prices that rounding dented."""
-    (grid, all_rises, behind, floor), (chances, visits, weights), dents = future, likely, 0.0
-    for state in range(len(chances)):
-        (stair, corners), rises = _stair(stairs, all_corners, state), all_rises[state]
-        read_stair(stair, (TOP - floor) / stairs[3], corners)
+    """Fill in `all_kinks`, and add the kinks of every state's minimum to the histogram.
+
+    `prices` is scratch space, one for each cell. Returns the expected error from prices that
+    rounding has put out of order.
+    """
+    misplaced = 0.0
+    for state in range(len(weights.states)):
+        curve, cost = _cost_of_state(costs, all_kinks, state)
+        read_cost(curve, (TOP - floor) / costs.span, cost)
+        chords = rows[CHORDS, state]
         for cell in range(len(prices)):
-            prices[cell] = (rises[cell + 1] - rises[cell]) * grid[3][cell]
-        for part in range(BINS):
-            on_path = (1 - _EVEN_WEIGHT) * BINS * visits[state, part]
-            tally[2][part] = on_path + _EVEN_WEIGHT * weights[state]
-        dents += chances[state] * find_turns(grid, prices, floor, behind, corners, tally)
-    return 2 * TOP * dents
+            prices[cell] = (chords[cell + 1] - chords[cell]) * grid.per_width[cell]
+        for level_bin in range(BINS):
+            on_path = (1 - _EVEN_WEIGHT) * BINS * weights.occupancy[state, level_bin]
+            histogram.bin_weights[level_bin] = on_path + _EVEN_WEIGHT * weights.states[state]
+        furthest = find_kinks(grid, prices, floor, knots_before_leak, cost, histogram)
+        misplaced += weights.probabilities[state] * furthest
+    return 2 * TOP * misplaced
+
+
+@kernel
+def _before_leak(knots: Integers, floor: int) -> Integers:
+    """The levels that leak to the knots."""
+    levels = knots.copy()
+    if floor:
+        for knot in range(len(knots)):
+            levels[knot] = int((knots[knot] - floor) * (TOP / (TOP - floor)))
+    return levels
+
+
+@kernel
+def _after_leak(knots: Integers, floor: int) -> LeakedKnots:
+    """The levels that the knots leak to."""
+    leaked = LeakedKnots(knots.copy(), np.empty(len(knots)), np.empty(len(knots)))
+    for knot in range(len(knots)):
+        if floor:
+            leaked.ticks[knot] = floor + int(knots[knot] * ((TOP - floor) / TOP))
+        leaked.levels[knot] = leaked.ticks[knot]
+        leaked.indices[knot] = knot
+    return leaked
 
 
 @scalar_kernel
-def _cost_of_move(stair: Floats, move: float, span: float) -> tuple[float, float]:
-    """The stair's rise up to a move, and the size of the terms that it is rounded by."""
+def _undo_leak(minimum: ChordFunction, floor: int) -> None:
+    """Restate the cuts for the level before the leak. The chords are values, so they stay."""
+    _, chords, cuts = minimum
+    if floor:
+        for knot in range(len(cuts)):
+            cuts[knot] = (cuts[knot] + floor * chords[knot]) * (TOP / (TOP - floor))
+
+
+@scalar_kernel
+def _cost_of_move(curve: Floats, move: float, span: float) -> tuple[float, float]:
+    """The curve's rise up to a move, and the size of the terms whose rounding is in it."""
     rise = size = 0.0
-    for row in range(0, len(stair), 2):
-        (start, price), end = get(stair, row), get(stair, row + 1)[0]
+    for row in range(0, len(curve), 2):
+        start, price = get(curve, row)
+        end, _ = get(curve, row + 1)
         rise += price * max(min(end, move) - start, 0.0)
         size += abs(price) * (abs(start) + abs(end) + span)
     return rise, size
 
 
 @scalar_kernel
-def _to_own_scale(minimum: Function, floor: int) -> None:
-    _, rises, cuts = minimum
-    for knot in range(len(cuts) if floor else 0):
-        cuts[knot] = (cuts[knot] + floor * rises[knot]) * (TOP / (TOP - floor))
+def _expected_gap(minimum: ChordFunction, occupancy: Floats) -> float:
+    """An estimate of this state's part of the expected gap, from the middle of each bin."""
+    expected = 0.0
+    for level_bin in range(BINS):
+        middle = (2 * level_bin + 1) << (BIN_BITS - 1)
+        _, gap = price_and_gap(minimum, cell_at(minimum.grid, middle))
+        expected += occupancy[level_bin] * gap
+    return expected
 
 
 @scalar_kernel
-def _mean_gap(minimum: Function, visits: Floats) -> float:
-    gap = 0.0
-    for part in range(BINS):
-        middle = (2 * part + 1) << (BIN_BITS - 1)
-        gap += visits[part] * line(minimum, cell_at(minimum[0], middle))[1]
-    return gap
-
-
-@scalar_kernel
-def _join_all(
-    stairs: Packed,
-    all_corners: Corners,
-    futures: tuple[Grid, Floats],
-    likely: tuple[Floats, Floats, Floats],
-    places: Places,
-    minima: tuple[Grid, Floats, Floats],
+def _write_all_minima(
+    costs: StepCosts,
+    all_kinks: CostKinks,
+    grid: Grid,
+    continuation: Values,
+    weights: Weights,
+    leaked_knots: LeakedKnots,
+    new_grid: Grid,
+    new_rows: Floats,
 ) -> tuple[float, float, float]:
-    (_, _, costs, span, kept), (chances, visits, _), floor = stairs, likely, places[0][0]
-    (grid, rows), (new_grid, new_rows, first_values), states = futures, minima, len(chances)
-    gap = rounding = slacks = 0.0
+    """Write `new_rows`, and turn the continuation's first values into those of the minima.
+
+    Returns the expectations of the gap, of the rounding, and of the margin that each cell gets.
+    """
+    _, _, rows, first_values = continuation
+    states = len(first_values)
+    floor = leaked_knots.ticks[0]
+    gap = rounding = expected_margin = 0.0
     for state in range(states):
-        stair, corners = _stair(stairs, all_corners, state)
-        future = grid, rows[0, state], rows[1, state]
-        minimum = new_grid, new_rows[0, state], new_rows[1, state]
-        epsilons = _STATE_EPSILONS * states + _CORNER_EPSILONS * len(corners[0])
-        slack = EPSILON * epsilons * steepest_price(future, corners, floor) * TOP / kept
-        move, later = join(future, corners, places, slack * TOP, minimum)
-        _to_own_scale(minimum, floor)
-        rise, size = _cost_of_move(stair, move * span / (TOP - floor), span)
-        size += abs(first_values[state]) + abs(costs[state])
-        first_values[state] += (costs[state] + rise) + later
-        rounding += chances[state] * (slack + EPSILON * (states + 8 + len(stair)) * size)
-        gap, slacks = gap + _mean_gap(minimum, visits[state]), slacks + chances[state] * slack
-    return gap, rounding, slacks * len(new_grid[0])
+        curve, cost = _cost_of_state(costs, all_kinks, state)
+        future = ChordFunction(grid, rows[CHORDS, state], rows[CUTS, state])
+        minimum = ChordFunction(new_grid, new_rows[CHORDS, state], new_rows[CUTS, state])
+        epsilons = _STATE_EPSILONS * states + _KINK_EPSILONS * len(cost.moves)
+        margin = EPSILON * epsilons * steepest_price(future, cost, floor) * TOP / costs.retention
+        move, future_rise = write_minimum(future, cost, leaked_knots, margin * TOP, minimum)
+        _undo_leak(minimum, floor)
+
+        cost_rise, terms = _cost_of_move(curve, move * costs.span / (TOP - floor), costs.span)
+        terms += abs(first_values[state]) + abs(costs.first_values[state])
+        first_values[state] += (costs.first_values[state] + cost_rise) + future_rise
+
+        probability = weights.probabilities[state]
+        rounding += probability * (margin + EPSILON * (states + 8 + len(curve)) * terms)
+        expected_margin += probability * margin
+        gap += _expected_gap(minimum, weights.occupancy[state])
+    return gap, rounding, expected_margin
 
 
 @kernel
-def minimise_along_stairs(
-    knots: Integers,
-    offsets: Integers,
-    futures: Floats,
-    first_values: Floats,
-    all_stairs: Packed,
-    step: int,
-    chances: Floats,
-    visits: Floats,
-    weights: Floats,
+def minimise_chords(
+    costs: StepCosts,
+    continuation: Values,
+    weights: Weights,
     budget: float,
     buckets: int,
-    limit: int,
-    room: Floats,
+    max_cells: int,
+    buffer: Floats,
 ) -> tuple[Integers, Integers, float, float, float]:
-    """Write the minima's rows to the start of `room`, shaped (2, states, knots) as `futures` are,
-    and add to `first_values`. Past `limit` cells, nothing is written.
+    """For each state z, chords above and cuts below this function of the level e:
 
-    Returns the knots, their offsets, and three means: the gap between chords and cuts, the
-    rounding, and what rounding has added to the gap.
+        minimum(e, z) = min over y of { cost(y, z) + continuation(leak(e - y), z) }
+
+    Args:
+        costs: The step's cost for each state, and the leak.
+        continuation: The expected value of the next step, for each state. Its `first_values` are
+            overwritten with those of the minimum.
+        weights: Where the new knots should be dense.
+        budget: How far the weighted minima may bend within a cell; see `place_knots`.
+        buckets: The new grid's number of buckets.
+        max_cells: With more cells than this, only the knots are found and nothing is written.
+        buffer: A flat array. The minimum's rows, (2, states, new knots), are written to its start.
+
+    Returns:
+        The new knots and their offsets, and three expectations in money: the gap between chords and
+        cuts; the rounding; and the part of the gap that this step's margins for rounding make up.
     """
-    (points, starts, costs, span, kept), states = all_stairs, len(weights)
-    stairs = points, starts[step * states :], costs[step * states :], span, kept
-    likely, size = (chances[step], visits[step], weights), stairs[1][states] - stairs[1][0] + states
-    corners = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
+    states = len(weights.states)
+    grid = make_grid(continuation.knots, continuation.offsets)
+    floor = int((1 - costs.retention) * TOP)  # The level 0 leaks to this.
 
-    floor, grid, behind = int((1 - kept) * TOP), make_grid(knots, offsets), knots.copy()
-    for knot in range(len(knots) if floor else 0):
-        behind[knot] = int((knots[knot] - floor) * (TOP / (TOP - floor)))
-    future, prices = (grid, futures[0], behind, floor), np.empty(len(knots) - 1)
-    tally = np.zeros((buckets, 2)), bucket_bits(buckets), np.empty(BINS)
-    dents = _tally_kinks(stairs, corners, future, likely, prices, tally)
-    new_grid = place_knots(tally[0], budget)
-    count, ahead = len(new_grid[0]), new_grid[0].copy()
-    if count > limit + 1:
-        return new_grid[0], new_grid[1], 0.0, 0.0, 0.0
+    # 1. Find where the minima bend.
+    size = costs.starts[states] - costs.starts[0] + states
+    all_kinks = CostKinks(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64))
+    histogram = KinkHistogram(np.zeros((buckets, 2)), bucket_bits(buckets), np.empty(BINS))
+    before_leak = _before_leak(grid.knots, floor)
+    prices = np.empty(len(grid.per_width))
+    disorder = _find_all_kinks(
+        costs, all_kinks, grid, continuation.rows, weights, floor, before_leak, prices, histogram
+    )
 
-    for knot in range(count if floor else 0):
-        ahead[knot] = floor + int(ahead[knot] * ((TOP - floor) / TOP))
-    places = ahead, np.empty(count), np.empty(count)
-    for knot in range(count):
-        places[1][knot], places[2][knot] = ahead[knot], knot
-    minima = new_grid, room[: 2 * states * count].reshape(2, states, count), first_values
-    gap, rounding, slack = _join_all(stairs, corners, (grid, futures), likely, places, minima)
-    return new_grid[0], new_grid[1], gap, rounding + dents, slack
+    # 2. Place the knots.
+    new_grid = place_knots(histogram.sums, budget)
+    count = len(new_grid.knots)
+    if count > max_cells + 1:
+        return new_grid.knots, new_grid.offsets, 0.0, 0.0, 0.0
+
+    # 3. Evaluate each state's minimum at them.
+    leaked_knots = _after_leak(new_grid.knots, floor)
+    new_rows = buffer[: 2 * states * count].reshape(2, states, count)
+    gap, rounding, margin = _write_all_minima(
+        costs, all_kinks, grid, continuation, weights, leaked_knots, new_grid, new_rows
+    )
+    return new_grid.knots, new_grid.offsets, gap, rounding + disorder, margin * count

@@ -7,13 +7,14 @@ import pytest
 
 from baselines import ToleranceWarning, solve
 from baselines.battery.problem import BatteryProblem
-from baselines.solver import recursion, refinement
+from baselines.solver import error_budget, refinement
+from baselines.solver.chords.coarse_plan import coarse_plan
 from baselines.solver.chords.expectation import expected_rows
-from baselines.solver.chords.form import Chords
 from baselines.solver.chords.knots import TOP
-from baselines.solver.chords.preview import preview
-from baselines.solver.pace import Pace
-from baselines.solver.recursion import sweep_backward
+from baselines.solver.chords.representation import Chords
+from baselines.solver.error_budget import Accuracy, ErrorBudget
+from baselines.solver.recursion import backward_induction
+from baselines.solver.refinement import single_sweep
 from bess_env import load_scenario
 from bess_env.model.tables import tabulate
 from tests.baselines.battery.tree_milp import tree_cost
@@ -42,8 +43,12 @@ def problem_of(scenario):
 
 
 def chords_of(problem):
-    stairs = problem.stairs()
-    return partial(Chords, stairs, preview(problem, stairs).visits)
+    costs = problem.piecewise_linear_costs()
+    return partial(Chords, costs, coarse_plan(problem, costs).occupancy)
+
+
+def sweep_chords(problem, allowance):
+    return backward_induction(problem, chords_of(problem), ErrorBudget(problem, allowance))
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -51,34 +56,37 @@ def test_bounds_enclose_a_milp(seed):
     scenario = convex_site(seed, horizon=5, states=2)
     problem, optimum = problem_of(scenario), tree_cost(scenario)
     for share in (1, 1e-2, 1e-8):
-        found = sweep_backward(problem, share * problem.money_scale, start=chords_of(problem))
+        found = sweep_chords(problem, share * problem.money_scale)
         assert found.lower - 1e-7 <= optimum <= found.upper + 1e-7
     assert found.upper - found.lower <= 1e-6 * problem.money_scale
-    assert preview(problem, problem.stairs()).gain <= problem.idle_cost - optimum + 1e-7
+    plan = coarse_plan(problem, problem.piecewise_linear_costs())
+    assert plan.gain <= problem.idle_cost - optimum + 1e-7
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_every_chord_is_above_the_truth_and_every_cut_below_it_at_every_level(seed):
     energy, money = [(1, 1), (1e-11, 1e-9), (1e9, 10), (1e-3, 1)][seed % 4]
     problem = problem_of(convex_site(seed, 8, 3, energy, money))
-    scale, span = problem.money_scale, problem.stairs().span
-    truth = sweep_backward(problem, 1e-10 * scale).values
-    form, shares = chords_of(problem)(problem, Pace(1, None, 8, 3)), np.linspace(0, 1, 99)
+    scale, span = problem.money_scale, problem.piecewise_linear_costs().span
+    truth = single_sweep(problem, 1e-10 * scale).values
+    chords = chords_of(problem)(problem, ErrorBudget(problem, 1))
+    shares = np.linspace(0, 1, 99)
     for step in reversed(range(8)):
-        form.step_back(step, np.full(3, 1 / 3), 10.0 ** -(seed % 3) * scale, 1000)
-        knots, first_values = form._knots, form._first_values
-        for state, (rises, cuts) in enumerate(form._rows.swapaxes(0, 1)):
+        chords.step_back(step, Accuracy(10.0 ** -(seed % 3) * scale, np.full(3, 1 / 3), 1000))
+        knots, _, rows, first_values = chords._values
+        for state, (rises, cuts) in enumerate(rows.swapaxes(0, 1)):
             true = truth[step].value(np.full(99, state), shares * span) - first_values[state]
             lines = (np.diff(cuts) + np.outer(shares * TOP, np.diff(rises))) / np.diff(knots)
             upper, lower = np.interp(shares * TOP, knots, rises), lines.max(axis=1)
             assert (upper >= true - 1e-9 * scale).all()
             assert (lower <= true + 1e-9 * scale).all()
+            assert (upper - true).max() <= chords.value_error() + 1e-9 * scale
 
 
 @pytest.mark.parametrize("name", ["home", "backup"])
 def test_a_bundled_site_takes_one_pass_of_chords_and_agrees_with_the_parabolas(monkeypatch, name):
     problem, titles = problem_of(load_scenario(name)), set()
-    parabolas = sweep_backward(problem, 1e-7 * problem.money_scale)
+    parabolas = single_sweep(problem, 1e-7 * problem.money_scale)
     monkeypatch.delattr(BatteryProblem, "minimise")
     found = solve(name, progress=lambda title, *_: titles.add(title))
     assert titles == {"Solving, pass 1"}
@@ -95,7 +103,7 @@ def test_a_bundled_site_takes_one_pass_of_chords_and_agrees_with_the_parabolas(m
 def test_parabolas_take_over_where_chords_fall_short(monkeypatch):
     usual, titles = solve("backup"), set()
     monkeypatch.setattr(refinement, "_MAX_CHORD_SWEEPS", 1)
-    monkeypatch.setattr("baselines.solver.chords.form._BEND", 1e9)
+    monkeypatch.setattr("baselines.solver.chords.representation._BEND", 1e9)
     found = solve("backup", progress=lambda title, *_: titles.add(title))
     assert len(titles) > 1
     assert found.upper - found.lower <= 1e-6 * found.battery_value
@@ -104,9 +112,9 @@ def test_parabolas_take_over_where_chords_fall_short(monkeypatch):
 
 def test_chords_that_run_out_of_cells_keep_valid_bounds(monkeypatch):
     usual, problem = solve("home"), problem_of(load_scenario("home"))
-    monkeypatch.setattr(recursion, "MAX_CELLS", 20)
-    coarse = sweep_backward(problem, 1e-6, start=chords_of(problem))
-    assert coarse.limited
+    monkeypatch.setattr(error_budget, "MAX_CELLS", 20)
+    coarse = sweep_chords(problem, 1e-6)
+    assert coarse.ran_out_of_cells
     assert max(len(function.levels) for function in coarse.values) <= 21
     assert coarse.lower < usual.lower < usual.upper < coarse.upper
     with pytest.warns(ToleranceWarning, match="limit on cells"):

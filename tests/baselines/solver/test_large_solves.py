@@ -6,14 +6,14 @@ from threadpoolctl import threadpool_limits
 
 from baselines import ToleranceWarning, evaluate, load_solution, solve
 from baselines.battery.problem import BatteryProblem
-from baselines.solver import expectation, recursion, threads, value_function
+from baselines.solver import error_budget, expectation, threads, value_function
 from bess_env import InputError, load_scenario
 
 
 @pytest.mark.parametrize("chords", [False, True])
 def test_any_number_of_threads_gives_the_same_solution(monkeypatch, chords):
     if not chords:
-        monkeypatch.setattr(BatteryProblem, "stairs", lambda problem: None)
+        monkeypatch.setattr(BatteryProblem, "piecewise_linear_costs", lambda problem: None)
     module, function = (np, "matmul") if chords else (expectation, "compress")
     whole, workers, real = solve("backup", 1e-4), set(), getattr(module, function)
 
@@ -51,7 +51,7 @@ def test_single_precision_leaves_the_bounds_and_the_policy(monkeypatch, tmp_path
 def test_running_out_of_cells_warns_and_keeps_valid_bounds(monkeypatch):
     scenario = load_scenario("default")
     usual = solve(scenario)
-    monkeypatch.setattr(recursion, "MAX_CELLS", 20)
+    monkeypatch.setattr(error_budget, "MAX_CELLS", 20)
     with pytest.warns(ToleranceWarning, match="limit on cells"):
         coarse = solve(scenario)
     assert usual.converged and not coarse.converged

@@ -5,7 +5,7 @@ import pytest
 
 from baselines import solve
 from baselines.battery.problem import BatteryProblem
-from baselines.solver.recursion import sweep_backward
+from baselines.solver.refinement import single_sweep
 from bess_env.files import read_toml
 from bess_env.scenarios.toml_files import scenario_from_document, scenario_path
 
@@ -35,7 +35,7 @@ def test_values_are_within_200_tolerances_in_every_state_and_at_every_charge(
 ):
     """Parabolas share no step with chords, and spend as much accuracy on any charge."""
     solution = solve(home(horizon, loads, initial_charge=charge))
-    truth = sweep_backward(BatteryProblem(solution.tables), 1e-6 * solution.battery_value).values
+    truth = single_sweep(BatteryProblem(solution.tables), 1e-6 * solution.battery_value).values
     states, levels = np.indices((3 * loads, 401))
     capacity = solution.scenario.battery.capacity
     levels = levels / 400 * capacity
