@@ -5,7 +5,8 @@ import pandas as pd
 from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.planning import MAX_HOURS, cycle_hours
 from baselines.backtesting.timing import FORECAST_HOUR
-from bess_env.history.fitting import battery_note
+from bess_env.history.echo import echo, show_price
+from bess_env.history.plausibility import doubts
 
 ENOUGH_DAYS = 27
 LARGE_SALE = 0.1  # of foresight's savings
@@ -14,7 +15,8 @@ LARGE_SALE = 0.1  # of foresight's savings
 def assumptions(ledger: Ledger) -> list[str]:
     history, timing, battery = ledger.history, ledger.timing, ledger.battery
     elasticity = float(ledger.tables.model["elasticity"][0])
-    notes = [*history.notes, timing.describe(), *ledger.notes, battery_note(battery, elasticity)]
+    notes = [*history.notes, timing.describe(), *ledger.notes]
+    notes += echo(history, battery, elasticity) + doubts(history, battery)
     if "day_ahead_price" in history.table and timing.name != "step":
         notes.append(
             "Check: day-ahead prices help only with real-time prices (--timing step); under "
@@ -42,7 +44,9 @@ def assumptions(ledger: Ledger) -> list[str]:
 
 
 def notes_on_savings(ledger: Ledger, schedules: dict[str, pd.DataFrame]) -> list[str]:
-    battery, notes = ledger.battery, []
+    battery = ledger.battery
+    final_price = show_price(ledger.final_price, ledger.history, battery)
+    notes = [f"Assumed: what is left at the end earns {final_price}."]
     uncertain = {"surplus_price", "forecast_error"} & set(ledger.history.table)
     if uncertain and ledger.tables.model["elasticity"][0] > 0:
         notes.append(

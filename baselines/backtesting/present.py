@@ -19,8 +19,9 @@ from bess_env.files import PathLike
 from bess_env.grid.charge_grid import Grid, battery_grid
 from bess_env.grid.paths import break_evens, follow
 from bess_env.history.calendar import Moment, parse_moment, show
-from bess_env.history.fitting import battery_and_elasticity
-from bess_env.history.joining import History, HistorySource, as_history
+from bess_env.history.joining import HistorySource, as_history
+from bess_env.history.record import History
+from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms
 from bess_env.history.units import show_size
 from bess_env.model.records import Floats, Records
 from bess_env.scenarios import Battery, ScenarioSource
@@ -64,6 +65,7 @@ def plan(
     """
     history, known = _extended(as_history(history)), Timing(timing, publish_hour)
     policy = load_policy(learned) if isinstance(learned, str | os.PathLike) else learned
+    dropped = dropped_terms(history, battery)
     battery, elasticity = battery_and_elasticity(battery, elasticity)
     charge = _checked_charge(charge, battery)
     moment, remarks = _present(history, known, now)
@@ -95,7 +97,7 @@ def plan(
     schedule = _follow(planner.grid, quotes[:, 0], futures[:, 0], charge)
     steps = np.arange(first, first + len(schedule))
     schedule.insert(1, "price_known", steps <= last_price)
-    notes = (*assumptions(ledger), *remarks, *_stale_inputs(expected, first))
+    notes = (*assumptions(ledger), *dropped, *remarks, *_stale_inputs(expected, first))
     schedule = schedule.set_axis(expected.times[steps])
     return Plan(
         schedule, charge, battery, history.step_hours, notes, timing, history.currency, beside

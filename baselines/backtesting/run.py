@@ -24,8 +24,9 @@ from bess_env.files import PathLike
 from bess_env.grid.charge_grid import battery_grid
 from bess_env.grid.paths import follow
 from bess_env.history.calendar import Moment, parse_moment, show
-from bess_env.history.fitting import battery_and_elasticity
-from bess_env.history.joining import History, HistorySource, as_history
+from bess_env.history.joining import HistorySource, as_history
+from bess_env.history.record import History
+from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms, seen_in_fit
 from bess_env.life import LifeCurveSource, load_life_curve
 from bess_env.scenarios import Battery, Scenario, ScenarioSource, load_scenario
 
@@ -89,15 +90,17 @@ def backtest(
                 "(agent_scenario in Python)."
             )
         agent_scenario = battery
+    notes = dropped_terms(history, battery)
     battery, elasticity = battery_and_elasticity(battery, elasticity)
     ledger = Ledger(history, _first_step(history, start), battery, elasticity, known, final_price)
-    notes = assumptions(ledger)
+    notes = assumptions(ledger) + notes
     notes.append(f"Assumed: the {curve.name} curve of cycle life, and no ageing with time.")
 
     # Agents go first, so that one that does not fit is refused at once.
     played = {}
     if agents and agent_scenario is not None:
         scenario = load_scenario(agent_scenario)
+        notes += seen_in_fit(history.part(ledger.first), agent_scenario)
         if scenario.battery != battery:
             notes.append("Check: the agents were made for another battery, and run on this one.")
         for name, agent in agents.items():

@@ -74,7 +74,7 @@ def backtest(
     from baselines.policies.lookup import blaming
     from bess_env.files import check_writable
 
-    battery, elasticity = flags.battery_and_elasticity()
+    battery, elasticity = flags.battery_and_elasticity(flags.per_mwh)
     if out:
         check_folder(out, overwrite=overwrite)
     if save_learned:
@@ -90,7 +90,7 @@ def backtest(
             start,
             timing=cast("TimingName", timing),
             publish_hour=publish_hour,
-            final_price=flags.per_mwh(final_price),
+            final_price=None if final_price is None else final_price * flags.per_mwh,
             train=train,
             seed=seed,
             learned=learned,

@@ -33,7 +33,7 @@ def fit(
     """Fit an editable scenario to the record of a market or a site, and check it."""
     from bess_env.history.fitting import PLACEHOLDER_BATTERY, fit_scenario
 
-    battery, elasticity = flags.battery_and_elasticity(PLACEHOLDER_BATTERY)
+    battery, elasticity = flags.battery_and_elasticity(flags.per_mwh, PLACEHOLDER_BATTERY)
     picture = check_writable(out, overwrite=overwrite).with_suffix(".png")
     if picture == out:
         raise InputError(f"--out: names the scenario file, such as {out.with_suffix('.toml')}.")
@@ -45,7 +45,7 @@ def fit(
         elasticity=elasticity,
         days=days,
         states=states,
-        final_price=flags.per_mwh(final_price),
+        final_price=None if final_price is None else final_price * flags.per_mwh,
     )
     fitted.save(out, overwrite=overwrite)
     with atomic_path(picture, overwrite=overwrite) as scratch:

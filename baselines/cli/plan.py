@@ -44,7 +44,7 @@ def plan(
     from baselines.backtesting.plan_result import check_folder
     from bess_env.history.units import parse_size
 
-    battery, elasticity = flags.battery_and_elasticity()
+    battery, elasticity = flags.battery_and_elasticity(flags.per_mwh)
     stored = parse_size("--charge", charge, "MWh", whole=battery.capacity)
     if out:
         check_folder(out, overwrite=overwrite)
@@ -64,7 +64,7 @@ def plan(
         print_json(result.to_dict())
         return
     price_unit = flags.price_unit or f"{result.currency or 'money'}/MWh"
-    _print(result, price_unit, flags.per_mwh(1.0) or 1.0)
+    _print(result, price_unit, flags.per_mwh)
     print(f"\nWrote {out}." if out else "\nAdd --out FOLDER for the schedule and a figure.")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bess_env.history.joining import History
+from bess_env.history.record import History
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.site.quotes import meter_values
 from bess_env.model.tables import MARK_HOURS, Tables, complete_quotes

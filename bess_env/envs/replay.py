@@ -22,7 +22,9 @@ from bess_env.envs.observations import (
 from bess_env.envs.recorded_quotes import recorded_quotes
 from bess_env.errors import InputError
 from bess_env.history.calendar import hour_of_week, show, slots
-from bess_env.history.joining import STEP_MINUTES, History, HistorySource, as_history
+from bess_env.history.joining import HistorySource, as_history
+from bess_env.history.record import History
+from bess_env.history.steps import STEP_MINUTES
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.settlement import info_names, settle, write_outcome
 from bess_env.model.step import decode, draw_step_error, itemise
@@ -173,7 +175,10 @@ def _matched(scenario: Scenario, history: History) -> Scenario:
             f"The scenario has steps of {minutes:g} minutes and the history of "
             f"{history.step_hours * 60:g}. {cure} a scenario to this history."
         )
-    return scenario.with_exogenous(**history.connection) if history.connection else scenario
+    terms: dict[str, Any] = dict(history.connection)
+    if "import_limit" in terms:  # The history also says what passing its limit means.
+        terms = {"excess_price": None, "hard_import_limit": False} | terms
+    return scenario.with_exogenous(**terms) if terms else scenario
 
 
 def _place_in_rounds(

@@ -11,16 +11,18 @@ import pandas as pd
 from bess_env.errors import InputError, require_count
 from bess_env.files import PathLike, write_text
 from bess_env.history.comparison import Comparison
+from bess_env.history.echo import echo
 from bess_env.history.foresight_value import Paths, weekly_foresight
-from bess_env.history.joining import History, HistorySource, as_history
+from bess_env.history.joining import HistorySource, as_history
 from bess_env.history.market_fit import MarketFit
+from bess_env.history.plausibility import doubts
+from bess_env.history.record import History
+from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms
 from bess_env.history.short_form import ShortForm
 from bess_env.history.simulation import recorded_paths, simulated_weeks, weeks_needed
 from bess_env.history.site_fit import SiteFit
-from bess_env.history.units import show_size
-from bess_env.scenarios import Battery, Scenario, ScenarioSource, load_scenario
+from bess_env.scenarios import Battery, Scenario, ScenarioSource
 from bess_env.scenarios.toml_files import format_document, scenario_from_document
-from bess_env.scenarios.validation import MAX_MAGNITUDE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,41 +76,6 @@ class Fit:
         write_text(path, self.text, overwrite=overwrite)
 
 
-def battery_and_elasticity(
-    battery: Battery | ScenarioSource, elasticity: float | None
-) -> tuple[Battery, float]:
-    """A scenario gives both, a plain battery no elasticity. One that is given goes first."""
-    own = 0.0
-    if not isinstance(battery, Battery):
-        scenario = load_scenario(battery)
-        battery, own = scenario.battery, scenario.market.elasticity if scenario.market else 0.0
-    chosen = own if elasticity is None else elasticity
-    if not (isinstance(chosen, int | float) and 0 <= chosen <= MAX_MAGNITUDE):
-        raise InputError(f"elasticity: must be a finite number, 0 or more, not {chosen!r}.")
-    return battery, float(chosen)
-
-
-def battery_note(battery: Battery, elasticity: float | None) -> str:
-    """A site has no elasticity."""
-    powers = (battery.charge_power, battery.discharge_power)
-    sizes = [
-        "unlimited power" if p is None else show_size(p, "MW", battery.capacity) for p in powers
-    ]
-    round_trip = battery.charge_efficiency * battery.discharge_efficiency
-    more = []
-    if battery.min_charge:
-        more.append(f"a least charge of {show_size(battery.min_charge, 'MWh', battery.capacity)}")
-    if battery.wear_cost:
-        more.append(f"wear of {battery.wear_cost:g} per MWh")
-    if elasticity is not None:
-        more.append(f"an elasticity of {elasticity:g}")
-    return (
-        f"Assumed: a battery of {show_size(battery.capacity, 'MWh')}, "
-        f"{' in, '.join(dict.fromkeys(sizes))}{' out' * (sizes[0] != sizes[1])} and a round trip "
-        f"of {round_trip:.3g}{''.join(f', and {each}' for each in more)}."
-    )
-
-
 def fit_scenario(
     history: HistorySource,
     battery: Battery | ScenarioSource = PLACEHOLDER_BATTERY,
@@ -132,6 +99,7 @@ def fit_scenario(
         final_price: What a site earns for each MWh left at the end; by default 0.
     """
     history = as_history(history)
+    notes = [*history.notes, *dropped_terms(history, battery)]
     battery, elasticity = battery_and_elasticity(battery, elasticity)
     require_count("days", days, 1, 366)
     if states is not None:
@@ -164,13 +132,14 @@ def fit_scenario(
     simulated = weeks(pace, seed=1)  # not the draws that were tuned on
     values = {"recorded": target, "simulated": foresight(simulated)}
     comparisons = _comparisons(history, recorded, simulated)
-    notes = [*history.notes, *form.notes]
+    notes += form.notes
     if pace != 1:
         notes.append(
             f"Fitted: states change at {pace:.2g} times the counted rate, so that foresight saves "
             "as much with this battery as it did on the record."
         )
-    notes.append(battery_note(battery, None if history.is_site else elasticity))
+    notes += echo(history, battery, elasticity)
+    notes += doubts(history, battery, final_price, is_placeholder=battery == PLACEHOLDER_BATTERY)
     notes += _mismatches(comparisons, values)
     fitted = document(pace, days)
     text = _file_text(form.section, fitted, notes)
@@ -197,8 +166,12 @@ def _short_form(
             "--final-price (final_price in Python) is for a site. A market's scenario sells what "
             "is left at its last price, so leave it out."
         )
-    guides = [name for name in ("day_ahead_price", "price_forecast") if name in history.table]
-    form.notes += [f"Dropped: {name}, for which a scenario has no place." for name in guides]
+    unfitted = history.table.filter(["day_ahead_price", "price_forecast", "two_way"])
+    form.notes += [
+        f"Dropped: {name}, for which a scenario has no place."
+        for name, column in unfitted.items()
+        if column.any()
+    ]
     return form
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bess_env.history.calendar import slots
-from bess_env.history.joining import History
+from bess_env.history.record import History
 from bess_env.history.settlement import assume_spread, fit_forecast_error, require_bounded_trade
 from bess_env.history.shape import fit_shape, group_means
 from bess_env.history.short_form import ShortForm, rounded

@@ -1,24 +1,53 @@
 """Recorded prices in whole currency per MWh. They are converted only when a unit is given."""
 
 import dataclasses
+import re
 import shlex
+from numbers import Real
 
 import numpy as np
-import pandas as pd
 
 from bess_env.errors import InputError
 from bess_env.history.resampling import Intervals
-from bess_env.history.units import PriceUnit
+from bess_env.history.units import PriceUnit, flow_unit_in
+from bess_env.reading.cells.words import says
 from bess_env.scenarios.chain import Floats
+from bess_env.scenarios.validation import MAX_MAGNITUDE
 
 _FLAG = "--price-unit"
 _VAGUE_MONEY = {None, "$", "¥", "kr"}
+# The most that a kWh usually costs, in the currencies for which a slip of 100 is easy to see.
+_DEAREST_KWH = {
+    **dict.fromkeys(("$", "AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "SGD", "USD"), 2.0),
+    **dict.fromkeys(("kr", "BRL", "CNY", "DKK", "NOK", "PLN", "RON", "SEK", "ZAR"), 15.0),
+}
+
+
+def checked_number(name: str, value: object, least: float = -MAX_MAGNITUDE) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name}: must be a number, not {type(value).__name__}.")
+    if not least <= float(value) <= MAX_MAGNITUDE:
+        raise InputError(f"{name}: must be finite{', 0 or more' * (least == 0)}, not {value}.")
+    return float(value)
+
+
+def names_a_price(header: str) -> bool:
+    """Without money in its unit, "Export tariff 1 (kWh)" is one of a meter's registers."""
+    unit = PriceUnit.named_in(header)
+    has_money = unit.currency or unit.coin or re.search("pri[cjsx]|preis|precio", header.lower())
+    return bool(has_money or (says(header, "price") and not flow_unit_in(header)))
 
 
 def convert_prices(
     parts: dict[str, Intervals], price_unit: str | None, *, retail: bool
 ) -> tuple[dict[str, Intervals], str | None, list[str]]:
     """The series per MWh, their currency if it is known, and notes. The first is `prices`."""
+    if "export_price" in parts and _names_a_flow(header := parts["export_price"].header):
+        raise InputError(
+            f"export_price: {header!r} is in {flow_unit_in(header)}, which is no price. Give "
+            "exported energy as --grid-export-column (grid_export in Python), and what it earns "
+            "as --export-price. If this is a price, name its currency in the header."
+        )
     named = {name: PriceUnit.named_in(part.header) for name, part in parts.items()}
     if price_unit is None:
         notes = _doubts(parts, named, retail)
@@ -36,6 +65,8 @@ def convert_prices(
             notes.append(
                 f"Check: {_FLAG} is {told}, but prices are named {parts['prices'].header!r}."
             )
+        if not (own.energy and own.same_scale(told)):
+            notes += _doubt_told_unit(parts["prices"].values, told, currency)
         parts = dict(parts)
         for name, unit in named.items():
             # A tariff in cents often stands beside a market's prices per MWh.
@@ -50,7 +81,26 @@ def convert_prices(
         for name, unit in named.items()
         if name != "prices" and _clash(unit.currency, currency)
     ]
+    if _names_a_flow(header := parts["prices"].header):
+        notes.append(f"Check: prices are read from {header!r}, which seems to hold no price.")
     return parts, currency, notes
+
+
+def _names_a_flow(header: str) -> bool:
+    return flow_unit_in(header) is not None and not names_a_price(header)
+
+
+def _doubt_told_unit(prices: Floats, told: PriceUnit, currency: str | None) -> list[str]:
+    """A note if the prices, as they are written, are too large or too small for the unit given."""
+    usual, high = np.quantile(np.abs(prices), [0.5, 0.99])
+    is_too_large = usual * told.factor / 1000 > _DEAREST_KWH.get(currency or "", np.inf)
+    is_too_small = 0 < high < 1 and told.factor < 1000  # as whole money per kWh would be
+    if not (is_too_large or is_too_small):
+        return []
+    return [
+        f"Check: prices of about {usual:.3g} {told} are implausible. Is {_FLAG} right? It is the "
+        "unit of the prices and of --import-price."
+    ]
 
 
 def _clash(one: str | None, other: str | None) -> bool:
@@ -87,22 +137,3 @@ def doubt_size(prices: Floats, *, retail: bool) -> list[str]:
         f"Check: prices are taken as money per MWh, but are only about {usual:.3g}. If they are "
         f"per kWh, give {_FLAG} (price_unit in Python), such as {example}."
     ]
-
-
-def order_imbalance_prices(table: pd.DataFrame) -> list[str]:
-    if "surplus_price" not in table:
-        return []
-    pair = ["surplus_price", "shortfall_price"]
-    spread = table["shortfall_price"] - table["surplus_price"]
-    crossed = spread < 0
-    if crossed.sum() > (spread > 0).sum():
-        raise InputError(
-            f"surplus_price is above shortfall_price in {crossed.mean():.0%} of the steps. Are "
-            "they swapped? A surplus earns the down-regulating price, a shortfall pays the up one."
-        )
-    if not crossed.any():
-        return []
-    table.loc[crossed, pair] = (
-        table.loc[crossed, pair].to_numpy().mean(axis=1)[:, None].repeat(2, 1)
-    )
-    return [f"Changed: {crossed.sum():,} steps with crossed imbalance prices take their mean."]

@@ -1,7 +1,8 @@
 """One recorded series as intervals, and its means over other steps."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from bess_env.reading.tables.units import full_header
 from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
+Series: TypeAlias = "pd.Series[float]"
+
 
 @dataclass(frozen=True)
 class Intervals:
@@ -20,13 +23,15 @@ class Intervals:
 
     label: str
     header: str
-    notes: tuple[str, ...]  # of the reader
+    notes: tuple[str, ...]  # what was assumed or changed so far
+    zone: tzinfo
+    extent: tuple[int, int]  # the start of the first row and the end of the last, blank or not
     starts: NDArray[np.int64]
     lengths: NDArray[np.int64]
     values: Floats
 
     @classmethod
-    def of(cls, label: str, series: "pd.Series[float]") -> Self:
+    def of(cls, label: str, series: Series) -> Self:
         if not isinstance(series, pd.Series) or not isinstance(series.index, pd.DatetimeIndex):
             raise InputError(
                 f"{label}: must be a pandas Series indexed by time, as read_series gives."
@@ -38,6 +43,7 @@ class Intervals:
         if series.index.has_duplicates:
             twice = series.index[series.index.duplicated()][0]
             raise InputError(f"{label}: {show(twice)} occurs twice; keep one value for each time.")
+        zone = series.index.tz
         series = series.sort_index()
         try:
             values = np.asarray(series.astype(np.float64), dtype=np.float64)
@@ -46,9 +52,7 @@ class Intervals:
         if (huge := np.abs(values) > MAX_MAGNITUDE).any():
             at = int(huge.argmax())
             raise InputError(f"{label}: {values[at]:g} at {show(series.index[at])} is too large.")
-        present = ~np.isnan(values)
-        if present.sum() < 2:
-            raise InputError(f"{label}: has {present.sum()} values; choose another column.")
+        _require_values(label, values)
         starts = series.index.to_numpy(dtype="datetime64[s]").astype(np.int64)
         spacing = np.diff(starts)
         spacing = np.append(spacing, spacing[-1])
@@ -56,8 +60,31 @@ class Intervals:
         around = pd.Series(spacing).rolling(9, center=True, min_periods=1)
         usual = around.quantile(0.5, interpolation="lower").to_numpy(dtype=np.int64)
         lengths = np.minimum(spacing, usual)
-        header, notes = full_header(series), tuple(series.attrs.get("notes", ()))
-        return cls(label, header, notes, starts[present], lengths[present], values[present])
+        notes = tuple(series.attrs.get("notes", ()))
+        extent = int(starts[0]), int(starts[-1] + lengths[-1])
+        rows = cls(label, full_header(series), notes, zone, extent, starts, lengths, values)
+        return rows.with_values(starts, lengths, values)
+
+    def with_values(
+        self, starts: NDArray[np.int64], lengths: NDArray[np.int64], values: Floats
+    ) -> Self:
+        """The same series with other intervals, in any order. Those with NaN are left out."""
+        _require_values(self.label, values)
+        order = np.argsort(starts, kind="stable")
+        kept = order[~np.isnan(values[order])]
+        return replace(self, starts=starts[kept], lengths=lengths[kept], values=values[kept])
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def moment(self, seconds: int) -> pd.Timestamp:
+        return pd.Timestamp(int(seconds), unit="s", tz=self.zone)
+
+    def at(self, moments: NDArray[np.int64]) -> Floats:
+        """The value at each moment, or NaN where no interval holds it."""
+        source = np.searchsorted(self.starts, moments, side="right") - 1
+        is_held = (source >= 0) & (moments < (self.starts + self.lengths)[source])
+        return np.where(is_held, self.values[source], np.nan)
 
     @property
     def end(self) -> int:
@@ -82,8 +109,10 @@ class Intervals:
             hours = (gap[1] - gap[0]) / 3600
             raise InputError(
                 f"{self.label}: no values from {opens} to {closes} ({hours:g} hours), past the "
-                f"{max_gap_hours:g} hours that may be filled. Choose dates on one side of the "
-                f"gap, or give --max-gap-hours {np.ceil(hours):.0f} (max_gap_hours in Python)."
+                f"{max_gap_hours:g} hours that may be filled. Keep to one side of the gap with "
+                "--end or --learn-from (--start in a fit, and in Python end or start). Or give "
+                f"--max-gap-hours {np.ceil(hours):.0f} (max_gap_hours in Python), which makes up "
+                "values for it."
             )
         means, missing = self._over_steps(start, len(times), step)
         notes = []
@@ -125,3 +154,8 @@ class Intervals:
         means = first + np.bincount(of_step, departures, count) / step
         means[edges[:-1] < self.starts[0]] = np.nan
         return means, np.bincount(of_step, seconds * (begins >= ends[source]), count).astype(float)
+
+
+def _require_values(label: str, values: Floats) -> None:
+    if (count := np.count_nonzero(~np.isnan(values))) < 2:
+        raise InputError(f"{label}: has {count} values; choose another column.")

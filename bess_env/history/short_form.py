@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bess_env.history.calendar import hour_of_week
-from bess_env.history.joining import History
 from bess_env.history.rank_chain import Groups, RankChain, fit_rank_chain
+from bess_env.history.record import History
 from bess_env.scenarios.chain import Floats
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bess_env.history.foresight_value import Paths
-from bess_env.history.joining import History
+from bess_env.history.record import History
 from bess_env.scenarios import Scenario
 from bess_env.scenarios.chain import Floats
 

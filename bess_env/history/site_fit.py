@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bess_env.history.joining import History
+from bess_env.history.record import History
 from bess_env.history.short_form import ShortForm
 
 USUAL_STATES = 45

@@ -199,7 +199,7 @@ GOOD = series(range(1, 49))
         ({"export_price": 1, "demand_actual": GOOD}, "--load-column"),
         ({"export_price": np.nan}, "export_price: must be finite"),
         ({"export_price": [1, 2]}, "export_price: must be a number"),
-        ({"export_price": 1, "import_limit": 1}, "--excess-price"),
+        ({"export_price": 1, "excess_price": 1}, "--import-limit"),
         ({"export_price": 1, "export_limit": -1}, "0 or more"),
         ({"grid_charging": False}, "is for a site"),
         ({"price_forecast": series([1, 2], "2025-01-01")}, "No period is common"),

@@ -1,0 +1,118 @@
+"""Telling a meter's running total from the energy of each interval, and taking its differences.
+
+The energy of intervals falls about as often as it rises. A total only rises, apart from a few
+faults: it is reset, its digits roll over, the meter is replaced, or a logger writes a bad reading.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bess_env.history.calendar import show
+from bess_env.history.resampling import Intervals
+from bess_env.scenarios.chain import Floats
+
+_LEAST_RISES = 12  # Fewer may be chance, unless they are small beside the readings.
+_RISES_PER_FALL = 4  # A total that starts again each day still rises far more often than it falls.
+_FAR = 10  # usual rises; a reading so far from its neighbours is a fault
+_LEAP = 200  # usual rises; no load takes so much in one interval
+
+
+def find_running_totals(registers: Sequence[Floats]) -> list[bool]:
+    """Which registers of one meter hold running totals. Each is an array without NaN.
+
+    A register that seldom or never moves shows little by itself. It is a total if it never falls
+    and another register is one.
+    """
+    sizes = [np.abs(values) for values in registers]  # Exports may count down from 0.
+    found = [_rises_like_a_total(values) for values in sizes]
+    if not any(found):
+        return found
+    return [
+        is_total or _RISES_PER_FALL * (np.diff(values) < 0).sum() <= (np.diff(values) > 0).sum()
+        for is_total, values in zip(found, sizes, strict=True)
+    ]
+
+
+def _rises_like_a_total(values: Floats) -> bool:
+    changes = np.diff(values)
+    rises = changes[changes > 0]
+    falls = np.count_nonzero(changes < 0)
+    if len(rises) < max(3, _RISES_PER_FALL * falls):
+        return False
+    is_high = np.median(values) > _LEAP * np.median(rises)
+    return bool(len(rises) >= _LEAST_RISES or is_high)
+
+
+def differences(total: Intervals, max_gap_hours: float) -> Intervals:
+    """The energy of each interval, from readings taken at the intervals' starts.
+
+    What a total gained across a gap is spread evenly over it. A gap is left open if it is longer
+    than `max_gap_hours` and the total moved, or if a fault hides what passed.
+    """
+    readings = np.abs(total.values)
+    changes = np.diff(readings)
+    usual = float(np.quantile(changes[changes > 0], 0.9, method="lower")) if changes.any() else 0.0
+    is_sound = ~_bad_readings(readings, usual)
+    starts = total.starts[is_sound]
+    spans = np.diff(starts)
+    counts = np.maximum(spans // total.lengths[is_sound][:-1], 1)  # intervals between readings
+    energies, is_break = _gains(readings[is_sound], usual * counts)
+
+    is_spread = (counts > 1) & (energies > 0)
+    energies[is_spread & (spans > max_gap_hours * 3600)] = np.nan
+    notes = []
+    for verb, what, moments in (
+        ("Passed over", "readings that are out of order", total.starts[~is_sound]),
+        ("Assumed", "resets, rollovers or changes of meter", starts[1:][is_break]),
+        ("Filled", "gaps, over which its gain is spread", starts[:-1][is_spread & (energies > 0)]),
+    ):
+        if len(moments):
+            first = show(total.moment(moments[0]))
+            notes.append(f"{verb}: in {total.label}, {what}: {len(moments):,}, first at {first}.")
+
+    # Each span between two readings is cut into intervals of the series' own length.
+    span_of = np.repeat(np.arange(len(spans)), counts)
+    place = np.arange(len(span_of)) - (counts.cumsum() - counts)[span_of]
+    edges = np.append(starts[span_of] + spans[span_of] * place // counts[span_of], starts[-1])
+    values = (energies / counts)[span_of]
+    return dataclasses.replace(total, notes=(*total.notes, *notes)).with_values(
+        edges[:-1], np.diff(edges), values
+    )
+
+
+def _bad_readings(readings: Floats, usual: float) -> NDArray[np.bool_]:
+    """The readings that dip or spike, after which the total goes on from where it was."""
+    firsts = np.flatnonzero(np.diff(readings, prepend=np.nan) != 0)
+    repeats = np.diff(firsts, append=len(readings))
+    levels = readings[firsts]
+    before, here, after = levels[:-2], levels[1:-1], levels[2:]
+    # A daily total may also regain its level at once, but only after a night at 0.
+    is_fault = (before - here > _FAR * usual) | (repeats[1:-1] <= 2) | (here > 0.9 * before)
+    is_dip = (here < before) & is_fault
+    is_spike = here - after > _FAR * usual
+    is_spike &= here - before > _FAR * usual
+    is_bad = np.zeros(len(levels), dtype=bool)
+    is_bad[1:-1] = (after >= before) & (is_dip | is_spike)
+    is_bad[0] = len(levels) > 1 and levels[0] == 0 and levels[1] > _LEAP * usual
+    return np.repeat(is_bad, repeats)
+
+
+def _gains(readings: Floats, usual: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The energy between readings, NaN where it is unknown, and where the count was broken."""
+    before, after = readings[:-1], readings[1:]
+    gains = after - before
+    full_scale = 10 ** np.ceil(np.log10(np.maximum(before, 1.0)))
+    has_fallen = gains < 0
+    is_rollover = (full_scale + gains < _FAR * usual) & (before > _LEAP * usual)
+    # A reading of 0 after a reset hides what passed before the reset.
+    is_reset = (after > 0) & (after < _FAR * usual) & (after < 0.9 * before)
+    is_leap = gains > _LEAP * usual
+    energies = np.select(
+        [has_fallen & is_rollover, has_fallen & is_reset, has_fallen | is_leap],
+        [full_scale + gains, after, np.nan],
+        gains,
+    )
+    return energies, has_fallen | is_leap

@@ -1,0 +1,1 @@
+"""What only the record of a site has: load and solar behind a meter, and a connection."""
