@@ -25,7 +25,6 @@ class Intervals:
     header: str
     notes: tuple[str, ...]  # what was assumed or changed so far
     zone: tzinfo
-    extent: tuple[int, int]  # the start of the first row and the end of the last, blank or not
     starts: NDArray[np.int64]
     lengths: NDArray[np.int64]
     values: Floats
@@ -61,8 +60,7 @@ class Intervals:
         usual = around.quantile(0.5, interpolation="lower").to_numpy(dtype=np.int64)
         lengths = np.minimum(spacing, usual)
         notes = tuple(series.attrs.get("notes", ()))
-        extent = int(starts[0]), int(starts[-1] + lengths[-1])
-        rows = cls(label, full_header(series), notes, zone, extent, starts, lengths, values)
+        rows = cls(label, full_header(series), notes, zone, starts, lengths, values)
         return rows.with_values(starts, lengths, values)
 
     def with_values(

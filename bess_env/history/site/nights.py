@@ -5,28 +5,27 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bess_env.history.resampling import Intervals
-from bess_env.scenarios.chain import Floats
 
 _DAY = 86_400
 _WINDOW_DAYS = 15
-_DARK_SHARE = 0.1  # of the usual output at the sunniest time of day
+_SHORTEST_NIGHT = 1 / 8  # of a day
 
 
 def zero_at_night(solar: Intervals, max_gap_hours: float) -> Intervals:
-    """The series with 0 in its blanks at those times of day when it usually gives next to nothing.
+    """The series with 0 in its blanks at those times of day when it usually gives nothing.
 
     A gap that takes more than `max_gap_hours` of daylight stays whole, so that it is refused with
-    its true dates.
+    its true dates. The series still runs only from its first value to its last.
     """
     length = int(np.median(solar.lengths))
-    starts = np.arange(*solar.extent, length)
+    starts = np.arange(solar.starts[0], solar.end, length)
     power = solar.known_means(starts[0], len(starts), length)
     source = np.searchsorted(solar.starts, starts + length) - 1
-    is_blank = (source < 0) | ((solar.starts + solar.lengths)[source] <= starts)
+    is_blank = (solar.starts + solar.lengths)[source] <= starts
     if _DAY % length or not is_blank.any():
         return solar
 
-    is_dark = _is_dark(starts, np.abs(power), length)
+    is_dark = _is_dark(starts, np.abs(power) > 0, length)
     gap = np.cumsum(~is_blank)  # The blanks of one gap share a number.
     daylight_hours = np.bincount(gap, is_blank & ~is_dark)[gap] * length / 3600
     nights = starts[is_blank & is_dark & (daylight_hours <= max_gap_hours)]
@@ -40,14 +39,20 @@ def zero_at_night(solar: Intervals, max_gap_hours: float) -> Intervals:
     )
 
 
-def _is_dark(starts: NDArray[np.int64], power: Floats, length: int) -> NDArray[np.bool_]:
-    """Whether the output at each start's time of day is low on the days around it."""
+def _is_dark(
+    starts: NDArray[np.int64], has_output: NDArray[np.bool_], length: int
+) -> NDArray[np.bool_]:
+    """Whether each start's time of day has no output on most of the days around it.
+
+    The size of the output is not used, so that no later day's weather reaches an earlier step.
+    """
     days = (starts - starts[0]) // _DAY
     slots = (starts - starts[0]) % _DAY // length
-    by_day = np.zeros((days[-1] + 1, _DAY // length))
-    by_day[days, slots] = np.nan_to_num(power)
-    by_day[~by_day.any(axis=1)] = np.nan  # A day without output shows nothing of its daylight.
+    by_day = np.full((days[-1] + 1, _DAY // length), np.nan)
+    by_day[days, slots] = has_output
+    by_day[~(by_day == 1).any(axis=1)] = np.nan  # A day without output shows no daylight.
     window = pd.DataFrame(by_day).rolling(_WINDOW_DAYS, center=True, min_periods=1)
-    usual = window.mean().ffill().bfill().to_numpy()
-    is_dark: NDArray[np.bool_] = usual < _DARK_SHARE * usual.max(axis=1, keepdims=True)
+    lit_share = window.mean().ffill().bfill().to_numpy()
+    has_night = (lit_share == 0).mean(axis=1, keepdims=True) >= _SHORTEST_NIGHT
+    is_dark: NDArray[np.bool_] = has_night & (lit_share < 0.5)
     return is_dark[days, slots]

@@ -167,7 +167,8 @@ def test_nights_are_zero_and_days_are_gaps(sign, has_rows):
     with pytest.raises(InputError, match="2024-05-03 19:00 to 2024-05-06 07:00") as refusal:
         join_history(PRICES, solar=solar)
     hours = int(re.search(r"--max-gap-hours (\d+)", str(refusal.value))[1])
-    assert not net(join_history(PRICES, solar=solar, max_gap_hours=hours))[SOLAR == 0].any()
+    filled = join_history(PRICES, solar=solar, max_gap_hours=hours)
+    assert not net(filled)[kwh(SOLAR)[filled.times] == 0].any()
 
 
 def test_a_load_that_is_averaged_under_a_limit_is_noted():
