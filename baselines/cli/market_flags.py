@@ -41,10 +41,11 @@ class MarketFlags(BatteryFlags, ConnectionFlags, SeriesFlags):
         from bess_env import join_history
         from bess_env.history.scenario_source import dropped_terms
 
-        given = self.connection() | {"export_price": self.export_price}
+        terms = self.connection() | {"export_price": self.export_price}
         readings = self.readings()
+        given: dict[str, Any] = {**terms, **readings.series, **readings.registers}
         history = join_history(
-            **given | readings.series | readings.registers,
+            **given,
             price_unit=self.price_unit,
             demand_unit=self.demand_unit,
             mean_demand=self.mean_demand,

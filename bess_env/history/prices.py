@@ -42,12 +42,7 @@ def convert_prices(
     parts: dict[str, Intervals], price_unit: str | None, *, retail: bool
 ) -> tuple[dict[str, Intervals], str | None, list[str]]:
     """The series per MWh, their currency if it is known, and notes. The first is `prices`."""
-    if "export_price" in parts and _names_a_flow(header := parts["export_price"].header):
-        raise InputError(
-            f"export_price: {header!r} is in {flow_unit_in(header)}, which is no price. Give "
-            "exported energy as --grid-export-column (grid_export in Python), and what it earns "
-            "as --export-price. If this is a price, name its currency in the header."
-        )
+    doubts = _check_names(parts)
     named = {name: PriceUnit.named_in(part.header) for name, part in parts.items()}
     if price_unit is None:
         notes = _doubts(parts, named, retail)
@@ -81,13 +76,26 @@ def convert_prices(
         for name, unit in named.items()
         if name != "prices" and _clash(unit.currency, currency)
     ]
-    if _names_a_flow(header := parts["prices"].header):
-        notes.append(f"Check: prices are read from {header!r}, which seems to hold no price.")
-    return parts, currency, notes
+    return parts, currency, notes + doubts
 
 
-def _names_a_flow(header: str) -> bool:
-    return flow_unit_in(header) is not None and not names_a_price(header)
+def _check_names(parts: dict[str, Intervals]) -> list[str]:
+    """Refuse exported energy as a price. If the prices are named alike, it may mean "per kWh"."""
+    units = {
+        name: flow_unit_in(part.header)
+        for name, part in parts.items()
+        if not names_a_price(part.header)
+    }
+    if units.get("export_price") not in (None, units.get("prices")):
+        raise InputError(
+            f"export_price: {parts['export_price'].header!r} is in {units['export_price']}, which "
+            "is no price. Give exported energy as --grid-export-column (grid_export in Python), "
+            "and what it earns as --export-price. If this is a price, name its currency in the "
+            "header."
+        )
+    if units.get("prices"):
+        return [f"Check: prices are read from {parts['prices'].header!r}, which names no money."]
+    return []
 
 
 def _doubt_told_unit(prices: Floats, told: PriceUnit, currency: str | None) -> list[str]:

@@ -39,7 +39,7 @@ def find_running_totals(registers: Sequence[Floats]) -> list[bool]:
 def _rises_like_a_total(values: Floats) -> bool:
     changes = np.diff(values)
     rises = changes[changes > 0]
-    falls = np.count_nonzero(changes < 0)
+    falls = int((changes < 0).sum())
     if len(rises) < max(3, _RISES_PER_FALL * falls):
         return False
     is_high = np.median(values) > _LEAP * np.median(rises)

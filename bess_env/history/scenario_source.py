@@ -3,6 +3,8 @@
 import os
 import re
 
+import pandas as pd
+
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
 from bess_env.history.record import History
@@ -52,7 +54,9 @@ def seen_in_fit(traded: History, scenario: ScenarioSource) -> list[str]:
     if period is None:
         return []
     times = traded.times.tz_localize(None)
-    is_seen = (times >= period[1]) & (times < period[2])
+    # A date that an edit has spoilt becomes NaT, and then holds no step.
+    first, stop = pd.to_datetime(list(period.groups()), errors="coerce")
+    is_seen = (times >= first) & (times < stop)
     if not is_seen.any():
         return []
     return [

@@ -6,7 +6,7 @@ from typing import Self
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
-from bess_env.reading.cells.words import folded
+from bess_env.reading.cells.words import normalized
 from bess_env.reading.options import listing, quoted
 from bess_env.reading.sources import find_files
 from bess_env.reading.tables.choosing import find_tables
@@ -44,13 +44,13 @@ class MeterLayout:
 
         A whole header goes first, then a whole label, a part of a header, and a part of a label.
         """
-        wanted = folded(text)
-        headers = [folded(header) for header in self.headers]
-        whole = [label for label in self.labels if folded(label.text) == wanted]
+        wanted = normalized(text)
+        headers = [normalized(header) for header in self.headers]
+        whole = [label for label in self.labels if normalized(label.text) == wanted]
         if wanted in headers or (not whole and any(wanted in header for header in headers)):
             return None
         worded = [label for label in self.labels if not is_number(label.text)]
-        fitting = whole[:1] or [label for label in worded if wanted in folded(label.text)]
+        fitting = whole[:1] or [label for label in worded if wanted in normalized(label.text)]
         if len(fitting) == 1:
             return fitting[0]
         if fitting:

@@ -272,4 +272,4 @@ class SeriesFlags:
 def _has_running_total(registers: list["Series"]) -> bool:
     from bess_env.history.running_totals import find_running_totals
 
-    return any(find_running_totals([each.dropna().to_numpy() for each in registers]))
+    return any(find_running_totals([each.dropna().to_numpy(dtype=float) for each in registers]))

@@ -39,12 +39,12 @@ class SiteInputs:
     connection: Connection
 
     def prices(self) -> dict[str, "Series | None"]:
-        is_series = isinstance(self.export_price, pd.Series)
-        return {"export_price": self.export_price} if is_series else {}  # type: ignore[dict-item]
+        price = self.export_price
+        return {"export_price": price if isinstance(price, pd.Series) else None}
 
     def flows(self, max_gap_hours: float) -> dict[str, Intervals]:
         """The load or the grid meter's two flows, and the solar, in MW."""
-        flows = {}
+        flows: dict[str, Intervals] = {}
         imports = _registers("grid_import", self.grid_import)
         exports = _registers("grid_export", self.grid_export)
         if self.load is not None and (imports or exports):
@@ -140,7 +140,7 @@ class SiteInputs:
 def _registers(label: str, given: "Registers | None") -> list[Intervals]:
     if given is None:
         return []
-    registers = list(given) if isinstance(given, list | tuple) else [given]
+    registers = list(given) if isinstance(given, Sequence) else [given]
     if len(registers) == 1:
         return [Intervals.of(label, registers[0])]
     return [Intervals.of(f"{label} {getattr(each, 'name', '')!r}", each) for each in registers]

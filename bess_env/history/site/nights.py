@@ -54,5 +54,5 @@ def _is_dark(
     window = pd.DataFrame(by_day).rolling(_WINDOW_DAYS, center=True, min_periods=1)
     lit_share = window.mean().ffill().bfill().to_numpy()
     has_night = (lit_share == 0).mean(axis=1, keepdims=True) >= _SHORTEST_NIGHT
-    is_dark: NDArray[np.bool_] = has_night & (lit_share < 0.5)
-    return is_dark[days, slots]
+    is_dark: NDArray[np.bool_] = (has_night & (lit_share < 0.5))[days, slots]
+    return is_dark

@@ -103,7 +103,8 @@ def test_a_long_gap_in_a_total_is_refused_unless_it_stood_still():
     assert net(filled).sum() == pytest.approx(LOAD.sum())
 
     asleep = kwh(total(SOLAR)).mask(np.append((HOURS > 19) | (HOURS < 6), False))
-    np.testing.assert_allclose(-net(join_history(PRICES, solar=asleep)), SOLAR, atol=1e-9)
+    history = join_history(PRICES, solar=asleep, max_gap_hours=0)
+    np.testing.assert_allclose(-net(history), SOLAR[6:], atol=1e-9)
 
 
 def test_the_energy_of_intervals_is_never_taken_for_a_total():
