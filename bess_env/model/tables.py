@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bess_env.compiled import batch_kernel, scalar_kernel
+from bess_env.model.constants import battery_record, fill_constants
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.kind import Kind
 from bess_env.model.market.quotes import MARKET
@@ -20,8 +21,6 @@ from bess_env.scenarios.chain import state_probabilities
 
 # Stored energy is marked to the expected forward price of about this many coming hours.
 MARK_HOURS = 12.0
-# From full charge to full discharge, the bid's own slope adds this share of a typical price.
-BID_SPAN = 0.25
 
 _KINDS = {"market": MARKET, "site": SITE}
 
@@ -84,17 +83,15 @@ def tabulate(scenario: Scenario) -> Tables:
     kind = kind_of(scenario)
     probabilities = state_probabilities(given.initial, scenario.transitions)
     draft = kind.draft(given, scenario.step_hours, probabilities)
-    model, penalty = _constants(scenario)
+    typical = draft.typical_price or 1.0
+    model = np.zeros(1, MODEL)
+    numbers = battery_record(battery).view(np.recarray)[0]
+    swing = fill_constants(model.view(np.recarray)[0], numbers, scenario.step_hours, typical)
+    penalty = _fill_penalty(model, scenario)
     for name, value in draft.constants.items():
         model[name] = value
-
-    typical = draft.typical_price or 1.0
     unit = max(draft.price_deviation, 0.05 * typical)
-    usable = battery.usable_capacity
-    swing = float(model["charge_limit"][0] + model["discharge_limit"][0]) or usable
-    model["typical_price"] = typical
-    model["bid_slope"] = BID_SPAN * typical / swing
-    model["reward_scale"] = unit * min(swing / 2, usable / 4)
+    model["reward_scale"] = unit * min(swing / 2, battery.usable_capacity / 4)
 
     quotes = draft.quotes
     sale_prices = draft.prices[-1] * battery.discharge_efficiency
@@ -116,31 +113,13 @@ def tabulate(scenario: Scenario) -> Tables:
     )
 
 
-def _constants(scenario: Scenario) -> tuple[Records, Floats]:
-    battery, hours = scenario.battery, scenario.step_hours
-    penalty = battery.deep_discharge or DeepDischarge(weight=0)
-
-    def limit(power: float | None, whole_battery: float) -> float:
-        return whole_battery if power is None else min(power * hours, whole_battery)
-
-    model = np.zeros(1, MODEL)
-    for name in (
-        "capacity",
-        "min_charge",
-        "charge_efficiency",
-        "discharge_efficiency",
-        "wear_cost",
-    ):
-        model[name] = getattr(battery, name)
-    capacity = battery.usable_capacity
-    model["charge_limit"] = limit(battery.charge_power, capacity / battery.charge_efficiency)
-    model["discharge_limit"] = limit(
-        battery.discharge_power, capacity * battery.discharge_efficiency
-    )
-    model["retention"] = (1 - battery.self_discharge) ** hours
-    model["penalty_weight"] = penalty.weight * hours
-    model["penalty_threshold"], model["penalty_exponent"] = penalty.threshold, penalty.exponent
-    return model, np.empty((0, 2)) if penalty.table is None else penalty.table.copy()
+def _fill_penalty(model: Records, scenario: Scenario) -> Floats:
+    """Fill in the deep-discharge penalty's power law, and return its table if it has one."""
+    penalty = scenario.battery.deep_discharge or DeepDischarge(weight=0)
+    model["penalty_weight"] = penalty.weight * scenario.step_hours
+    model["penalty_threshold"] = penalty.threshold
+    model["penalty_exponent"] = penalty.exponent
+    return np.empty((0, 2)) if penalty.table is None else penalty.table.copy()
 
 
 def average_ahead(

@@ -45,6 +45,7 @@ class _Source(NamedTuple):
     task_index: int
     split: int
     shown: tuple[Integers, Floats]  # from `shown_parameters`
+    battery: Records  # room for one, which each task fills in turn
 
 
 class _Tasks(NamedTuple):
@@ -80,6 +81,7 @@ class SuiteEpisodes(Episodes):
             task_index=_ANY_INDEX if index is None else int(index),
             split=split_number(split),
             shown=shown_parameters(suite),
+            battery=generator.default_battery(),
         )
         self._scratch_size = max(generator.max_states(self._source.families), HORIZON)
         self._suite = suite
@@ -179,11 +181,11 @@ def _draw(
         generator.draw_parameters(family, index, source.split, values[row])
         observe_task(values[row], source.shown, place, tasks.shown[row])
         parameters = tasks.parameters[row]
-        generator.fill_model(parameters, tasks.models[row], tasks.scratch)
+        generator.fill_model(parameters, source.battery[0], tasks.models[row], tasks.scratch)
         savings = family.typical_value * parameters.capacity * parameters.price_level
         tasks.models[row].reward_scale = savings / _OPTIMAL_RETURN
         states[row] = _next_state(parameters, -1, key, 0, tasks.scratch)
-        charges[row] = parameters.start * parameters.capacity
+        charges[row] = source.battery[0].initial_charge
 
 
 @scalar_kernel

@@ -11,14 +11,16 @@ import math
 import numpy as np
 
 from bess_env.compiled import scalar_kernel
+from bess_env.model.constants import battery_record, compiled_fill_constants
 from bess_env.model.randomness import uniform
 from bess_env.model.records import Floats, Record, Records
-from bess_env.model.tables import BID_SPAN
+from bess_env.scenarios import Battery
 from bess_env.suite.families import Parameters
 
 HORIZON = 48
 MAX_INDEX = 10**15
 TASK = np.dtype([(name, np.float64) for name in Parameters._fields])
+_DEFAULT_BATTERY = battery_record(Battery(capacity=1))
 
 LEVELS = 5
 _LEVEL_PROBABILITIES = np.array([1, 4, 6, 4, 1]) / 16
@@ -169,18 +171,26 @@ def _typical_price(task: Record, left_calm: Floats) -> float:
     return float(task.price_level * math.sqrt(max(squares, export_squares) / HORIZON))
 
 
+def default_battery() -> Records:
+    """An array of one `BATTERY` for `fill_battery`, which leaves the other defaults as they are."""
+    return _DEFAULT_BATTERY.copy()
+
+
 @scalar_kernel
-def fill_model(task: Record, model: Record, scratch: Floats) -> None:
-    """Into a record of zeros. `scratch` has room for `HORIZON` numbers."""
-    capacity, efficiency = task.capacity, task.efficiency
-    model.capacity, model.wear_cost = capacity, task.wear * task.price_level
-    model.charge_efficiency = model.discharge_efficiency = efficiency
-    model.charge_limit = min(task.charge_rate * capacity * task.step_hours, capacity / efficiency)
-    model.discharge_limit = min(
-        task.discharge_rate * capacity * task.step_hours, capacity * efficiency
-    )
-    model.retention = (1 - task.leak) ** task.step_hours
+def fill_battery(task: Record, battery: Record) -> None:
+    battery.capacity = task.capacity
+    battery.initial_charge = task.start * task.capacity
+    battery.charge_power = task.charge_rate * task.capacity
+    battery.discharge_power = task.discharge_rate * task.capacity
+    battery.charge_efficiency = battery.discharge_efficiency = task.efficiency
+    battery.wear_cost = task.wear * task.price_level
+    battery.self_discharge = task.leak
+
+
+@scalar_kernel
+def fill_model(task: Record, battery: Record, model: Record, scratch: Floats) -> None:
+    """Fill in a `default_battery`, and a `MODEL` of zeros. `scratch` holds `HORIZON` numbers."""
+    fill_battery(task, battery)
+    compiled_fill_constants(model, battery, task.step_hours, _typical_price(task, scratch))
     model.excess_price = task.lost_load * task.price_level
     model.grid_charging = model.battery_export = 1.0
-    model.typical_price = _typical_price(task, scratch)
-    model.bid_slope = BID_SPAN * model.typical_price / (model.charge_limit + model.discharge_limit)

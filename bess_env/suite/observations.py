@@ -16,6 +16,7 @@ from bess_env.suite.generator import (
     LEVELS,
     TASK,
     WARNING,
+    default_battery,
     fill_model,
     fill_quote,
     hour_of,
@@ -122,7 +123,7 @@ def read(suite: Suite, observation: ArrayLike) -> Seen:
     states = np.rint(levels + entry["event"] * EVENT * LEVELS).astype(np.int64).clip(0)
     charges = (entry["charge"] + 1) / 2 * tasks["capacity"]
     seen = Seen(np.zeros(len(rows), MODEL), np.zeros(len(rows), SITE_QUOTE), steps, charges)
-    _fill(tasks, steps, states, seen.models, seen.quotes, np.empty((1, HORIZON)))
+    _fill(tasks, steps, states, default_battery(), seen.models, seen.quotes, np.empty((1, HORIZON)))
     return seen
 
 
@@ -131,11 +132,12 @@ def _fill(
     tasks: Records,
     steps: Integers,
     states: Integers,
+    battery: Records,
     models: Records,
     quotes: Records,
     spare: Floats,
 ) -> None:
     for row in range(len(tasks)):
-        fill_model(tasks[row], models[row], spare[0])
+        fill_model(tasks[row], battery[0], models[row], spare[0])
         fill_quote(tasks[row], steps[row], states[row], quotes[row])
         complete_quote(models[row], spare, quotes[row])

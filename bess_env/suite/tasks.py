@@ -34,8 +34,10 @@ def task_scenario(family: Family, index: int, split: Split) -> Scenario:
     quotes = np.zeros((generator.HORIZON, states), SITE_QUOTE)
     initial = np.empty(states)
     transition = np.empty((states, states))
-    _fill_tables(tasks, quotes, initial, transition)
+    battery = generator.default_battery()
+    _fill_tables(tasks, battery, quotes, initial, transition)
 
+    numbers: dict[str, Any] = {name: battery[name].item() for name in battery.dtype.names or ()}
     site: dict[str, Any] = {name: quotes[name] for name in Site.quantities}
     if given.lost_load:  # Limits of 0 or none are the same in MW and in MWh a step.
         site["excess_price"] = given.lost_load * given.price_level
@@ -44,16 +46,7 @@ def task_scenario(family: Family, index: int, split: Split) -> Scenario:
     return Scenario(
         horizon=generator.HORIZON,
         step_hours=given.step_hours,
-        battery=Battery(
-            capacity=given.capacity,
-            initial_charge=given.start * given.capacity,
-            charge_power=given.charge_rate * given.capacity,
-            discharge_power=given.discharge_rate * given.capacity,
-            charge_efficiency=given.efficiency,
-            discharge_efficiency=given.efficiency,
-            wear_cost=given.wear * given.price_level,
-            self_discharge=given.leak,
-        ),
+        battery=Battery(**numbers),
         site=Site(
             initial=initial,
             transition=transition,
@@ -64,7 +57,10 @@ def task_scenario(family: Family, index: int, split: Split) -> Scenario:
 
 
 @scalar_kernel
-def _fill_tables(tasks: Records, quotes: Records, initial: Floats, transition: Floats) -> None:
+def _fill_tables(
+    tasks: Records, battery: Records, quotes: Records, initial: Floats, transition: Floats
+) -> None:
+    generator.fill_battery(tasks[0], battery[0])
     generator.state_probabilities(tasks[0], -1, initial)
     for state in range(quotes.shape[1]):
         generator.state_probabilities(tasks[0], state, transition[state])

@@ -8,6 +8,7 @@ from pytest import approx
 
 from bess_env import InputError, suite
 from bess_env.envs.conversion import actions_for
+from bess_env.model.tables import tabulate
 from bess_env.suite.observations import read
 from bess_env.suite.v0 import V0
 from tests.bess_env import paper
@@ -128,3 +129,14 @@ def test_splits_and_indices_share_no_task():
 def test_mistakes_are_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_task_has_the_constants_of_its_scenario():
+    """The suite has its own scale for rewards, and neither a margin nor a penalty."""
+    envs = gym.make_vec(SUITE, 40)
+    models = read(V0, envs.reset(seed=0)[0]).models
+    names = set(models.dtype.names) - {"reward_scale", "margin_limit", "penalty_exponent"}
+    for model, (family, index) in zip(models, envs.unwrapped.tasks, strict=True):
+        (expected,) = tabulate(suite.task(family, index)).model
+        for name in names:
+            assert model[name] == approx(expected[name], rel=1e-5), name
