@@ -46,6 +46,7 @@ def met(monkeypatch):
         ("ppo", TINY, "discharge"),
         ("sac", TINY, "full"),
         ("marginal", TINY, "virtual_price"),
+        ("marginal", "suite", "virtual_price"),
     ],
 )
 def test_two_seeds_share_no_episode_and_no_task(met, algorithm, scenario, mode):
