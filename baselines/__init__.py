@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from bess_env.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from baselines.backtesting.plan_result import Plan
-    from baselines.backtesting.present import plan
-    from baselines.backtesting.result import Backtest
-    from baselines.backtesting.run import backtest
+    from baselines.backtesting.backtest import backtest
+    from baselines.backtesting.plan import plan
+    from baselines.backtesting.results.backtest import Backtest
+    from baselines.backtesting.results.plan import Plan
     from baselines.battery.full_grid import solve_on_grid
     from baselines.battery.solution import Solution, load_solution
     from baselines.benchmarking.planning import benchmark
@@ -28,10 +28,10 @@ else:
     __getattr__ = lazy_exports(
         __name__,
         {
-            "backtesting.plan_result": ["Plan"],
-            "backtesting.present": ["plan"],
-            "backtesting.result": ["Backtest"],
-            "backtesting.run": ["backtest"],
+            "backtesting.results.plan": ["Plan"],
+            "backtesting.plan": ["plan"],
+            "backtesting.results.backtest": ["Backtest"],
+            "backtesting.backtest": ["backtest"],
             "benchmarking.planning": ["benchmark"],
             "benchmarking.results": ["Benchmark", "load_benchmark"],
             "datasets": ["write_dataset"],

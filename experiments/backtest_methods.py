@@ -16,18 +16,19 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from baselines.backtesting import forecast, later_days, outlook, planning
-from baselines.backtesting.foresight import foresight_discharges
-from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.forecasting import hourly, later_days, paths
+from baselines.backtesting.planning import planner
+from baselines.backtesting.planning.foresight import foresight_discharges
+from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import Timing, TimingName
 from bess_env import Battery, History, join_history, read_series
 from bess_env.files import check_writable, write_text
 
 METHODS: dict[str, list[tuple[ModuleType, str, object]]] = {
     "shipped": [],
-    "no regression": [(forecast, "PRIOR_DAYS", 1e12), (forecast, "GUIDE_PRIOR_DAYS", 1e12)],
-    "paths that never mix": [(planning, "MIXINGS", 0)],
-    "price errors never shrunk": [(outlook, "KEPT_SHARES", (1.0, 1.0))],
+    "no regression": [(hourly, "PRIOR_DAYS", 1e12), (hourly, "EXTERNAL_PRIOR_DAYS", 1e12)],
+    "paths that never mix": [(planner, "MIXING_HALF_LIVES", 0)],
+    "price errors never shrunk": [(paths, "KEPT_SHARES", (1.0, 1.0))],
     "later days not joined to the first": [(later_days, "JOIN_HOURS", 1e-3)],
 }
 
@@ -69,7 +70,7 @@ def shares(case: Ledger) -> "pd.Series[float]":
         with ExitStack() as stack:
             for change in changes:
                 stack.enter_context(patch.object(*change))
-            planned = planning.planned_discharges(case)
+            planned = planner.planned_discharges(case)
         schedules[method] = planned["dp"]
         schedules.setdefault("mpc", planned["mpc"])
     costs = pd.Series({name: case.settle(each)["cost"].sum() for name, each in schedules.items()})

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from baselines.backtesting.ledger import Ledger
-from baselines.backtesting.planning import MAX_HOURS, cycle_hours
+from baselines.backtesting.planning.planner import MAX_HOURS, cycle_hours
+from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import FORECAST_HOUR
 from bess_env.history.echo import echo, show_price
 from bess_env.history.plausibility import doubts
@@ -15,7 +15,7 @@ LARGE_SALE = 0.1  # of foresight's savings
 def assumptions(ledger: Ledger) -> list[str]:
     history, timing, battery = ledger.history, ledger.timing, ledger.battery
     elasticity = float(ledger.tables.model["elasticity"][0])
-    notes = [*history.notes, timing.describe(), *ledger.notes]
+    notes = [*history.notes, timing.describe(), *ledger.terms.notes]
     notes += echo(history, battery, elasticity) + doubts(history, battery)
     if "day_ahead_price" in history.table and timing.name != "step":
         notes.append(

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
+from baselines.backtesting.clock import day_numbers
 from bess_env.errors import InputError, require_choice
 from bess_env.model.records import Integers
 
@@ -13,7 +14,14 @@ TimingName = Literal["step", "published", "auction"]
 
 PUBLISH_HOUR = 13.0
 GATE_HOUR = 12.0
-FORECAST_HOUR = 12.0
+FORECAST_HOUR = 12.0  # of the day before, when the user's price forecast is known
+
+# The columns of which a decision knows its own step, and no later one.
+_KNOWN_STEP_BY_STEP = {
+    "step": ("load", "solar", "demand", "forward_price", "export_price"),
+    "published": ("load", "solar", "demand"),
+    "auction": ("load", "solar"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,7 @@ class Timing:
 
     @property
     def hour(self) -> float:
+        """The hour at which tomorrow's prices are published, or an auction's gate closes."""
         if self.publish_hour is not None:
             return float(self.publish_hour)
         return GATE_HOUR if self.name == "auction" else PUBLISH_HOUR
@@ -45,35 +54,37 @@ class Timing:
 
     @property
     def clock(self) -> str:
+        """`hour` as text, such as 12:45."""
         minutes = int(self.hour * 60)
         return f"{minutes // 60:02}:{minutes % 60:02}"
+
+    def comes_daily(self, column: str) -> bool:
+        """Whether a history's column becomes known a day at a time, and not step by step."""
+        return column not in _KNOWN_STEP_BY_STEP[self.name]
 
     def known_until(self, times: pd.DatetimeIndex, column: str = "forward_price") -> Integers:
         """For each step, the last step of a history's column that its decision may read.
 
         It never falls, and is -1 where nothing is known.
         """
-        steps = np.arange(len(times))
-        if column in ("load", "solar") or (self.name == "step" and column in _TRADED_PRICES):
-            return steps
-        if column == "demand" and self.name != "auction":
-            return steps
-        local = times.tz_localize(None)
-        midnights = local.normalize()
+        if not self.comes_daily(column):
+            return np.arange(len(times))
         # Running maxima, because a clock that is put back must not make anything unknown again.
-        days = np.maximum.accumulate((midnights - midnights[0]).days.to_numpy())
-        hours = ((local - midnights) / pd.Timedelta(hours=1)).to_numpy()
+        days = np.maximum.accumulate(day_numbers(times))
+        last_known_days = np.maximum.accumulate(days + self._days_ahead(times, column))
+        return np.searchsorted(days, last_known_days, side="right") - 1
+
+    def _days_ahead(self, times: pd.DatetimeIndex, column: str) -> Integers | int:
+        """The last known day of a column that comes in whole days, counted from each step's own."""
         if column in ("surplus_price", "forecast_error"):
-            last_days = days - self.settlement_days
-        elif column == "demand":
-            last_days = days
-        elif self.name == "auction":
+            return -self.settlement_days
+        if self.name == "auction":  # A step's decision is made at the gate of the day before.
             forecast_in_time = column == "price_forecast" and self.hour >= FORECAST_HOUR
-            last_days = days if forecast_in_time else days - 1
-        else:
-            hour = FORECAST_HOUR if column == "price_forecast" else self.hour
-            last_days = np.maximum.accumulate(days + (hours >= hour))
-        return np.searchsorted(days, last_days, side="right") - 1
+            return 0 if column == "demand" or forecast_in_time else -1
+        local = times.tz_localize(None)
+        hours = ((local - local.normalize()) / pd.Timedelta(hours=1)).to_numpy()
+        published_at = FORECAST_HOUR if column == "price_forecast" else self.hour
+        return (hours >= published_at).astype(np.int64)
 
     def describe(self) -> str:
         clock = self.clock
@@ -86,6 +97,3 @@ class Timing:
             "of tomorrow's. This fits day-ahead auctions.",
         }
         return f"Timing: {self.name}. {meaning[self.name]}"
-
-
-_TRADED_PRICES = ("forward_price", "export_price")

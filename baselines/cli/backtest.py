@@ -70,13 +70,13 @@ def backtest(
 ) -> None:
     """What a battery would have saved. Each decision sees only what was known then."""
     import baselines
-    from baselines.backtesting.result import check_folder
+    from baselines.backtesting.results.files import BACKTEST_FILES, check_folder
     from baselines.policies.lookup import blaming
     from bess_env.files import check_writable
 
     battery, elasticity = flags.battery_and_elasticity(flags.per_mwh)
     if out:
-        check_folder(out, overwrite=overwrite)
+        check_folder(out, BACKTEST_FILES, overwrite=overwrite)
     if save_learned:
         if not train:
             raise InputError("--save-learned saves the policy that --train fits: give both.")

@@ -41,13 +41,13 @@ def plan(
 ) -> None:
     """The coming steps' schedule, and the prices at which to charge and discharge."""
     import baselines
-    from baselines.backtesting.plan_result import check_folder
+    from baselines.backtesting.results.files import PLAN_FILES, check_folder
     from bess_env.history.units import parse_size
 
     battery, elasticity = flags.battery_and_elasticity(flags.per_mwh)
     stored = parse_size("--charge", charge, "MWh", whole=battery.capacity)
     if out:
-        check_folder(out, overwrite=overwrite)
+        check_folder(out, PLAN_FILES, overwrite=overwrite)
     result = baselines.plan(
         flags.history(learn_from),
         battery,

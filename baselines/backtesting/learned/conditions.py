@@ -6,7 +6,7 @@ import pandas as pd
 from pydantic import AwareDatetime, BaseModel, ConfigDict, field_validator
 
 from baselines.backtesting.learned.features import INPUTS
-from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.settling.ledger import Ledger
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
 

@@ -10,7 +10,7 @@ from numpy.lib.npyio import NpzFile
 
 from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.learned.features import compute_features
-from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.settling.ledger import Ledger
 from baselines.learner.network import Activation, Layers, Network
 from baselines.learner.recorded_path import Features
 from bess_env.errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.learned.policy import LearnedPolicy, features_for
-from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.settling.ledger import Ledger
 from baselines.extras import require_extra
 from baselines.learner.recorded_path import PathExperience, settings_for
 from baselines.solver.recursion import Progress

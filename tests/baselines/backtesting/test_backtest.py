@@ -4,8 +4,8 @@ import pytest
 
 import bess_env
 from baselines import backtest, reference_policy
-from baselines.backtesting.foresight import foresight_discharges
-from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.planning.foresight import foresight_discharges
+from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import Timing
 from bess_env import InputError, join_history
 from bess_env.life import LifeCurve

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from baselines import backtest
-from baselines.backtesting.ledger import Ledger
-from baselines.backtesting.planning import planned_discharges
-from baselines.backtesting.rules import threshold_discharges
+from baselines.backtesting.planning.planner import planned_discharges
+from baselines.backtesting.planning.rules import threshold_discharges
+from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import Timing
 from bess_env import InputError, join_history
 from tests.baselines.backtesting.records import BATTERY, history, inputs, prices
@@ -24,8 +24,8 @@ def decisions(series, start, timing):
     ledger = Ledger(
         record, first, BATTERY.replace(capacity=11), 0.2 * ("demand_actual" in series), timing
     )
-    wishes = planned_discharges(ledger) | {"threshold": threshold_discharges(ledger)}
-    settled = {name: ledger.settle(each)[["discharge", "side"]] for name, each in wishes.items()}
+    asked = planned_discharges(ledger) | {"threshold": threshold_discharges(ledger)}
+    settled = {name: ledger.settle(each)[["discharge", "recourse"]] for name, each in asked.items()}
     return pd.concat(settled, axis=1)
 
 

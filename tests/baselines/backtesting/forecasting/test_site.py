@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from baselines import backtest
-from baselines.backtesting.expectations import Expectations
-from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.forecasting.quotes import QuoteForecaster
+from baselines.backtesting.settling.ledger import Ledger
 from bess_env import join_history
 from tests.baselines.backtesting.records import BATTERY, inputs
 
@@ -21,9 +21,9 @@ def farm(freq="1h", **options):
 
 def paths_from(record, now):
     """Three days, so that they reach past the day that the regression forecasts."""
-    expected = Expectations(Ledger(record, now, BATTERY, 0.0), 32, 72)
+    forecaster = QuoteForecaster(Ledger(record, now, BATTERY, 0.0), 32, 72)
     steps = slice(now + 1, now + 1 + round(72 / record.step_hours))
-    return expected.times[steps], expected.quotes(now, steps.start, steps.stop)
+    return forecaster.times[steps], forecaster.quotes(now, steps.start, steps.stop)
 
 
 @pytest.mark.parametrize(("freq", "now"), [("1h", 170), ("15min", 693)])

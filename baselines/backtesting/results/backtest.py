@@ -1,22 +1,25 @@
 """What a backtest found: tables, a figure, and their files."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from baselines.backtesting.foresight import TOLERANCE
 from baselines.backtesting.learned import LearnedPolicy
-from baselines.backtesting.ledger import Ledger
-from bess_env.files import PathLike, atomic_path, check_writable, write_text
+from baselines.backtesting.planning.foresight import TOLERANCE
+from baselines.backtesting.results.files import (
+    BACKTEST_FILES,
+    check_folder,
+    write_figure,
+    write_table,
+)
+from baselines.backtesting.settling.ledger import Ledger
+from bess_env.files import PathLike
 from bess_env.life import LifeCurve, estimate_life
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-FILES = ("summary.csv", "monthly.csv", "schedule.csv", "backtest.png")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,21 +87,16 @@ class Backtest:
 
     def figure(self) -> "Figure":
         """Savings over time and by month, and the last week's trading."""
-        from baselines.backtesting.figure import draw
+        from baselines.backtesting.results.backtest_figure import draw
 
-        return draw(self.summary, self.monthly, self.schedule, self.timing, self.currency)
+        return draw(self.monthly, self.schedule, self.timing, self.currency)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the three tables as CSV, and the figure."""
-        *sheets, picture = check_folder(folder, overwrite=overwrite)
+        *sheets, picture = check_folder(folder, BACKTEST_FILES, overwrite=overwrite)
         for path, table in zip(sheets, (self.summary, self.monthly, self.schedule), strict=True):
-            write_text(path, table.to_csv(float_format="%.10g"), overwrite=overwrite)
-        with atomic_path(picture, overwrite=overwrite) as scratch:
-            self.figure().savefig(scratch, dpi=110)
-
-
-def check_folder(folder: PathLike, *, overwrite: bool) -> list[Path]:
-    return [check_writable(Path(folder, name), overwrite=overwrite) for name in FILES]
+            write_table(path, table, overwrite=overwrite)
+        write_figure(picture, self.figure(), overwrite=overwrite)
 
 
 def summarise(
@@ -108,40 +106,68 @@ def summarise(
     notes: tuple[str, ...],
     learned: LearnedPolicy | None,
 ) -> Backtest:
-    history, battery, idle = ledger.history, ledger.battery, schedules["idle"]
-    traded = history.table.iloc[ledger.first :]
-    savings = pd.DataFrame({name: idle["cost"] - each["cost"] for name, each in schedules.items()})
-    totals = savings.sum()
-    negligible = 1e-9 * battery.capacity * traded["forward_price"].abs().sum()
-    best = totals["foresight"] if totals["foresight"] > negligible else np.nan
-    shares = totals / best
-    # Foresight is solved to a tolerance, so a difference within it says nothing of who is ahead.
-    shares = shares.mask((shares - 1).abs() < TOLERANCE, 1.0)
-    summary = pd.DataFrame({"savings": totals, "share_of_foresight": shares})
-    inputs = ["forward_price", *(["export_price", "load", "solar"] if history.is_site else [])]
-    columns = {name: traded[name] for name in inputs}
-    for name, schedule in schedules.items():
-        avoided = (idle["penalty"] - schedule["penalty"]).sum()
-        summary.loc[name, "savings_before_penalty"] = totals[name] - avoided
-        charges = np.append(battery.initial_charge, schedule["charge"])
-        life = estimate_life(charges, battery.capacity, history.step_hours, life_curve)
-        summary.loc[name, ["cycles", "life_years"]] = life.cycles, life.years
-        columns[f"{name}_discharge"] = schedule["discharge"]
-        columns[f"{name}_{ledger.tables.kind.recourse}"] = schedule["side"]
-        columns[f"{name}_charge"] = schedule["charge"]
-        columns[f"{name}_savings"] = savings[name]
-        if history.is_site:
-            summary.loc[name, "bill"] = schedule["bill"].sum()
-            net_load = traded["load"] - traded["solar"] + schedule["side"]
-            columns[f"{name}_grid"] = net_load - schedule["discharge"]
-    times = pd.DatetimeIndex(traded.index)
-    monthly = savings.groupby(times.year * 100 + times.month).sum()
+    """`schedules` holds what `Ledger.settle` gave for each policy, with `foresight` and `idle`."""
+    idle_cost = schedules["idle"]["cost"]
+    savings = pd.DataFrame({name: idle_cost - each["cost"] for name, each in schedules.items()})
     return Backtest(
-        summary.rename_axis("policy"),
-        monthly.rename(lambda month: f"{month // 100}-{month % 100:02}").rename_axis("month"),
-        pd.DataFrame(columns),
+        _summary(ledger, schedules, savings.sum(), life_curve),
+        _by_month(savings),
+        _by_step(ledger, schedules, savings),
         notes,
         ledger.timing.name,
-        history.currency,
+        ledger.history.currency,
         learned,
     )
+
+
+def _summary(
+    ledger: Ledger,
+    schedules: dict[str, pd.DataFrame],
+    savings: "pd.Series[float]",
+    life_curve: LifeCurve,
+) -> pd.DataFrame:
+    battery = ledger.battery
+    summary = pd.DataFrame({"savings": savings, "share_of_foresight": _shares(ledger, savings)})
+    for name, schedule in schedules.items():
+        avoided = (schedules["idle"]["penalty"] - schedule["penalty"]).sum()
+        summary.loc[name, "savings_before_penalty"] = savings[name] - avoided
+        charges = np.append(battery.initial_charge, schedule["charge"])
+        life = estimate_life(charges, battery.capacity, ledger.history.step_hours, life_curve)
+        summary.loc[name, ["cycles", "life_years"]] = life.cycles, life.years
+        if ledger.terms.net_load is not None:
+            summary.loc[name, "bill"] = schedule["bill"].sum()
+    return summary.rename_axis("policy")
+
+
+def _shares(ledger: Ledger, savings: "pd.Series[float]") -> "pd.Series[float]":
+    """Each policy's share of foresight's savings, or NaN if those are no more than rounding."""
+    prices = ledger.history.table["forward_price"].iloc[ledger.first :]
+    rounding = 1e-9 * ledger.battery.capacity * prices.abs().sum()
+    best = float(savings["foresight"])
+    shares = savings / (best if best > rounding else np.nan)
+    # Foresight is solved to a tolerance, so a difference within it says nothing of who is ahead.
+    return shares.mask((shares - 1).abs() < TOLERANCE, 1.0)
+
+
+def _by_month(savings: pd.DataFrame) -> pd.DataFrame:
+    times = pd.DatetimeIndex(savings.index)
+    # Numbers such as 202501 group far more quickly than formatted dates.
+    monthly = savings.groupby(times.year * 100 + times.month).sum()
+    return monthly.rename(lambda month: f"{month // 100}-{month % 100:02}").rename_axis("month")
+
+
+def _by_step(
+    ledger: Ledger, schedules: dict[str, pd.DataFrame], savings: pd.DataFrame
+) -> pd.DataFrame:
+    traded = ledger.history.table.iloc[ledger.first :]
+    net_load = ledger.terms.net_load
+    columns = {name: traded[name] for name in ledger.terms.input_columns}
+    for name, schedule in schedules.items():
+        columns[f"{name}_discharge"] = schedule["discharge"]
+        columns[f"{name}_{ledger.tables.kind.recourse}"] = schedule["recourse"]
+        columns[f"{name}_charge"] = schedule["charge"]
+        columns[f"{name}_savings"] = savings[name]
+        if net_load is not None:
+            without_battery = schedule["recourse"] + net_load[ledger.first :]
+            columns[f"{name}_grid"] = without_battery - schedule["discharge"]
+    return pd.DataFrame(columns)

@@ -1,34 +1,29 @@
 """The backtest: every policy's schedule over the same days, settled in one ledger."""
 
-import os
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
-from baselines.backtesting import rules
-from baselines.backtesting.foresight import foresight_discharges
-from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy, train_policy
-from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger
+from baselines.backtesting.learned import LearnedPolicy, train_policy
 from baselines.backtesting.notes import assumptions, notes_on_savings
-from baselines.backtesting.planning import planned_discharges
-from baselines.backtesting.result import Backtest, summarise
+from baselines.backtesting.planning.foresight import foresight_discharges
+from baselines.backtesting.planning.planner import planned_discharges
+from baselines.backtesting.planning.rules import rule_discharges
+from baselines.backtesting.planning.trained import agent_decisions, as_learned, learned_costs
+from baselines.backtesting.results.backtest import Backtest, summarise
+from baselines.backtesting.settling.ledger import MIN_LEARNING_DAYS, Ledger, has_enough_to_learn
 from baselines.backtesting.timing import Timing, TimingName
-from baselines.scoring.acting import Actor, Policy
-from baselines.scoring.evaluation import action_mode_of
+from baselines.scoring.acting import Policy
 from baselines.solver.recursion import Progress
-from bess_env.envs.conversion import ACTION_SIZES
-from bess_env.envs.replay import BatteryReplayEnv
 from bess_env.errors import InputError
 from bess_env.files import PathLike
-from bess_env.grid.charge_grid import battery_grid
 from bess_env.grid.paths import follow
 from bess_env.history.calendar import Moment, parse_moment, show
 from bess_env.history.joining import HistorySource, as_history
 from bess_env.history.record import History
 from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms, seen_in_fit
 from bess_env.life import LifeCurveSource, load_life_curve
-from bess_env.scenarios import Battery, Scenario, ScenarioSource, load_scenario
+from bess_env.scenarios import Battery, ScenarioSource, load_scenario
 
 USUAL_LEARNING_DAYS = 28
 
@@ -73,66 +68,70 @@ def backtest(
         life_curve: A `LifeCurve` or a CSV file of one; by default an illustrative curve.
         progress: Called with a description, the work done and the total.
     """
-    history, curve = as_history(history), load_life_curve(life_curve)
-    known = Timing(timing, publish_hour)
+    history = as_history(history)
+    curve = load_life_curve(life_curve)
+    chosen_timing = Timing(timing, publish_hour)
     if train and learned is not None:
         raise InputError("Give --train for a new policy or --learned for a saved one, not both.")
-    policy = load_policy(learned) if isinstance(learned, str | os.PathLike) else learned
-    if agents and timing == "auction":
-        raise InputError(
-            "An agent reads each step's price, which an auction does not show before the volumes "
-            "are fixed. Give --timing step or published, or leave the agent out."
-        )
-    if agents and agent_scenario is None:
-        if isinstance(battery, Battery):
-            raise InputError(
-                "An agent needs the scenario that it was trained on: give --agent-scenario "
-                "(agent_scenario in Python)."
-            )
-        agent_scenario = battery
-    notes = dropped_terms(history, battery)
+    policy = as_learned(learned)
+    trained_on = _agents_scenario(agent_scenario, battery, timing) if agents else None
+    dropped = dropped_terms(history, battery)
     battery, elasticity = battery_and_elasticity(battery, elasticity)
-    ledger = Ledger(history, _first_step(history, start), battery, elasticity, known, final_price)
-    notes = assumptions(ledger) + notes
+    first = _first_step(history, start)
+    ledger = Ledger(history, first, battery, elasticity, chosen_timing, final_price)
+    notes = assumptions(ledger) + dropped
     notes.append(f"Assumed: the {curve.name} curve of cycle life, and no ageing with time.")
 
-    # Agents go first, so that one that does not fit is refused at once.
-    played = {}
-    if agents and agent_scenario is not None:
-        scenario = load_scenario(agent_scenario)
-        notes += seen_in_fit(history.part(ledger.first), agent_scenario)
+    # Agents and the learned policy go first, so that one that does not fit is refused at once.
+    of_agents = {}
+    if agents and trained_on is not None:
+        notes += seen_in_fit(history.part(first), trained_on)
+        scenario = load_scenario(trained_on)
         if scenario.battery != battery:
             notes.append("Check: the agents were made for another battery, and run on this one.")
         for name, agent in agents.items():
-            played[f"agent_{name}"] = _replay(ledger, agent, scenario.replace(battery=battery))
+            of_agents[f"agent_{name}"] = ledger.settle(*agent_decisions(agent, scenario, ledger))
     if train:
         policy = train_policy(ledger, seed=seed, progress=progress)
-    taught = {}
+    of_learned = {}
     if policy is not None:
-        worths, remarks = learned_slopes(policy, ledger)
-        grid, quotes = battery_grid(ledger.tables, worths.shape[1]), ledger.quotes[ledger.first :]
-        taught["learned"] = follow(grid, quotes, grid.integrate(worths), battery.initial_charge)[0]
+        grid, next_costs, remarks = learned_costs(policy, ledger)
         notes += remarks
-    discharges = planned_discharges(ledger, progress) | taught
-    if history.is_site:
-        discharges["self_consumption"] = rules.self_consumption_discharges(ledger)
-    discharges["threshold"] = rules.threshold_discharges(ledger)
-    discharges["random"] = rules.random_discharges(ledger)
-    discharges["idle"] = np.zeros(len(ledger.steps))
-    schedules = {
-        "foresight": ledger.settle(foresight_discharges(ledger, progress)),
-        **{name: ledger.settle(wished) for name, wished in discharges.items()},
-        **played,
-    }
+        quotes = ledger.quotes[first:]
+        of_learned["learned"] = follow(grid, quotes, next_costs, battery.initial_charge)[0]
+
+    discharges = planned_discharges(ledger, progress) | of_learned | rule_discharges(ledger)
+    discharges = {"foresight": foresight_discharges(ledger, progress)} | discharges
+    schedules = {name: ledger.settle(each) for name, each in discharges.items()} | of_agents
     notes += notes_on_savings(ledger, schedules)
     return summarise(ledger, schedules, curve, tuple(notes), policy)
 
 
+def _agents_scenario(
+    given: ScenarioSource | None, battery: Battery | ScenarioSource, timing: TimingName
+) -> ScenarioSource:
+    """The scenario in whose units the agents observe. It refuses where they cannot trade."""
+    if timing == "auction":
+        raise InputError(
+            "An agent reads each step's price, which an auction does not show before the volumes "
+            "are fixed. Give --timing step or published, or leave the agent out."
+        )
+    if given is not None:
+        return given
+    if isinstance(battery, Battery):
+        raise InputError(
+            "An agent needs the scenario that it was trained on: give --agent-scenario "
+            "(agent_scenario in Python)."
+        )
+    return battery
+
+
 def _first_step(history: History, start: Moment | None) -> int:
+    """The first step that is traded."""
     times = history.times
     if start is None:
         recorded = len(history) * history.step_hours / 24
-        if recorded < MIN_LEARNING_DAYS + 2 - 1 / 24:
+        if recorded < MIN_LEARNING_DAYS + 2 - 1 / 24:  # One of the days may have 23 hours.
             raise InputError(
                 f"A backtest needs {MIN_LEARNING_DAYS + 2} days of history or more, not "
                 f"{recorded:.1f}: it learns from the earlier days and trades on the later ones."
@@ -141,25 +140,10 @@ def _first_step(history: History, start: Moment | None) -> int:
         start = times[0].date() + pd.Timedelta(days=days)
     moment = parse_moment("start", start, times.tz)
     first = int((times < moment).sum())
-    if first * history.step_hours < 24 * MIN_LEARNING_DAYS - 1 or first > len(times) - 2:
+    if not has_enough_to_learn(history, first) or first > len(times) - 2:
         raise InputError(
             f"start: {show(moment)} must leave at least {MIN_LEARNING_DAYS} days before it to "
             f"learn from, and something after it. The history runs from {show(times[0])} to "
             f"{show(times[-1])}."
         )
     return first
-
-
-def _replay(ledger: Ledger, agent: Policy, scenario: Scenario) -> pd.DataFrame:
-    """An agent decides in its own scenario's units, and is settled like the other policies."""
-    traded, mode = ledger.history.part(ledger.first), action_mode_of(agent)
-    env = BatteryReplayEnv(traded, scenario, mode, continuous=True)
-    actor = Actor(agent, len(env.observation_names), ACTION_SIZES[mode])
-    discharges, sides = np.empty((2, len(traded)))
-    observation, _ = env.reset(seed=0)
-    for step in range(len(traded)):
-        observation, *_, info = env.step(actor(observation[None])[0].astype(np.float32))
-        discharges[step], sides[step] = info["discharge"], info[ledger.tables.kind.recourse]
-    # A margin hedges forecast errors, so it is the agent's to choose only if there were any.
-    own_margins = mode == "full" and "forecast_error" in traded.table
-    return ledger.settle(discharges, sides if own_margins else None)

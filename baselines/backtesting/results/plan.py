@@ -1,23 +1,21 @@
 """A plan for the coming steps: its table, its figure, and their files."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bess_env.files import PathLike, atomic_path, check_writable, to_json, write_text
+from baselines.backtesting.results.files import PLAN_FILES, check_folder, write_figure, write_table
+from bess_env.files import PathLike, to_json, write_text
 from bess_env.scenarios import Battery
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("plan.csv", "plan.json", "plan.png")
-
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Energy is in MWh, and prices in money per MWh.
+    """What `plan` returns. Energy is in MWh, and prices in money per MWh.
 
     Attributes:
         schedule: For each coming step its `price`, which is a forecast unless `price_known`; at a
@@ -55,7 +53,7 @@ class Plan:
 
     def figure(self) -> "Figure":
         """Prices with the two limits, the battery's power, and its charge."""
-        from baselines.backtesting.plan_figure import draw
+        from baselines.backtesting.results.plan_figure import draw
 
         return draw(
             self.schedule, self.battery, self.charge, self.step_hours, self.timing, self.currency
@@ -63,12 +61,7 @@ class Plan:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the schedule as CSV and as JSON, and the figure."""
-        sheet, document, picture = check_folder(folder, overwrite=overwrite)
-        write_text(sheet, self.schedule.to_csv(float_format="%.10g"), overwrite=overwrite)
+        sheet, document, picture = check_folder(folder, PLAN_FILES, overwrite=overwrite)
+        write_table(sheet, self.schedule, overwrite=overwrite)
         write_text(document, to_json(self.to_dict()), overwrite=overwrite)
-        with atomic_path(picture, overwrite=overwrite) as scratch:
-            self.figure().savefig(scratch, dpi=110)
-
-
-def check_folder(folder: PathLike, *, overwrite: bool) -> list[Path]:
-    return [check_writable(Path(folder, name), overwrite=overwrite) for name in FILES]
+        write_figure(picture, self.figure(), overwrite=overwrite)

@@ -1,0 +1,1 @@
+"""How each policy of a backtest chooses its discharges."""

@@ -1,0 +1,1 @@
+"""What `backtest` and `plan` return: tables, figures and files."""
