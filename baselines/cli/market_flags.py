@@ -37,25 +37,30 @@ class MarketFlags(BatteryFlags, ConnectionFlags, SeriesFlags):
         return 1.0 if self.price_unit is None else PriceUnit.parse(self.price_unit).factor
 
     def history(self, start: str | None) -> "History":
-        from baselines.cli.flags.oversights import small_prices, unread_columns
+        from baselines.cli.flags.oversights import (
+            naming_unread_labels,
+            small_prices,
+            unread_columns,
+        )
         from bess_env import join_history
         from bess_env.history.scenario_source import dropped_terms
 
         terms = self.connection() | {"export_price": self.export_price}
         readings = self.readings()
         given: dict[str, Any] = {**terms, **readings.series, **readings.registers}
-        history = join_history(
-            **given,
-            price_unit=self.price_unit,
-            demand_unit=self.demand_unit,
-            mean_demand=self.mean_demand,
-            load_unit=self.load_unit,
-            solar_unit=self.solar_unit,
-            step_minutes=self.step_minutes,
-            start=start,
-            end=self.end,
-            max_gap_hours=self.max_gap_hours,
-        )
+        with naming_unread_labels(readings):
+            history = join_history(
+                **given,
+                price_unit=self.price_unit,
+                demand_unit=self.demand_unit,
+                mean_demand=self.mean_demand,
+                load_unit=self.load_unit,
+                solar_unit=self.solar_unit,
+                step_minutes=self.step_minutes,
+                start=start,
+                end=self.end,
+                max_gap_hours=self.max_gap_hours,
+            )
         notes = unread_columns(history, readings, has_export_price=self.export_price is not None)
         if self.price_unit is None:
             notes += small_prices(history, readings, size("--capacity", self.capacity, "MWh"))

@@ -62,7 +62,7 @@ def _connection_notes(history: History, battery: Battery) -> list[str]:
     if "export_limit" in terms:
         exports = f"exports are at most {show_size(terms['export_limit'], 'MW', battery.capacity)}"
     rules = describe_rules(terms) or [
-        "none. The battery may charge from the grid and export, and solar may be curtailed"
+        "within those limits the battery may buy and sell, and solar may be curtailed"
     ]
     return [f"Limits: {imports}; {exports}.", f"Rules: {'; '.join(rules)}."]
 

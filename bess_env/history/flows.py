@@ -48,10 +48,10 @@ def single_flow(
     (power,) = as_power([flow], unit, option, max_gap_hours)
     is_energy = (unit or flow_unit_in(flow.header)) in ENERGY_UNITS
     if is_energy and any(find_running_totals([flow.values])):
-        return power.noting(
-            f"Check: {label} is a meter's running total, so its differences are used. If the meter "
-            "has more registers, give each as --grid-import-column or --grid-export-column."
-        )
+        note = f"Check: {label} is a meter's running total, so its differences are used."
+        if option == "load_unit":
+            note += " Give several registers as --grid-import-column and --grid-export-column."
+        return power.noting(note)
     return power
 
 

@@ -25,6 +25,7 @@ class Intervals:
     header: str
     notes: tuple[str, ...]  # what was assumed or changed so far
     zone: tzinfo
+    is_stamped_at_end: bool  # whether the file gave each interval's end, not its start
     starts: NDArray[np.int64]
     lengths: NDArray[np.int64]
     values: Floats
@@ -60,7 +61,8 @@ class Intervals:
         usual = around.quantile(0.5, interpolation="lower").to_numpy(dtype=np.int64)
         lengths = np.minimum(spacing, usual)
         notes = tuple(series.attrs.get("notes", ()))
-        rows = cls(label, full_header(series), notes, zone, starts, lengths, values)
+        at_end = series.attrs.get("stamps") == "end"
+        rows = cls(label, full_header(series), notes, zone, at_end, starts, lengths, values)
         return rows.with_values(starts, lengths, values)
 
     def with_values(

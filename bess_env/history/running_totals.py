@@ -47,7 +47,7 @@ def _rises_like_a_total(values: Floats) -> bool:
 
 
 def differences(total: Intervals, max_gap_hours: float) -> Intervals:
-    """The energy of each interval, from readings taken at the intervals' starts.
+    """The energy of each interval, from readings that were taken at the file's stamps.
 
     What a total gained across a gap is spread evenly over it. A gap is left open if it is longer
     than `max_gap_hours` and the total moved, or if a fault hides what passed.
@@ -56,7 +56,8 @@ def differences(total: Intervals, max_gap_hours: float) -> Intervals:
     changes = np.diff(readings)
     usual = float(np.quantile(changes[changes > 0], 0.9, method="lower")) if changes.any() else 0.0
     is_sound = ~_bad_readings(readings, usual)
-    starts = total.starts[is_sound]
+    stamps = total.starts + total.lengths * total.is_stamped_at_end
+    starts = stamps[is_sound]
     spans = np.diff(starts)
     counts = np.maximum(spans // total.lengths[is_sound][:-1], 1)  # intervals between readings
     energies, is_break = _gains(readings[is_sound], usual * counts)
@@ -64,14 +65,14 @@ def differences(total: Intervals, max_gap_hours: float) -> Intervals:
     is_spread = (counts > 1) & (energies > 0)
     energies[is_spread & (spans > max_gap_hours * 3600)] = np.nan
     notes = []
-    for verb, what, moments in (
-        ("Passed over", "readings that are out of order", total.starts[~is_sound]),
-        ("Assumed", "resets, rollovers or changes of meter", starts[1:][is_break]),
-        ("Filled", "gaps, over which its gain is spread", starts[:-1][is_spread & (energies > 0)]),
+    for note, moments in (
+        ("Passed over: readings of {} that are out of order", stamps[~is_sound]),
+        ("Assumed: {} was reset, rolled over or was replaced", starts[1:][is_break]),
+        ("Filled: gaps in {} with its gain across them", starts[:-1][is_spread & (energies > 0)]),
     ):
         if len(moments):
             first = show(total.moment(moments[0]))
-            notes.append(f"{verb}: in {total.label}, {what}: {len(moments):,}, first at {first}.")
+            notes.append(f"{note.format(total.label)} ({len(moments):,}, first at {first}).")
 
     # Each span between two readings is cut into intervals of the series' own length.
     span_of = np.repeat(np.arange(len(spans)), counts)

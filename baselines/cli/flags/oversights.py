@@ -1,11 +1,15 @@
 """Notes on flags that a user seems to have left out, which would make a result silently wrong."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from baselines.cli.flags.series import Readings
+from bess_env.errors import InputError
 from bess_env.history import History
 from bess_env.history.prices import doubt_size, names_a_price
 from bess_env.history.units import PriceUnit, flow_unit_in
+from bess_env.reading.options import listing
 from bess_env.reading.tables.units import full_header
 
 HOME_CAPACITY = 0.1  # MWh
@@ -87,6 +91,21 @@ def _unread_registers(readings: Readings, names: list[str]) -> list[str]:
                 f"add --grid-{direction}-column {name!r}."
             )
     return notes
+
+
+@contextmanager
+def naming_unread_labels(readings: Readings) -> Iterator[None]:
+    """A day register alone has a gap each night, and filling that would be the wrong cure."""
+    try:
+        yield
+    except InputError as error:
+        if not readings.unread_labels or "--max-gap-hours" not in str(error):
+            raise
+        raise InputError(
+            f"{error}\nBut first: the rows labelled {listing(readings.unread_labels)} were not "
+            "read. If they fill the gap, name each register with --grid-import-column or "
+            "--grid-export-column."
+        ) from None
 
 
 def small_prices(history: History, readings: Readings, capacity: float | None) -> list[str]:

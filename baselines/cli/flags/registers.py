@@ -6,12 +6,13 @@ from typing import Self
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
+from bess_env.reading.cells.stamps import parse_stamp
 from bess_env.reading.cells.words import normalized
 from bess_env.reading.options import listing, quoted
 from bess_env.reading.sources import find_files
 from bess_env.reading.tables.choosing import find_tables
 
-_MOST_LABELS = 40  # A column with more different texts holds times or values.
+_MOST_LABELS = 40  # A column with more different texts holds values.
 
 
 @dataclass(frozen=True)
@@ -26,18 +27,22 @@ class MeterLayout:
 
     headers: tuple[str, ...]
     labels: tuple[Label, ...]
+    values: str | None  # the header of the only numbers that vary, unlike a meter's serial number
 
     @classmethod
     def of(cls, paths: list[Path], sheet: str | None, encoding: str | None) -> Self:
-        headers, labels = [], []
+        headers: dict[str, bool] = {}  # and whether each column varies
+        labels = []
         for table in find_tables(find_files(paths), None, sheet, encoding):
             for column, header in enumerate(table.headers):
                 texts = dict.fromkeys(filter(None, table.cells(column)))
                 if any(map(is_number, texts)):
-                    headers.append(header)
+                    headers[header] = len(texts) > 1
                 if len(texts) <= min(_MOST_LABELS, len(table) // 2):
-                    labels += [Label(header, text) for text in texts]
-        return cls(tuple(dict.fromkeys(headers)), tuple(dict.fromkeys(labels)))
+                    labels += [Label(header, text) for text in texts if not parse_stamp(text)]
+        varying = [header for header, varies in headers.items() if varies]
+        values = varying[0] if len(varying) == 1 else None
+        return cls(tuple(headers), tuple(dict.fromkeys(labels)), values)
 
     def find_label(self, flag: str, text: str) -> Label | None:
         """The label that the text names, or None if it names a header.

@@ -11,7 +11,7 @@ from baselines.cli.flags.values import Files, Number, Text, Texts, dashed, pair
 from bess_env.errors import InputError, require_choice
 
 if TYPE_CHECKING:
-    from baselines.cli.flags.registers import Label, MeterLayout
+    from baselines.cli.flags.registers import MeterLayout
     from bess_env.history.resampling import Series
 
 _READING = (
@@ -42,8 +42,6 @@ _SERIES = {
 OTHER_FILES = tuple(dict.fromkeys(flags[1] for flags in _SERIES.values() if flags[1:]))
 
 _DIRECTIONS = ("grid_import", "grid_export")
-# A running total is read at a moment, even in a file whose stamps mark the ends of intervals.
-_AT_STAMPS = {"stamps": "start"}
 
 
 @dataclass
@@ -163,12 +161,9 @@ class SeriesFlags:
             if name == "load" and (self.grid_import_column or self.grid_export_column):
                 self._read_registers(found, file, how)
             elif getattr(self, own) or getattr(self, column) is not None:
-                series = self._read(column, getattr(self, column), file, how)
-                if name in ("load", "solar") and _has_running_total([series]):
-                    series = self._read(column, getattr(self, column), file, how | _AT_STAMPS)
+                found.series[name] = self._read(column, getattr(self, column), file, how)
                 if name == "load" and how.get("where"):
                     found.unread_labels = self._labels_left_by_where(file, how)
-                found.series[name] = series
         if self.import_price is not None:
             metered = found.metered if self.load else [found.series["solar"]]
             times = pd.concat(metered, axis=1, sort=True).index
@@ -215,18 +210,14 @@ class SeriesFlags:
                 "Give the load as --load-column, or the meter's flows as --grid-import-column and "
                 "--grid-export-column, not both."
             )
-
-        def read(name: str, text: str, label: "Label | None", how: dict[str, Any]) -> "Series":
+        for name, text, label in wanted:
             if label is None:
-                return self._read(f"{name}_column", text, file, how)
-            where = how.get("where", {}) | {label.header: label.text}
-            series = self._read("load_column", self.load_column, file, how | {"where": where})
-            return series.rename(f"{label.text}: {series.name}")
-
-        registers = [read(*each, how) for each in wanted]
-        if _has_running_total(registers):
-            registers = [read(*each, how | _AT_STAMPS) for each in wanted]
-        for (name, _, _), register in zip(wanted, registers, strict=True):
+                register = self._read(f"{name}_column", text, file, how)
+            else:
+                where = how.get("where", {}) | {label.header: label.text}
+                column = self.load_column or layout.values
+                values = self._read("load_column", column, file, how | {"where": where})
+                register = values.rename(f"{label.text}: {values.name}")
             found.registers.setdefault(name, []).append(register)
         found.unread_labels = layout.labels_beside(labels)
 
@@ -267,9 +258,3 @@ class SeriesFlags:
                 shared = of_prices if paths == self._main_files else {"timezone": self.timezone}
                 options[name] = shared | chosen
         return options | {"prices": of_prices}
-
-
-def _has_running_total(registers: list["Series"]) -> bool:
-    from bess_env.history.running_totals import find_running_totals
-
-    return any(find_running_totals([each.dropna().to_numpy(dtype=float) for each in registers]))

@@ -86,11 +86,21 @@ def _with_usual_sign(register: Intervals) -> Intervals:
     return register
 
 
+def _is_missing(power: Floats) -> NDArray[np.bool_]:
+    """The blanks of those registers that report beside the others, and do not take turns."""
+    has_value = ~np.isnan(power)
+    is_shared = has_value & (has_value.sum(axis=0) > 1)
+    overlaps = 2 * is_shared.sum(axis=1) > has_value.sum(axis=1)
+    is_missing: NDArray[np.bool_] = ~has_value & overlaps[:, None]
+    return is_missing
+
+
 def _summed(power: Floats) -> Floats:
-    """Day and night registers take turns, so the sum is NaN only where all of them are."""
+    """The flow is unknown where no register has a value, or one is missing and no other turns."""
     total: Floats = np.nansum(power, axis=0)
     if len(power):
         total[np.isnan(power).all(axis=0)] = np.nan
+        total[_is_missing(power).any(axis=0) & (total == 0)] = np.nan
     return total
 
 
@@ -107,16 +117,14 @@ def _hole_notes(
     starts: NDArray[np.int64],
     lengths: NDArray[np.int64],
 ) -> list[str]:
-    """Notes on blanks that count as 0, in registers that do not take turns with the others."""
-    has_value = ~np.isnan(power)
-    reporting = has_value.sum(axis=0)
+    """Notes on the missing values that count as 0, because another register turns."""
     notes = []
-    for register, present in zip(registers, has_value, strict=True):
-        is_hole = ~present & (reporting > 0)
-        if is_hole.any() and (reporting[present] > 1).mean() > 0.5:
+    holes = _is_missing(power) & ~np.isnan(_summed(power))
+    for register, is_hole in zip(registers, holes, strict=True):
+        if is_hole.any():
             notes.append(
                 f"Check: {register.label} is blank for {lengths[is_hole].sum() / 3600:g} h in "
-                f"which another register is not, first at "
+                f"which another register turns, first at "
                 f"{show(register.moment(starts[is_hole][0]))}. It counts as 0 there."
             )
     return notes

@@ -116,9 +116,20 @@ def test_day_and_night_registers_are_summed(history, run_bess):
     np.testing.assert_allclose(site.table[["load", "solar"]].sum() * 1000, [15.378, 38.234])
     assert not checks({"notes": site.notes})
 
+    days_only = " ".join(flag for flag in flags if "off-peak" not in flag)
+    assert "'Import off-peak', 'Export off-peak' were not read" in run_bess(
+        f"backtest {meter} {days_only}", 1
+    )
     short = history(f"{meter} {' '.join(flags[:-1])} --max-gap-hours 24")
     assert any(flags[-1] in note for note in short.notes)
     assert "fits several labels" in run_bess(f"backtest {meter} --grid-import-column Import", 1)
+
+
+def test_labelled_rows_beside_a_serial_number(history, tmp_path):
+    meter = pd.read_csv(METERS / "meter_import_export_energy.csv")
+    meter.melt("Time", var_name="Kind").assign(Serial=123).to_csv("long.csv", index=False)
+    site = history(f"{HOME} {flat(tmp_path / 'long.csv')} {BOTH}")
+    np.testing.assert_allclose(1e6 * site.table["load"], meter["Imported from grid (Wh)"])
 
 
 def test_watts_named_in_a_preamble(backtest):

@@ -90,14 +90,14 @@ def test_a_change_of_meter_costs_one_interval(new_meter):
     readings[100:] += new_meter - readings[100]
     history = join_history(PRICES, grid_import=kwh(readings))
     np.testing.assert_allclose(net(history), [*LOAD[:99], LOAD[98], *LOAD[100:]])
-    assert any("changes of meter: 1, first at 2024-05-05 04:00" in n for n in history.notes)
+    assert any("replaced (1, first at 2024-05-05 04:00)" in n for n in history.notes)
 
 
 def test_a_long_gap_in_a_total_is_refused_unless_it_stood_still():
     readings = kwh(total(LOAD))
     readings.iloc[100:110] = np.nan
     with pytest.raises(InputError, match="2024-05-05 03:00 to 2024-05-05 14:00") as refusal:
-        join_history(PRICES, grid_import=readings)
+        join_history(PRICES, grid_import=[readings, kwh(total(0 * LOAD))])
     hours = int(re.search(r"--max-gap-hours (\d+)", str(refusal.value))[1])
     filled = join_history(PRICES, grid_import=readings, max_gap_hours=hours)
     assert net(filled).sum() == pytest.approx(LOAD.sum())
