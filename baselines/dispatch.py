@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, overload
 
 from bess_env.errors import InputError
 from bess_env.resources.problem import ResourceProblem
@@ -10,9 +10,10 @@ from bess_env.resources.problem import ResourceProblem
 if TYPE_CHECKING:
     from baselines.battery.solution import Solution
     from baselines.resources.solution import ResourceSolution
-    from baselines.scoring.acting import Policy
     from baselines.scoring.evaluation import Evaluation
+    from baselines.scoring.policy import PolicyLike
     from baselines.scoring.score import Score
+    from baselines.scoring.wrappers import Env
     from baselines.solver.recursion import Progress
     from bess_env.envs.conversion import ActionMode
     from bess_env.life import LifeCurveSource
@@ -54,19 +55,19 @@ def solve(
 
 @overload
 def evaluate(
-    policy: Policy,
+    policy: PolicyLike,
     scenario: ScenarioSource | None = ...,
     action_mode: ActionMode | None = ...,
     episodes: int = ...,
     seed: int = ...,
     *,
-    env: Any = ...,
+    env: Env | None = ...,
     solution: Solution | None = ...,
     life_curve: LifeCurveSource = ...,
 ) -> Evaluation: ...
 @overload
 def evaluate(
-    policy: Policy,
+    policy: PolicyLike,
     scenario: ResourceProblem,
     action_mode: ActionMode | None = ...,
     episodes: int = ...,
@@ -75,26 +76,41 @@ def evaluate(
     solution: ResourceSolution | None = ...,
 ) -> Score: ...
 def evaluate(
-    policy: Policy,
+    policy: PolicyLike,
     scenario: ScenarioSource | ResourceProblem | None = None,
     action_mode: ActionMode | None = None,
     episodes: int = 1000,
     seed: int = 0,
     *,
-    env: Any = None,
+    env: Env | None = None,
     solution: Solution | ResourceSolution | None = None,
     life_curve: LifeCurveSource = None,
 ) -> Score:
-    """Score anything with `predict(observation)`, or a function of one observation.
+    """Play a policy for some episodes, and measure how far it is from the optimum.
 
-    `env` is the environment that the policy was trained on, with all its wrappers: a Gymnasium
-    one, single or vector, or a `VecEnv`. It gives the scenario and the action mode, and is left
-    as it was. Without it, the scenario defaults to the policy's own, or else to "default", and the
-    action mode to that of the policy's `action_space`, or else to "virtual_price".
+    The regret of a step is Q(s, a) - V(s): the expected cost of the action taken and of optimal
+    play after it, less that of optimal play throughout. With means over the episodes,
 
-    The episodes come from a stream that no environment seed reaches, so no agent has trained on
-    them. The scenario is solved unless its `solution` is given. A battery's life is counted with
-    `life_curve`, or else with the illustrative one.
+        score        = 1 - mean(summed regret) / (idle_cost - optimal_cost)
+        paired_score = 1 - mean(cost - the optimum's cost) / (idle_cost - optimal_cost)
+
+    So 0 is idle and 1 is optimal. Only the second is right for a policy that is given forecasts,
+    and a warning says when they disagree.
+
+    Args:
+        policy: An object with `predict(observation)`, or a function of an observation. It maps
+            shape (entries,) to (action size,), and plays the episodes in turn. If it sets
+            `batched = True`, it maps (episodes, entries) to (episodes, action size) instead.
+        scenario: By default that of `env`, or the policy's own, or else "default".
+        action_mode: By default that of `env`, or of the policy's `action_space`, or else
+            "virtual_price".
+        episodes: How many to play.
+        seed: Picks the episodes, from a stream that no environment's seed reaches. So no agent
+            has trained on them, and all policies with one seed meet the same ones.
+        env: The environment that the policy was trained on, with all its wrappers: a Gymnasium
+            one, single or vector, or a `VecEnv`. It is left as it was.
+        solution: The scenario's optimum, to skip solving it.
+        life_curve: The cycle life of a battery. By default the illustrative curve is used.
     """
     from baselines.battery.solution import Solution
 

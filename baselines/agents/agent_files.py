@@ -16,8 +16,14 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from baselines.agents.marginal import Marginal, load_marginal
 from baselines.agents.sb3_algorithms import algorithm_class, identify_algorithm
-from baselines.scoring.evaluation import action_mode_of
-from baselines.scoring.origin import NO_STATISTICS, ORIGIN, Origin, origin_of, was_normalised
+from baselines.scoring.origin import (
+    NO_STATISTICS,
+    ORIGIN,
+    Origin,
+    action_mode_of,
+    origin_of,
+    was_normalised,
+)
 from bess_env import suite
 from bess_env.envs.conversion import action_space
 from bess_env.envs.observations import OBSERVATION_NAMES, SITE_OBSERVATION_NAMES, observation_space

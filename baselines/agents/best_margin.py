@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn, VecEnvWrapper
 
+from baselines.scoring.policy import Policy
 from bess_env.envs.conversion import ActionConverter, Actions, action_space
 from bess_env.envs.observations import Observations
 from bess_env.errors import InputError
@@ -43,9 +44,10 @@ class BestMarginPolicy:
 
     batched = True
 
-    def __init__(self, agent: Any, scenario: Scenario) -> None:
+    def __init__(self, agent: Policy, scenario: Scenario) -> None:
         self.action_space = action_space("full")
-        self._agent, self._converter = agent, ActionConverter(scenario, "full")
+        self._agent = agent
+        self._converter = ActionConverter(scenario, "full")
 
     def predict(self, observation: Observations) -> Actions:
         shares = self._agent.predict(observation, deterministic=True)[0]

@@ -6,10 +6,12 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines.battery.solution import Solution, cached_solution
-from baselines.scoring.evaluation import Evaluation, action_mode_of, evaluate_in, evaluate_on
-from baselines.scoring.origin import bundled_name, describe_env
+from baselines.scoring.evaluation import evaluate_on, score_policy
+from baselines.scoring.origin import action_mode_of, bundled_name, describe_env
+from baselines.scoring.preparation import env_simulator, on_scenario
 from baselines.scoring.rollout import episode_keys
-from baselines.scoring.wrapped import arena_for
+from baselines.scoring.score import Score, warn_if_scores_disagree
+from baselines.scoring.wrappers import Env
 from bess_env.errors import InputError, require_count
 from bess_env.scenarios import ScenarioSource, load_scenario
 
@@ -31,14 +33,15 @@ class ScoreCallback(BaseCallback):
         every: int = 10_000,
         episodes: int = 200,
         *,
-        env: Any = None,
+        env: Env | None = None,
     ) -> None:
         super().__init__()
         require_count("every", every, 1, 10**12)
         self.history: list[dict[str, Any]] = []
         self._keys = episode_keys("monitoring", 0, episodes)
         self._scenario = None if scenario is None else load_scenario(scenario)
-        self._every, self._given_env = every, env
+        self._every = every
+        self._given_env = env
 
     def _init_callback(self) -> None:
         env = self.training_env if self._given_env is None else self._given_env
@@ -52,8 +55,9 @@ class ScoreCallback(BaseCallback):
         self._solutions = [cached_solution(scenario) for scenario in scenarios]
         prints = [scenario.fingerprint() for scenario in scenarios] if len(scenarios) > 1 else []
         self._names = [bundled_name(each) or each[:8] for each in prints]
-        steps = self.model.num_timesteps
-        self._due, self._measured = steps + self._every, -1
+        self._own_scenarios = own
+        self._due = self.model.num_timesteps + self._every
+        self._measured = -1
 
     def _on_step(self) -> bool:
         if self.num_timesteps >= self._due:
@@ -79,11 +83,17 @@ class ScoreCallback(BaseCallback):
         self.history.append({"steps": steps, **point})
         self._due = steps + self._every
 
-    def _evaluate(self, solution: Solution) -> Evaluation:
+    def _evaluate(self, solution: Solution) -> Score:
         if self._env is None:
             return evaluate_on(self.model, solution, action_mode_of(self.model), self._keys)
-        arena = arena_for(self.model, self._env, solution.scenario, move=True)
-        return evaluate_in(arena, self.model, solution, self._keys)
+        env = self._env
+        scenario = solution.scenario
+        if scenario not in self._own_scenarios:
+            env = on_scenario(env, scenario)
+        simulator = env_simulator(self.model, env, scenario)
+        score = score_policy(self.model, simulator, solution, self._keys)
+        warn_if_scores_disagree([score])
+        return score
 
     def _log(self, figures: dict[str, float | None], suffix: str) -> None:
         for name, value in figures.items():

@@ -13,7 +13,7 @@ from baselines.backtesting.planning.trained import agent_decisions, as_learned, 
 from baselines.backtesting.results.backtest import Backtest, summarise
 from baselines.backtesting.settling.ledger import MIN_LEARNING_DAYS, Ledger, has_enough_to_learn
 from baselines.backtesting.timing import Timing, TimingName
-from baselines.scoring.acting import Policy
+from baselines.scoring.policy import PolicyLike
 from baselines.solver.recursion import Progress
 from bess_env.errors import InputError
 from bess_env.files import PathLike
@@ -40,7 +40,7 @@ def backtest(
     seed: int = 0,
     learned: LearnedPolicy | PathLike | None = None,
     elasticity: float | None = None,
-    agents: Mapping[str, Policy] | None = None,
+    agents: Mapping[str, PolicyLike] | None = None,
     agent_scenario: ScenarioSource | None = None,
     life_curve: LifeCurveSource = None,
     progress: Progress | None = None,

@@ -12,6 +12,10 @@ from bess_env.model.tables import Tables
 
 
 class DischargePolicy(ABC):
+    """Reads the true state from the observation, so that a subclass decides in MWh."""
+
+    batched = True
+
     def __init__(self, tables: Tables, action_mode: ActionMode) -> None:
         self.action_space = action_space(action_mode)
         self._tables = tables

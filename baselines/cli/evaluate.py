@@ -45,8 +45,7 @@ def evaluate(
     """Score a policy against the optimum: 0 is idle, 1 is optimal."""
     import baselines
     from baselines.policies.lookup import blaming, find_policy, import_env
-    from baselines.scoring.evaluation import action_mode_of
-    from baselines.scoring.origin import describe_env, origin_of, own_scenario
+    from baselines.scoring.origin import action_mode_of, describe_env, origin_of, own_scenario
     from bess_env import load_scenario
     from bess_env.life import describe_years, load_life_curve
     from bess_env.model.tables import kind_of

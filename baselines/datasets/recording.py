@@ -1,7 +1,6 @@
 """Writing a Minari data set whose reference scores are the true idle and optimal returns."""
 
 import warnings
-from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
@@ -11,20 +10,19 @@ import numpy as np
 from baselines.battery.solution import cached_solution
 from baselines.datasets.store import add_dataset, check_id
 from baselines.extras import require_extra
-from baselines.policies.ladder import POLICY_NAMES, reference_policy
-from baselines.runs.tasks import task_arena
-from baselines.scoring.arena import Arena, Log
-from baselines.scoring.calling import Policy
-from baselines.scoring.evaluation import action_mode_of
-from baselines.scoring.origin import own_scenario
-from baselines.scoring.player import Player
-from baselines.scoring.rollout import MAX_SEED, bare_arena, sample_episodes
+from baselines.policies.ladder import POLICY_NAMES, PolicyName, reference_policy
+from baselines.runs.tasks import task_simulator
+from baselines.scoring.origin import action_mode_of, own_scenario
+from baselines.scoring.policy import PolicyAdapter, PolicyLike
+from baselines.scoring.preparation import bare_simulator
+from baselines.scoring.rollout import MAX_SEED
+from baselines.scoring.simulators import BatterySimulator
 from baselines.solver.recursion import Progress
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.episodes import KeyStreams, Reward
 from bess_env.errors import InputError, require_choice, require_count
-from bess_env.model.records import Floats
+from bess_env.model.records import Floats, Integers
 from bess_env.scenarios import Scenario, ScenarioSource, bundled_scenarios, load_scenario
 
 MAX_STEPS = 10_000_000
@@ -32,7 +30,7 @@ MAX_STEPS = 10_000_000
 
 def write_dataset(
     dataset_id: str,
-    policy: Policy,
+    policy: PolicyLike | PolicyName,
     scenario: ScenarioSource | None = None,
     action_mode: ActionMode | None = None,
     *,
@@ -74,17 +72,20 @@ def write_dataset(
             stacklevel=2,
         )
 
-    def actor(problem: Scenario) -> Policy:
-        return reference_policy(policy, problem, mode, seed=seed) if named else policy
+    def actor(problem: Scenario) -> PolicyLike:
+        if isinstance(policy, str):
+            return reference_policy(policy, problem, mode, seed=seed)
+        return policy
 
     seeds = range(seed, seed + episodes)
     random = np.random.default_rng(seed)
     # One scenario's episodes are played as a batch, and the suite's one by one. The actions are
     # replayed in the environment itself, for the observations, rewards and info that users get.
+    simulator: BatterySimulator
     if core.scenario is not None:
         acting = actor(core.scenario)
-        arena = bare_arena(acting, core.episodes.tables, mode)
-        batch_actions = _noisy_actions(acting, arena, seeds, noise, random)
+        simulator = bare_simulator(acting, core.episodes.tables, mode)
+        batch_actions = _noisy_actions(acting, simulator, seeds, noise, random)
     buffers = []
     references = []
     for number, episode_seed in enumerate(seeds):
@@ -94,8 +95,8 @@ def write_dataset(
         else:
             ((family, index),) = core.tasks
             acting = actor(suite.task(family, index, "train"))
-            arena = task_arena(acting, mode, None, family, "train", index)
-            (actions,) = _noisy_actions(acting, arena, [episode_seed], noise, random)
+            simulator = task_simulator(acting, mode, None, family, "train", index)
+            (actions,) = _noisy_actions(acting, simulator, [episode_seed], noise, random)
         references.append(_true_returns(core, reward))
         buffers.append(EpisodeBuffer(number, episode_seed, **_replay(env, first, actions)))
         if progress:
@@ -123,30 +124,31 @@ def _make_env(source: ScenarioSource, mode: ActionMode, reward: Reward) -> gym.E
 
 
 def _noisy_actions(
-    policy: Policy, arena: Arena, seeds: Any, noise: float, random: np.random.Generator
+    policy: PolicyLike,
+    simulator: BatterySimulator,
+    seeds: Any,
+    noise: float,
+    random: np.random.Generator,
 ) -> Floats:
     """The actions of each seed's episode, (episodes, steps, size)."""
     keys = KeyStreams(seeds).next_keys()
-    player = Player(policy, arena.action_space, lambda: sample_episodes(arena), arena.normalise)
+    adapter = PolicyAdapter(policy, simulator.action_space)
 
-    def play(act: Callable[[Any], Any], part: Any) -> Floats:
+    def play(part: Integers) -> Floats:
+        observations = simulator.reset(part)
+        state = None
         taken = []
-
-        def noisy(observations: Any) -> Any:
-            actions = np.asarray(act(observations))
-            taken.append(
-                np.clip(actions + noise * random.normal(size=actions.shape), -1, 1).astype(
-                    np.float32
-                )
-            )
-            return taken[-1]
-
-        arena.record(noisy, part, Log(arena, len(part)), 0)
+        for _ in range(simulator.horizon):
+            actions, state = adapter.predict(observations, state)
+            noisy = actions + noise * random.normal(size=actions.shape)
+            taken.append(noisy.clip(-1, 1).astype(np.float32))
+            observations, _ = simulator.step(taken[-1])
         return np.stack(taken, axis=1)
 
-    with player.steadiness.evaluating(), player.steadiness.seeded(seeds[0] % 2**32):
-        parts = [keys] if player.batched else keys[:, None]
-        return np.concatenate([play(player.start(), part) for part in parts])
+    with adapter.evaluation_mode(), adapter.seeded(seeds[0] % 2**32):
+        return np.concatenate(
+            [play(part) for part in ([keys] if adapter.batched else keys[:, None])]
+        )
 
 
 def _replay(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.battery.solution import Solution
-from baselines.scoring.regret import step_regrets
-from baselines.scoring.rollout import play
+from baselines.scoring.battery_optimum import BatteryOptimum
 from baselines.scoring.score import summarise
+from baselines.scoring.scorer import regret
 from bess_env.life import LifeCurve, estimate_life
 from bess_env.model.records import Integers
 from bess_env.scenarios import DeepDischarge, Scenario
@@ -50,16 +50,14 @@ def judge(
     regrets, costs = np.zeros((2, len(keys)))
     prices, discharges = np.empty((2, len(keys), scenario.horizon))
     charges = np.full((len(keys), scenario.horizon + 1), battery.initial_charge)
-    for step in play(solution.policy("virtual_price"), solution.tables, "virtual_price", keys):
-        penalty = step.info["deep_discharge_cost"]
-        regrets += (
-            step_regrets(unpenalised, step.number, step.states, step.charges, step.info)[0]
-            - penalty
-        )
-        costs += step.info["cost"] - penalty
-        prices[:, step.number] = solution.tables.prices[step.number, step.states]
-        discharges[:, step.number] = step.info["discharge"]
-        charges[:, step.number + 1] = step.info["charge"]
+    for _, step in BatteryOptimum(solution, "virtual_price").play(keys):
+        before, info, after = step
+        penalty = info["deep_discharge_cost"]
+        regrets += regret(BatteryOptimum(unpenalised), step) - penalty
+        costs += info["cost"] - penalty
+        prices[:, before.step] = solution.tables.prices[before.step, before.exogenous]
+        discharges[:, before.step] = info["discharge"]
+        charges[:, after.step] = after.level
     score = summarise(regrets, costs, unpenalised.cost, unpenalised.idle_cost)
     life = estimate_life(charges, battery.capacity, scenario.step_hours, curve)
     peaks = prices >= np.quantile(prices, 1 - PEAK_SHARE)

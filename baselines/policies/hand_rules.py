@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.policies.simple import IdlePolicy
+from baselines.scoring.preparation import bare_simulator
 from baselines.scoring.rollout import episode_keys, play
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.conversion import ActionMode
@@ -46,9 +47,9 @@ class RulePolicy(DischargePolicy):
 def savings_of_rules(tables: Tables, seed: int) -> Callable[[Rule], float]:
     """What a rule saves, but for a constant, on episodes that scoring never plays."""
     keys = episode_keys("tuning", seed, max(_TUNING_STEPS // tables.scenario.horizon, 4))
-    paths = np.array(
-        [step.states for step in play(IdlePolicy(tables, "full"), tables, "full", keys)]
-    )
+    idle = IdlePolicy(tables, "full")
+    steps = play(idle, bare_simulator(idle, tables, "full"), keys)
+    paths = np.array([step.before.exogenous for step in steps])
     constants = tables.model, tables.knots, tables.penalty, tables.quotes
     start = tables.scenario.battery.initial_charge
 

@@ -13,8 +13,8 @@ from typing import Any
 
 from baselines.own_errors import describe_error
 from baselines.policies.ladder import POLICY_NAMES, reference_policy
-from baselines.scoring.calling import Caller, Policy
-from baselines.scoring.copying import is_layer
+from baselines.scoring.policy import PolicyAdapter, PolicyLike
+from baselines.scoring.wrappers import Env, is_env
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError, suggest
 from bess_env.scenarios import Scenario, load_scenario
@@ -30,7 +30,7 @@ def find_policy(
     *,
     vec_normalize: Path | None = None,
     wrapped: bool = False,
-) -> Policy:
+) -> PolicyLike:
     """Without a scenario, a saved agent keeps its own, and the others are made for the default."""
     named = text in POLICY_NAMES or IMPORTABLE.fullmatch(text)
     if named and vec_normalize is not None:
@@ -54,7 +54,7 @@ def load_agent_for(
     *,
     vec_normalize: Path | None = None,
     wrapped: bool = False,
-) -> Policy:
+) -> PolicyLike:
     from baselines.agents.agent_files import describe_agent, load_agent
 
     trained_on = describe_agent(path).get("scenario")
@@ -63,37 +63,41 @@ def load_agent_for(
     return load_agent(path, vec_normalize=vec_normalize, wrapped=wrapped)
 
 
-def import_policy(text: str, scenario: Scenario, action_mode: ActionMode, folder: Path) -> Policy:
+def import_policy(
+    text: str, scenario: Scenario, action_mode: ActionMode, folder: Path
+) -> PolicyLike:
     """`module:name` is a policy, or a class that is made with `(scenario, action_mode)`."""
     with _importing(text, folder) as found:
-        return found(scenario, action_mode) if isinstance(found, type) else found
+        policy: PolicyLike = found(scenario, action_mode) if isinstance(found, type) else found
+    return policy
 
 
-def import_env(text: str, scenario: Scenario, action_mode: ActionMode, folder: Path) -> Any:
+def import_env(text: str, scenario: Scenario, action_mode: ActionMode, folder: Path) -> Env:
     """`module:name` is an environment, or makes one from `(scenario, action_mode)` or nothing."""
     if not IMPORTABLE.fullmatch(text):
         raise InputError(f"env: must be module:name, not {text!r}.")
     with _importing(text, folder) as found:
-        if callable(found) and not is_layer(found):
+        if callable(found) and not is_env(found):
             takes = len(inspect.signature(found).parameters)
             found = found(*(scenario, action_mode)[:takes])
     return _checked_env(text, found)
 
 
-def import_suite_policy(text: str, folder: Path) -> Policy:
+def import_suite_policy(text: str, folder: Path) -> PolicyLike:
     """`module:name` is a policy, or a class that is made with no arguments."""
     with _importing(text, folder) as found:
-        return found() if isinstance(found, type) else found
+        policy: PolicyLike = found() if isinstance(found, type) else found
+    return policy
 
 
-def import_suite_env(text: str, folder: Path) -> Any:
+def import_suite_env(text: str, folder: Path) -> Env:
     """`module:name` is an environment, or makes one from nothing."""
     with _importing(text, folder) as found:
-        return _checked_env(text, found if is_layer(found) else found())
+        return _checked_env(text, found if is_env(found) else found())
 
 
-def _checked_env(text: str, found: Any) -> Any:
-    if not is_layer(found):
+def _checked_env(text: str, found: object) -> Env:
+    if not is_env(found):
         raise InputError(f"env: {text} must be an environment or make one, not {found!r}.")
     return found
 
@@ -122,6 +126,6 @@ def blaming(texts: list[str]) -> Iterator[None]:
             module = frame.f_globals.get("__name__")
             if module in modules:
                 raise InputError(f"{frame.f_code.co_filename}, line {line}: {cause}") from error
-            if module == Caller.__module__ and not isinstance(error, InputError):
+            if module == PolicyAdapter.__module__ and not isinstance(error, InputError):
                 raise InputError(f"The policy failed: {cause}") from error
         raise

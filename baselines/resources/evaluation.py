@@ -1,20 +1,21 @@
 """Scoring a policy on a resource problem by its summed regret."""
 
 import dataclasses
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 
 from baselines.resources.policy import ResourcePolicy
 from baselines.resources.solution import ResourceSolution, solve_resource
-from baselines.scoring.calling import Act, Policy, manners
-from baselines.scoring.optimum import State, Transition, concatenate
-from baselines.scoring.origin import normaliser_of, warn_of_wrappers
-from baselines.scoring.player import Player, Sample, check_spaces
-from baselines.scoring.rollout import episode_keys
+from baselines.scoring.cloning import identity
+from baselines.scoring.optimum import Rollout, State, Transition
+from baselines.scoring.origin import check_fits_bare_env, normaliser_of
+from baselines.scoring.policy import PolicyLike
+from baselines.scoring.rollout import MAX_EPISODES, episode_keys, roll_out
 from baselines.scoring.score import Score, warn_if_scores_disagree
-from baselines.scoring.scorer import Rollout, score_rollout
+from baselines.scoring.scorer import score_rollout
+from baselines.scoring.simulators import Normaliser
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
 from bess_env.model.records import Floats, Integers
@@ -24,9 +25,11 @@ from bess_env.resources.episodes import OBSERVATION_NAMES, Episodes
 from bess_env.resources.model import ResourceModel
 from bess_env.resources.problem import ResourceProblem
 
+_COSTS = np.dtype([("step_cost", float), ("cost", float)])
+
 
 def evaluate_resource(
-    policy: Policy,
+    policy: PolicyLike,
     problem: ResourceProblem,
     action_mode: ActionMode | None,
     count: int,
@@ -40,12 +43,10 @@ def evaluate_resource(
         )
     curves = solution._curves if solution else CurveStore(ResourceModel(problem))
     code = ActionCode(curves, action_mode or _action_mode_of(policy, problem))
-    manners(policy)
-    check_spaces(policy, Box(-1, 1, (len(OBSERVATION_NAMES),)), code.space, "")
-    warn_of_wrappers(policy)
+    check_fits_bare_env(policy, Box(-1, 1, (len(OBSERVATION_NAMES),)), code.space)
     solution = solution or solve_resource(problem)
 
-    rollout = _roll_out(policy, curves, code, keys)
+    rollout = roll_out(policy, _ResourceSimulator(curves, code, normaliser_of(policy)), keys)
     score = score_rollout(rollout, ResourceOptimum(solution), keys)
     warn_if_scores_disagree([score])
     if solution.certified:
@@ -83,46 +84,40 @@ class ResourceOptimum:
         """Only the chain is random."""
         return np.zeros(len(first.info))
 
-    def play(self, keys: Integers) -> Iterator[Transition]:
+    def play(self, keys: Integers) -> Rollout:
         # The scalar action cannot reach every optimum.
         curves = self.solution._curves
-        rollout = _roll_out(self.solution.policy("full"), curves, ActionCode(curves, "full"), keys)
-        return (transition for _, transition in rollout)
+        simulator = _ResourceSimulator(curves, ActionCode(curves, "full"), identity)
+        return roll_out(self.solution.policy("full"), simulator, keys)
 
 
-def _roll_out(policy: Policy, curves: CurveStore, code: ActionCode, keys: Integers) -> Rollout:
-    episodes = Episodes(curves.model, code)
-    player = Player(policy, code.space, lambda: _sample(episodes, code.size), normaliser_of(policy))
-    with player.steadiness.evaluating(), player.steadiness.seeded(int(keys[0]) % 2**32):
-        batches = np.split(keys, 1 if player.batched else len(keys))
-        played = [list(_play(player.start(), episodes, each)) for each in batches]
-    return [(slice(0, len(keys)), concatenate(step)) for step in zip(*played, strict=True)]
+class _ResourceSimulator:
+    """A general problem's episodes as the scorer's `Simulator`."""
 
+    max_batch = MAX_EPISODES
 
-def _play(act: Act, episodes: Episodes, keys: Integers) -> Iterator[Transition]:
-    episodes.start(keys)
-    while not episodes.ended:
+    def __init__(self, curves: CurveStore, code: ActionCode, normalise: Normaliser) -> None:
+        self.horizon = curves.model.problem.horizon
+        self.action_space: Space[Any] = code.space
+        self._episodes = Episodes(curves.model, code)
+        self._normalise = normalise
+
+    def reset(self, keys: Integers) -> Any:
+        self._episodes.start(keys)
+        return self._normalise(self._episodes.observe())
+
+    def step(self, actions: Floats) -> tuple[Any, list[Transition]]:
+        episodes = self._episodes
         before = State(episodes.step, episodes.states, episodes.levels)
-        points, terminal_costs = episodes.advance(act(episodes.observe()))
-        info = np.empty(len(keys), [("step_cost", float), ("cost", float)])
+        points, terminal_costs = episodes.advance(actions)
+        after = State(episodes.step, episodes.states, episodes.levels)
+        info = np.empty(len(points), _COSTS)
         info["step_cost"] = [point.cost for point in points]
         info["cost"] = info["step_cost"] + terminal_costs
-        yield Transition(before, info, State(episodes.step, episodes.states, episodes.levels))
+        return self._normalise(episodes.observe()), [Transition(before, info, after)]
 
 
-def _sample(episodes: Episodes, action_size: int) -> Sample:
-    """What a policy would see in a few episodes of random actions."""
-    seen, random = [], np.random.default_rng(0)
-
-    def act(observations: Floats) -> Floats:
-        seen.append(observations)
-        return random.uniform(-1, 1, (len(observations), action_size))
-
-    list(_play(act, episodes, episode_keys("tuning", 0, 4)))
-    return seen
-
-
-def _action_mode_of(policy: Policy, problem: ResourceProblem) -> ActionMode:
+def _action_mode_of(policy: PolicyLike, problem: ResourceProblem) -> ActionMode:
     if isinstance(policy, ResourcePolicy):
         return policy.action_mode
     shape = getattr(getattr(policy, "action_space", None), "shape", None)

@@ -18,9 +18,9 @@ from baselines.policies.ladder import PolicyName, reference_policy
 from baselines.runs.own_training import call_training
 from baselines.runs.record import CurvePoint, Kind, Problem
 from baselines.runs.tasks import Scored, Task
-from baselines.scoring.acting import Policy
 from baselines.scoring.evaluation import evaluate_on
 from baselines.scoring.foresight import perfect_foresight
+from baselines.scoring.policy import Policy, PolicyLike
 from baselines.scoring.rollout import episode_keys
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
@@ -80,7 +80,7 @@ class AgentSpec(ABC):
         """An agent that learns the discharge alone is played with the full action."""
         return "full" if self.action_mode == "discharge" else self.action_mode
 
-    def _ready(self, policy: Policy, env: object, episodes: int) -> Prepared:
+    def _ready(self, policy: PolicyLike, env: object, episodes: int) -> Prepared:
         """One policy for all tasks."""
         return Prepared(
             score=lambda task: task.score(policy, env, self.env_mode, episodes),
@@ -151,7 +151,7 @@ class OurAlgorithm(AgentSpec):
         model = self.train(callbacks=[watch])
         return model, [CurvePoint(**point) for point in watch.history]
 
-    def _acting(self, model: Policy) -> Policy:
+    def _acting(self, model: Policy) -> PolicyLike:
         from baselines.agents.best_margin import BestMarginPolicy
 
         if self.action_mode == "discharge" and self.scenario is not None:
@@ -218,7 +218,7 @@ class GivenPolicy(AgentSpec):
     """A policy that the caller holds as an object."""
 
     kind = "policy"
-    source: Policy
+    source: PolicyLike
 
     def prepare(self, episodes: int) -> Prepared:
         return self._ready(self.source, self._wrapped_env(), episodes)

@@ -10,8 +10,12 @@ from pydantic import Field, model_validator
 
 from baselines.battery.solution import Solution
 from baselines.runs.fields import Counted, Finite, FiniteOrNone, Whole
-from baselines.scoring.acting import Actor, Policy
-from baselines.scoring.rollout import Step, episode_keys, play
+from baselines.scoring.acting import Actor
+from baselines.scoring.optimum import Transition
+from baselines.scoring.policy import PolicyLike
+from baselines.scoring.preparation import bare_simulator, env_simulator
+from baselines.scoring.rollout import episode_keys, play
+from baselines.scoring.simulators import BatterySimulator
 from bess_env.envs.conversion import ACTION_SIZES, ActionConverter, ActionMode
 from bess_env.envs.observations import CHARGE, Observations, feature_table
 from bess_env.errors import InputError
@@ -93,16 +97,25 @@ def _require_one_length(*series: Sized) -> None:
 
 
 def diagnose(
-    policy: Policy, solution: Solution, action_mode: ActionMode, regret_map: Floats, env: Any
+    policy: PolicyLike, solution: Solution, action_mode: ActionMode, regret_map: Floats, env: Any
 ) -> Diagnosis:
     """Play a few scoring episodes with the policy, and the first with the optimal one too."""
     tables = solution.tables
     keys = episode_keys("scoring", 0, _SAMPLED_EPISODES)
     optimal = solution.policy("virtual_price")
-    steps = list(play(policy, tables, action_mode, keys, env))
-    best_steps = list(play(optimal, tables, "virtual_price", keys[:1]))
+    simulator: BatterySimulator
+    if env is None:
+        simulator = bare_simulator(policy, tables, action_mode)
+    else:
+        simulator = env_simulator(policy, env, solution.scenario)
+    steps = play(policy, simulator, keys)
+    best_steps = play(optimal, bare_simulator(optimal, tables, "virtual_price"), keys[:1])
 
-    seen = np.concatenate([step.observations for step in steps])
+    states = [step.before for step in steps]
+    features = feature_table(tables)
+    seen = np.concatenate([features[state.step, state.exogenous] for state in states])
+    charges = np.concatenate([state.level for state in states])
+    seen[:, CHARGE] = 2 * charges / solution.scenario.battery.capacity - 1
     prices = np.concatenate([step.info["virtual_price"] for step in steps])
     sample = np.random.default_rng(0).permutation(len(seen))[:_SAMPLED_PRICES]
     shown = steps[:_MOST_STEPS]
@@ -114,20 +127,22 @@ def diagnose(
         price_slices=_price_slices(policy, solution, action_mode) if env is None else [],
         agent_prices=_plain(prices[sample]),
         optimal_prices=_plain(_virtual_prices(optimal, solution, "virtual_price", seen[sample])),
-        forward_price=_plain([tables.prices[s.number, s.states[0]] for s in shown]),
+        forward_price=_plain([tables.prices[s.before.step, s.before.exogenous[0]] for s in shown]),
         agent=_trace(shown, tables.kind.recourse),
         optimal=_trace(best_steps[:_MOST_STEPS], tables.kind.recourse),
     )
 
 
-def _trace(steps: list[Step], recourse: str) -> Trace:
+def _trace(steps: list[Transition], recourse: str) -> Trace:
     entries = {name: name for name in Trace.model_fields} | {"margin": recourse}
     columns = {name: [step.info[entry][0] for step in steps] for name, entry in entries.items()}
-    columns["charge"].insert(0, steps[0].charges[0])
+    columns["charge"].insert(0, steps[0].before.level[0])
     return Trace(**{name: _plain(column) for name, column in columns.items()})
 
 
-def _price_slices(policy: Policy, solution: Solution, action_mode: ActionMode) -> list[PriceSlice]:
+def _price_slices(
+    policy: PolicyLike, solution: Solution, action_mode: ActionMode
+) -> list[PriceSlice]:
     """At a cheap, a middling and a dear step, each in the state with the median price."""
     tables = solution.tables
     battery = solution.scenario.battery
@@ -158,7 +173,7 @@ def _price_slices(policy: Policy, solution: Solution, action_mode: ActionMode) -
 
 
 def _marginal_values(
-    policy: Policy, solution: Solution, step: int, state: int, observation: Observations
+    policy: PolicyLike, solution: Solution, step: int, state: int, observation: Observations
 ) -> dict[str, list[float]]:
     """What a MWh that is still stored after the step is worth, on even cells of the charge."""
     if not getattr(policy, "knows_step_cost", False):
@@ -168,12 +183,12 @@ def _marginal_values(
     retention = solution.tables.model["retention"][0]
     kept = (edges[0] + (edges - edges[0]) * retention).clip(max=battery.capacity)
     true = -np.diff(solution.continuation(step, state, kept)) / np.diff(edges)
-    learned = policy.virtual_price(observation, (edges[:-1] + edges[1:]) / 2)
+    learned = policy.virtual_price(observation, (edges[:-1] + edges[1:]) / 2)  # type: ignore[union-attr]
     return {"learned_worth": _plain(learned), "true_worth": _plain(true)}
 
 
 def _virtual_prices(
-    policy: Policy, solution: Solution, action_mode: ActionMode, observations: Observations
+    policy: PolicyLike, solution: Solution, action_mode: ActionMode, observations: Observations
 ) -> Floats:
     actions = Actor(policy, observations.shape[1], ACTION_SIZES[action_mode])(observations)
     converter = ActionConverter(solution.scenario, action_mode)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from baselines.scoring.policy import PolicyLike
 from bess_env.envs.vector import MAX_ENVS
 from bess_env.errors import InputError
 
@@ -17,7 +18,7 @@ from bess_env.errors import InputError
 class Trained(NamedTuple):
     """`env` is the wrapped environment that the policy must be scored through, if any."""
 
-    policy: Any
+    policy: PolicyLike
     env: Any
     steps: int | None
 
@@ -83,6 +84,8 @@ class _Training:
 
 
 class StepCounter(gym.Wrapper[Any, Any, Any, Any]):
+    only_records = True
+
     def __init__(self, env: gym.Env[Any, Any], training: _Training) -> None:
         super().__init__(env)
         self._training = training
@@ -97,6 +100,8 @@ class StepCounter(gym.Wrapper[Any, Any, Any, Any]):
 
 class VectorStepCounter(gym.vector.VectorWrapper):
     """The call that only restarts an episode is no step."""
+
+    only_records = True
 
     def __init__(self, env: gym.vector.VectorEnv[Any, Any, Any], training: _Training) -> None:
         super().__init__(env)

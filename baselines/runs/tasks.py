@@ -7,15 +7,14 @@ from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.solution import cached_solution
 from baselines.runs.diagnosis import Diagnosis, diagnose
 from baselines.runs.record import Problem
-from baselines.scoring.arena import Arena, BareArena
-from baselines.scoring.calling import Policy
-from baselines.scoring.evaluation import action_mode_of, evaluate, score_in
-from baselines.scoring.layers import cores, local_copy
-from baselines.scoring.origin import normaliser_of, warn_of_wrappers
-from baselines.scoring.player import check_spaces
+from baselines.scoring.evaluation import evaluate, score_policy
+from baselines.scoring.origin import action_mode_of
+from baselines.scoring.policy import PolicyLike
+from baselines.scoring.preparation import bare_simulator, env_simulator
 from baselines.scoring.rollout import episode_keys
 from baselines.scoring.score import Score
-from baselines.scoring.wrapped import arena_for
+from baselines.scoring.simulators import BatterySimulator
+from baselines.scoring.wrappers import base_envs, local_copy
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
@@ -48,7 +47,7 @@ class Task(Protocol):
     def needed_figures(self) -> tuple[str, ...]:
         """Those that a policy's result on it is of no use without."""
 
-    def score(self, policy: Policy, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+    def score(self, policy: PolicyLike, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
         """Play the policy, through the wrappers of `env` if there is one. Without a `mode`, it acts
         in that of the environment or of its own action space."""
 
@@ -64,9 +63,9 @@ class ScenarioTask:
     def identity(self) -> str:
         return self.scenario.fingerprint()
 
-    def score(self, policy: Policy, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+    def score(self, policy: PolicyLike, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
         if mode is None and env is not None:
-            mode = arena_for(policy, env, self.scenario).action_mode
+            mode = env_simulator(policy, env, self.scenario).action_mode
         mode = mode or action_mode_of(policy)
         score = evaluate(policy, self.scenario, mode, episodes, env=env)
         solution = cached_solution(self.scenario)
@@ -91,33 +90,30 @@ class SuiteTask:
     def scenario(self) -> Scenario:
         return suite.task(self.family, self.index, self.split)
 
-    def score(self, policy: Policy, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+    def score(self, policy: PolicyLike, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
         mode = mode or action_mode_of(policy)
-        arena = task_arena(policy, mode, env, self.family, self.split, self.index)
+        simulator = task_simulator(policy, mode, env, self.family, self.split, self.index)
         # Each task has episodes of its own, so that their luck averages out over the tasks.
         seed = self.index * len(suite.FAMILIES) + suite.FAMILIES.index(self.family)
-        solution = cached_solution(arena.episodes.tables.scenario)
-        score = score_in(arena, policy, solution, episode_keys("scoring", seed, episodes))
-        return Scored(score, arena.action_mode, Problem.of(solution))
+        solution = cached_solution(simulator.tables.scenario)
+        score = score_policy(policy, simulator, solution, episode_keys("scoring", seed, episodes))
+        return Scored(score, simulator.action_mode, Problem.of(solution))
 
 
-def task_arena(
-    policy: Policy, action_mode: ActionMode, env: Any, family: str, split: Split, index: int
-) -> Arena:
+def task_simulator(
+    policy: PolicyLike, action_mode: ActionMode, env: Any, family: str, split: Split, index: int
+) -> BatterySimulator:
     """Where a policy plays one task: through the wrappers of `env`, if there is one."""
     if env is not None:
         copy = local_copy(env)
-        for core in cores(copy):
+        for core in base_envs(copy):
             if not hasattr(core, "pin"):
                 raise InputError(f"env: must be BatterySuite-v0, not {type(core).__name__}.")
             core.pin(family, split, index)
-        return arena_for(policy, copy, None)
+        return env_simulator(policy, copy, None)
     episodes = SuiteEpisodes(V0, family, split, index, "cost")
     if isinstance(policy, DischargePolicy):  # It reads the true state.
         if policy.tables.scenario != episodes.tables.scenario:
             raise InputError("policy: it is made for one scenario, and the suite has many.")
-        return BareArena(episodes.tables, action_mode)
-    arena = BareArena(episodes, action_mode, normaliser_of(policy))
-    check_spaces(policy, arena.observation_space, arena.action_space, _ADVICE)
-    warn_of_wrappers(policy)
-    return arena
+        return bare_simulator(policy, episodes.tables, action_mode, _ADVICE)
+    return bare_simulator(policy, episodes, action_mode, _ADVICE)

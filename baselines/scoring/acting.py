@@ -5,32 +5,27 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from baselines.scoring.calling import Act, manners
-from baselines.scoring.calling import Policy as Policy
-from baselines.scoring.origin import normaliser_of, warn_of_wrappers
-from baselines.scoring.player import SAMPLE_EPISODES, Player, check_spaces
+from baselines.scoring.origin import check_fits_bare_env, normaliser_of
+from baselines.scoring.policy import PolicyAdapter, PolicyLike
+from bess_env.envs.observations import Observations
 from bess_env.model.records import Floats
 
 
 class Actor:
     """Plays one batch of episodes in boxes of [-1, 1]. Each call is their next step."""
 
-    def __init__(self, policy: Policy, observation_size: int, action_size: int) -> None:
-        manners(policy)
-        observations, actions = (Box(-1, 1, (size,)) for size in (observation_size, action_size))
-        check_spaces(policy, observations, actions, "")
-        warn_of_wrappers(policy)
-        self._policy, self._space = policy, actions
-        self._player: Player | None = None
-        self._acts: list[Act] = []
+    def __init__(self, policy: PolicyLike, observation_size: int, action_size: int) -> None:
+        action_space = Box(-1, 1, (action_size,))
+        check_fits_bare_env(policy, Box(-1, 1, (observation_size,)), action_space)
+        self._policy = PolicyAdapter(policy, action_space)
+        self._normalise = normaliser_of(policy)
+        self._states: dict[int, Any] = {}
 
-    def __call__(self, observations: Any) -> Floats:
-        if self._player is None:
-            sample, normalise = [observations[:SAMPLE_EPISODES]], normaliser_of(self._policy)
-            self._player = player = Player(self._policy, self._space, lambda: sample, normalise)
-            self._acts = [player.start() for _ in range(1 if player.batched else len(observations))]
-        with self._player.steadiness.evaluating():
-            if len(self._acts) == 1:
-                return np.asarray(self._acts[0](observations))
-            rows = zip(self._acts, observations, strict=True)
-            return np.concatenate([act(row[None]) for act, row in rows])
+    def __call__(self, observations: Observations) -> Floats:
+        count = 1 if self._policy.batched else len(observations)
+        actions = []
+        with self._policy.evaluation_mode():
+            for index, batch in enumerate(np.split(self._normalise(observations), count)):
+                action, self._states[index] = self._policy.predict(batch, self._states.get(index))
+                actions.append(action)
+        return np.concatenate(actions)

@@ -1,16 +1,16 @@
 """A battery's `Solution` as the scorer's `Optimum`."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from baselines.battery.solution import Solution
-from baselines.scoring.arena import BareArena
-from baselines.scoring.optimum import State, Transition
+from baselines.scoring.optimum import Rollout, State, Transition
 from baselines.scoring.rollout import roll_out
+from baselines.scoring.simulators import BareSimulator
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.conversion import ActionMode
+from bess_env.envs.episodes import ScenarioEpisodes
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.step import expected_trading_cost, least_cost
 
@@ -53,10 +53,9 @@ class BatteryOptimum:
         own, other = (each.info["margin"] + each.info["discharge"] for each in (first, second))
         return np.asarray(((own - other) * (quotes["shortfall"] - quotes["surplus"]) / 2) ** 2)
 
-    def play(self, keys: Integers) -> Iterator[Transition]:
-        policy = self.solution.policy(self.action_mode)
-        rollout = roll_out(policy, BareArena(self.solution.tables, self.action_mode), keys)
-        return (transition for _, transition in rollout)
+    def play(self, keys: Integers) -> Rollout:
+        simulator = BareSimulator(ScenarioEpisodes(self.solution.tables), self.action_mode)
+        return roll_out(self.solution.policy(self.action_mode), simulator, keys)
 
     def recourse_regret(self, transition: Transition) -> Floats:
         """The part of a step's regret that is due to the margin or the curtailment."""

@@ -1,22 +1,21 @@
 """Scoring a policy by its summed regret against the exact optimum."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from baselines.battery.solution import Solution, cached_solution
-from baselines.scoring.arena import Arena
 from baselines.scoring.battery_optimum import BatteryOptimum
-from baselines.scoring.calling import Policy
-from baselines.scoring.copying import is_layer
 from baselines.scoring.optimum import Transition
-from baselines.scoring.origin import own_scenario
-from baselines.scoring.rollout import bare_arena, episode_keys, roll_out
+from baselines.scoring.origin import action_mode_of, own_scenario
+from baselines.scoring.policy import PolicyLike
+from baselines.scoring.preparation import bare_simulator, env_simulator
+from baselines.scoring.rollout import episode_keys, roll_out
 from baselines.scoring.score import Score, warn_if_scores_disagree
 from baselines.scoring.scorer import Observer, score_rollout
+from baselines.scoring.simulators import BatterySimulator
 from baselines.scoring.skill import with_skill
-from baselines.scoring.wrapped import arena_for
+from baselines.scoring.wrappers import Env, is_env
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice
 from bess_env.life import LifeCurveSource, estimate_life, load_life_curve
@@ -47,86 +46,76 @@ class Evaluation(Score):
 
 
 def evaluate(
-    policy: Policy,
+    policy: PolicyLike,
     scenario: ScenarioSource | None = None,
     action_mode: ActionMode | None = None,
     episodes: int = 1000,
     seed: int = 0,
     *,
-    env: Any = None,
+    env: Env | None = None,
     solution: Solution | None = None,
     life_curve: LifeCurveSource = None,
 ) -> Evaluation:
-    """`baselines.evaluate` for a battery."""
-    keys, curve = episode_keys("scoring", seed, episodes), load_life_curve(life_curve)
-    if is_layer(scenario):
+    """`baselines.evaluate` for a battery, whose docstring has the equations and the arguments."""
+    keys = episode_keys("scoring", seed, episodes)
+    curve = load_life_curve(life_curve)
+    if is_env(scenario):
         raise InputError("scenario: this is an environment; pass it as env=.")
     problem = None if scenario is None else load_scenario(scenario)
     if action_mode is not None:
         require_choice("action_mode", action_mode, ACTION_SIZES)
+
+    # Choose where the episodes are played, and solve that scenario.
+    simulator: BatterySimulator
     if env is None:
         problem = problem or own_scenario(policy, solution.scenario if solution else None)
         solution = solution or cached_solution(problem)
-        arena = bare_arena(policy, solution.tables, action_mode or action_mode_of(policy))
+        simulator = bare_simulator(policy, solution.tables, action_mode or action_mode_of(policy))
     else:
-        arena = arena_for(policy, env, problem)
-        if action_mode not in (None, arena.action_mode):
-            raise InputError(f"action_mode: env's is {arena.action_mode!r}. Leave it out.")
-        problem = arena.episodes.tables.scenario
+        simulator = env_simulator(policy, env, problem)
+        if action_mode not in (None, simulator.action_mode):
+            raise InputError(f"action_mode: env's is {simulator.action_mode!r}. Leave it out.")
+        problem = simulator.tables.scenario
         solution = solution or cached_solution(problem)
     if solution.scenario != problem:
         raise InputError(
             "solution: it solves another scenario. Pass solution.scenario, or solve this one."
         )
-    return evaluate_in(arena, policy, solution, keys, curve)
+
+    breakdown = _Breakdown(solution, episodes)
+    score = score_policy(policy, simulator, solution, keys, breakdown.add)
+    warn_if_scores_disagree([score])
+    return breakdown.evaluation(score, curve)
 
 
-def action_mode_of(policy: Policy) -> ActionMode:
-    shape = getattr(getattr(policy, "action_space", None), "shape", None)
-    return "full" if shape == (ACTION_SIZES["full"],) else "virtual_price"
+def score_policy(
+    policy: PolicyLike,
+    simulator: BatterySimulator,
+    solution: Solution,
+    keys: Integers,
+    observer: Observer | None = None,
+) -> Score:
+    """Play the episodes `keys`, and compare each step with the optimum.
+
+    The caller passes the result to `warn_if_scores_disagree`, with any others of the same policy.
+    """
+    rollout = roll_out(policy, simulator, keys)
+    optimum = BatteryOptimum(solution, simulator.action_mode)
+    return with_skill(score_rollout(rollout, optimum, keys, observer), solution)
+
+
+def evaluate_on(
+    policy: PolicyLike, solution: Solution, action_mode: ActionMode, keys: Integers
+) -> Score:
+    """Score the given episodes without wrappers, as a learning curve does."""
+    return score_policy(
+        policy, bare_simulator(policy, solution.tables, action_mode), solution, keys
+    )
 
 
 def life_episodes(scenario: Scenario) -> int:
     """Enough episodes for a steady life, and few enough to count their cycles quickly."""
     return -(-LIFE_STEPS // scenario.horizon)
-
-
-def evaluate_on(
-    policy: Policy,
-    solution: Solution,
-    action_mode: ActionMode,
-    keys: Integers,
-    life_curve: LifeCurveSource = None,
-) -> Evaluation:
-    """Score the given episodes, without wrappers."""
-    arena = bare_arena(policy, solution.tables, action_mode)
-    return evaluate_in(arena, policy, solution, keys, life_curve)
-
-
-def score_in(
-    arena: Arena,
-    policy: Policy,
-    solution: Solution,
-    keys: Integers,
-    observer: Observer | None = None,
-) -> Score:
-    """The score, the paired score and the skill. The caller calls `warn_if_scores_disagree`."""
-    optimum = BatteryOptimum(solution, arena.action_mode)
-    score = score_rollout(roll_out(policy, arena, keys), optimum, keys, observer)
-    return with_skill(score, solution)
-
-
-def evaluate_in(
-    arena: Arena,
-    policy: Policy,
-    solution: Solution,
-    keys: Integers,
-    life_curve: LifeCurveSource = None,
-) -> Evaluation:
-    breakdown = _Breakdown(solution, len(keys))
-    score = score_in(arena, policy, solution, keys, breakdown.add)
-    warn_if_scores_disagree([score])
-    return breakdown.evaluation(score, life_curve)
 
 
 class _Breakdown:

@@ -4,9 +4,10 @@ import numpy as np
 
 from baselines.battery.problem import BatteryProblem
 from baselines.battery.solution import cached_solution
-from baselines.scoring.rollout import episode_keys, play
-from baselines.scoring.score import Score
-from baselines.scoring.skill import score_with_skill
+from baselines.scoring.battery_optimum import BatteryOptimum
+from baselines.scoring.rollout import episode_keys
+from baselines.scoring.score import Score, summarise
+from baselines.scoring.skill import with_skill
 from baselines.solver.refinement import rough_sweep
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
@@ -19,19 +20,23 @@ def perfect_foresight(
 
     Its gap is negative: the cost with foresight less that of the optimal policy on the same path.
     """
-    problem, keys = load_scenario(scenario), episode_keys("scoring", seed, episodes)
-    solution, tables = cached_solution(problem), problem.exogenous.tables()
-    steps = list(play(solution.policy("full"), solution.tables, "full", keys))
-    paths = np.column_stack([steps[0].states, *(step.next_states for step in steps)])
+    problem = load_scenario(scenario)
+    keys = episode_keys("scoring", seed, episodes)
+    solution = cached_solution(problem)
+    steps = [transition for _, transition in BatteryOptimum(solution).play(keys)]
+    paths = np.column_stack([steps[0].before.exogenous, *(step.after.exogenous for step in steps)])
     # The last expected cost averages over the final price, which foresight knows.
-    last = steps[-1]
-    expected_sale = -solution.continuation(last.number, last.states, last.info["charge"])
+    before, info, after = steps[-1]
+    expected_sale = -solution.continuation(before.step, before.exogenous, after.level)
     without = sum(step.info["expected_cost"] for step in steps) + expected_sale
-    without -= last.info["final_sale"]
+    without -= info["final_sale"]
 
+    tables = problem.exogenous.tables()
     costs = np.empty(episodes)
     for index, path in enumerate(paths):
         known = {name: t[np.arange(len(t)), path[: len(t)]] for name, t in tables.items()}
         certain = problem.with_exogenous(initial=[1], transition=[[1]], **known)
         costs[index] = rough_sweep(BatteryProblem(tabulate(certain))).cost
-    return score_with_skill(costs - without, costs, solution)
+    return with_skill(
+        summarise(costs - without, costs, solution.cost, solution.idle_cost), solution
+    )

@@ -36,6 +36,10 @@ class Transition(NamedTuple):
         return Transition(self.before.take(rows), self.info[rows], self.after.take(rows))
 
 
+Rollout = Iterable[tuple[slice, Transition]]
+"""The steps of many episodes. Each comes with the range of the episodes that it holds."""
+
+
 class Optimum(Hashable, Protocol):
     """The solution of a problem. All costs are in money. Equal optima play alike."""
 
@@ -60,7 +64,7 @@ class Optimum(Hashable, Protocol):
         """A bound on the variance of the difference between two actions' realised costs in the
         same step, from any randomness other than the chain's."""
 
-    def play(self, keys: Integers) -> Iterable[Transition]:
+    def play(self, keys: Integers) -> Rollout:
         """Each step of the optimal policy, in the episodes with these keys."""
 
 

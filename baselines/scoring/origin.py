@@ -5,12 +5,16 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box, Space
 
 from baselines.battery.discharge_policy import DischargePolicy
-from baselines.scoring.calling import Policy
-from baselines.scoring.copying import is_a
-from baselines.scoring.layers import Layer, chain, changes_play, cores, in_workers, is_remote, walk
-from baselines.scoring.player import Normaliser
+from baselines.scoring.cloning import identity
+from baselines.scoring.libraries import sb3_agents, sb3_models
+from baselines.scoring.policy import PolicyLike, function_of
+from baselines.scoring.simulators import Normaliser
+from baselines.scoring.workers import has_workers, in_workers
+from baselines.scoring.wrappers import Env, base_envs, changes_play, layers, stack
+from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError
 from bess_env.scenarios import Scenario, bundled_scenarios, load_scenario
 
@@ -20,26 +24,26 @@ ORIGIN = "bess_env_origin"
 
 class Origin(NamedTuple):
     scenarios: tuple[Scenario, ...] = ()
-    wrappers: tuple[str, ...] = ()  # those that may change what the agent sees or does
-    fingerprint: str | None = None  # of a scenario that is not at hand
+    wrappers: tuple[str, ...] = ()  # Those that may change what the agent sees or does.
+    fingerprint: str | None = None  # That of a scenario which is not at hand.
 
 
-def origin_of(policy: Policy) -> Origin:
+def origin_of(policy: object) -> Origin:
     if isinstance(scenario := getattr(policy, "scenario", None), Scenario):
         return Origin((scenario,))
     if isinstance(policy, DischargePolicy):
         return Origin((policy.tables.scenario,))
-    if is_a(policy, "BaseAlgorithm") and (env := policy.get_env()) is not None:
+    if isinstance(policy, sb3_models()) and (env := getattr(policy, "env", None)) is not None:
         with suppress(InputError):  # Its workers may be gone.
             return describe_env(env)
     known = getattr(policy, ORIGIN, None)
     return known if isinstance(known, Origin) else Origin()
 
 
-def describe_env(env: Layer) -> Origin:
-    wrappers = [type(layer).__name__ for layer in walk(env) if changes_play(layer)]
-    scenarios = [getattr(core, "scenario", None) for core in cores(env)]
-    if is_remote(bottom := chain(env)[-1]):
+def describe_env(env: Env) -> Origin:
+    wrappers = [type(layer).__name__ for layer in layers(env) if changes_play(layer)]
+    scenarios = [getattr(base, "scenario", None) for base in base_envs(env)]
+    if has_workers(bottom := stack(env)[-1]):
         for each in in_workers(bottom, describe_env):
             scenarios += each.scenarios
             wrappers += each.wrappers
@@ -47,7 +51,7 @@ def describe_env(env: Layer) -> Origin:
     return Origin(tuple(dict.fromkeys(found)), tuple(dict.fromkeys(wrappers)))
 
 
-def own_scenario(policy: Policy, otherwise: Scenario | None) -> Scenario:
+def own_scenario(policy: object, otherwise: Scenario | None) -> Scenario:
     """The scenario to score a policy on where the caller names none."""
     origin = origin_of(policy)
     if len(origin.scenarios) > 1:
@@ -62,7 +66,7 @@ def own_scenario(policy: Policy, otherwise: Scenario | None) -> Scenario:
         raise InputError(
             "scenario: the agent was trained on several, or on one that its file lacks; pass it."
         )
-    if is_a(policy, "BaseAlgorithm", "BasePolicy"):
+    if isinstance(policy, sb3_agents()):
         warnings.warn(
             "The agent does not know its scenario, so it is scored on 'default'. Pass the "
             "scenario, or its environment as env=.",
@@ -71,36 +75,60 @@ def own_scenario(policy: Policy, otherwise: Scenario | None) -> Scenario:
     return load_scenario("default")
 
 
+def action_mode_of(policy: object) -> ActionMode:
+    shape = getattr(getattr(policy, "action_space", None), "shape", None)
+    return "full" if shape == (ACTION_SIZES["full"],) else "virtual_price"
+
+
 def bundled_name(fingerprint: str) -> str | None:
     names = bundled_scenarios()
     return next((name for name in names if load_scenario(name).fingerprint() == fingerprint), None)
 
 
-def attached_statistics(policy: Policy) -> Any:
+def attached_statistics(policy: PolicyLike) -> Any:
     """The policy's own VecNormalize, or None."""
     return getattr(policy, "get_vec_normalize_env", lambda: None)()
 
 
-def normaliser_of(policy: Policy) -> Normaliser | None:
+def normaliser_of(policy: PolicyLike) -> Normaliser:
     statistics = attached_statistics(policy)
-    return None if statistics is None else statistics.normalize_obs
+    return identity if statistics is None else statistics.normalize_obs
 
 
-def was_normalised(policy: Policy) -> bool:
+def was_normalised(policy: PolicyLike) -> bool:
     """Whether a model's last observation in training was none that our environments give."""
     last = getattr(policy, "_last_obs", None)
     return isinstance(last, np.ndarray) and bool(np.abs(last).max() > 1)
 
 
-def warn_of_other_scenario(policy: Policy, scenario: Scenario) -> None:
-    if isinstance(policy, DischargePolicy) and policy.tables.scenario != scenario:
-        warnings.warn(
-            "The policy was made for another scenario, and decides by that.", stacklevel=5
-        )
+def check_spaces(
+    policy: PolicyLike, observations: Space[Any], actions: Space[Any], advice: str
+) -> None:
+    """Refuse what is no policy, and a policy that says it was made for other spaces."""
+    function_of(policy)
+    for name, space in (("observation", observations), ("action", actions)):
+        own = getattr(policy, f"{name}_space", None)
+        if not _spaces_match(own, space):
+            raise InputError(
+                f"The policy's {name} space is {own}, but the environment's is {space}. It was "
+                f"made for another action mode or environment, or under wrappers. {advice}".strip()
+            )
 
 
-def warn_of_wrappers(policy: Policy) -> None:
-    """For a policy that is about to be played on a bare environment."""
+def _spaces_match(own: object, space: Space[Any]) -> bool:
+    if isinstance(own, Box) and isinstance(space, Box):
+        ends = [own.low, own.high], [space.low, space.high]
+        return own.shape == space.shape and bool(np.allclose(*ends))
+    if isinstance(own, Space):
+        return own == space
+    return bool(getattr(own, "shape", space.shape) == space.shape)
+
+
+def check_fits_bare_env(
+    policy: PolicyLike, observations: Space[Any], actions: Space[Any], advice: str = ""
+) -> None:
+    """`check_spaces`, with a warning if the policy was trained under wrappers."""
+    check_spaces(policy, observations, actions, advice)
     if wrappers := origin_of(policy).wrappers:
         warnings.warn(
             f"The agent was trained under {', '.join(wrappers)}, and is played without. If that "

@@ -4,13 +4,15 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorWrapper
 
-from baselines.battery.solution import Solution, cached_solution
-from baselines.scoring.layers import Layer, Tap, chain, cores, in_workers, is_remote
-from baselines.scoring.regret import step_regrets
+from baselines.battery.solution import cached_solution
+from baselines.scoring.battery_optimum import BatteryOptimum
+from baselines.scoring.scorer import regret
+from baselines.scoring.simulators import TransitionRecorder
 from baselines.scoring.skill import room_above_timetable
 from bess_env.envs.episodes import Episodes
+from bess_env.envs.hooks import Hooks
 from bess_env.errors import InputError
 from bess_env.model.records import Floats
 
@@ -25,14 +27,16 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     in training. An episode that is cut short gets none. Nothing else changes.
     """
 
+    only_records = True
+
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        _attach(env)
+        _call_hook(env, "record_with")
 
     def step(self, action: Any) -> Any:
         *answer, info = self.env.step(action)
-        if answer[2] and (figures := _collect(self.env)):
+        if answer[2] and (figures := _call_hook(self.env, "take_record")[0]):
             info = info | {name: float(values[0]) for name, values in figures.items()}
         return *answer, info
 
@@ -40,84 +44,67 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 class VectorRecordRegret(VectorWrapper):
     """`RecordRegret` for a vector environment. `info["_score"]` marks the copies that have one."""
 
+    only_records = True
+
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        bottom = chain(env)[-1]
-        if is_remote(bottom):
-            in_workers(bottom, _attach)
-        else:
-            for core in cores(env):
-                _attach(core)
+        _call_hook(env, "record_with")
 
     def step(self, actions: Any) -> Any:
         *answer, info = self.env.step(actions)
         if answer[2].any():
-            bottom = chain(self.env)[-1]
-            if is_remote(bottom):
-                finished = list(bottom.call("take_regret"))
-            else:
-                finished = [_collect(core) for core in cores(self.env)]
-            info, size = dict(info), self.num_envs // len(finished)
-            for index, figures in enumerate(finished):
-                rows = slice(index * size, (index + 1) * size)
-                for name, values in figures.items():
+            info = dict(info)
+            records = _call_hook(self.env, "take_record")
+            for figures, rows in zip(
+                records, np.split(np.arange(self.num_envs), len(records)), strict=True
+            ):
+                for name, values in (figures or {}).items():
                     info.setdefault(name, np.zeros(self.num_envs))[rows] = values
                     info.setdefault(f"_{name}", np.zeros(self.num_envs, bool))[rows] = True
         return *answer, info
 
 
-def _attach(env: Layer) -> None:
-    core = chain(env)[-1]
-    if not hasattr(core, "episodes") or not hasattr(core, "scenario"):
-        raise InputError(
-            f"env: regret needs a scenario's optimum, and {type(core).__name__} has none."
-        )
-    core.step = meter = _Meter(core)
-    core.take_regret = _Reading(meter)
+def _call_hook(env: gym.Env[Any, Any] | VectorEnv[Any, Any, Any], name: str) -> list[Any]:
+    """Call a method of `Hooks` for our recorder, on each environment beneath the wrappers."""
+    base = env.unwrapped
+    if isinstance(base, Hooks):
+        return [getattr(base, name)(_RegretRecorder)]
+    if isinstance(base, SyncVectorEnv | AsyncVectorEnv) and all(
+        base.call("has_wrapper_attr", name)
+    ):
+        return list(base.call(name, _RegretRecorder))
+    raise InputError(f"env: regret needs a scenario's optimum, and {type(base).__name__} has none.")
 
 
-def _collect(env: Layer) -> Figures:
-    return dict(chain(env)[-1].take_regret())
+class _RegretRecorder:
+    """Sums the regret of each episode, and hands over the figures of those that last ended."""
 
+    def __init__(self) -> None:
+        self._steps = TransitionRecorder()
+        self._optimum: BatteryOptimum | None = None
+        self._regrets = np.empty(0)
+        self._finished: Figures = {}
 
-class _Meter(Tap):
-    """Steps the core, and sums the regret of its episodes."""
-
-    def __init__(self, core: Layer) -> None:
-        self._core = core
-        self._solution: Solution | None = None
-        self._regrets: Floats | None = None
-        self.finished: Figures = {}
-
-    def __call__(self, action: Any) -> Any:
-        core = self._core
-        episodes: Episodes = core.episodes
-        step, states, charges = episodes.step, episodes.states.copy(), episodes.charges.copy()
-        answer = type(core).step(core, action)
-        if step == 0:
+    def before_step(self, episodes: Episodes) -> None:
+        self._steps.before_step(episodes)
+        if episodes.step == 0:
             scenario = episodes.tables.scenario
-            if self._solution is None or self._solution.scenario != scenario:
-                self._solution = cached_solution(scenario)
-            self._regrets = np.zeros(len(states))
-        # After its last step, a vector environment's next one only starts new episodes.
-        if self._solution and self._regrets is not None and step < episodes.horizon:
-            self._regrets += step_regrets(self._solution, step, states, charges, answer[4])[0]
-            if episodes.ended:
-                self.finished = _figures(self._regrets, self._solution)
-        return answer
+            if self._optimum is None or self._optimum.solution.scenario != scenario:
+                self._optimum = BatteryOptimum(cached_solution(scenario))
+            self._regrets = np.zeros(len(episodes.states))
 
+    def after_step(self, episodes: Episodes, outcomes: Floats) -> None:
+        self._steps.after_step(episodes, outcomes)
+        (transition,) = self._steps.take()
+        if self._optimum is None:  # Recording began in the middle of this episode.
+            return
+        self._regrets += regret(self._optimum, transition)
+        if episodes.ended:
+            solution = self._optimum.solution
+            units = {"score": solution.battery_value, "skill": room_above_timetable(solution)}
+            shares = {name: 1 - self._regrets / unit for name, unit in units.items() if unit}
+            self._finished = {"regret": self._regrets, **shares}
 
-class _Reading(Tap):
-    """Hands over the figures of the episodes that last ended, once."""
-
-    def __init__(self, meter: _Meter) -> None:
-        self._meter = meter
-
-    def __call__(self) -> Figures:
-        figures, self._meter.finished = self._meter.finished, {}
-        return figures
-
-
-def _figures(regrets: Floats, solution: Solution) -> Figures:
-    units = {"score": solution.battery_value, "skill": room_above_timetable(solution)}
-    return {"regret": regrets} | {name: 1 - regrets / unit for name, unit in units.items() if unit}
+    def take(self) -> Figures:
+        finished, self._finished = self._finished, {}
+        return finished

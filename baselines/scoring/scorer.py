@@ -1,21 +1,18 @@
 """The scorer: from the steps that a policy took to its `Score`, for a problem of any kind."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.scoring.optimum import Optimum, Transition
+from baselines.scoring.optimum import Optimum, Rollout, Transition
 from baselines.scoring.score import Disagreement, Score, mean_and_error, summarise
 from bess_env.model.records import Floats, Integers
 
 # The model's variance of an episode's luck is averaged over this many episodes.
 _SAMPLED_EPISODES = 50
-
-Rollout = Iterable[tuple[slice, Transition]]
-"""Steps in the order of time, each with the range of episodes that it holds."""
 
 Observer = Callable[[slice, Transition, Floats], None]
 """Is shown each step of a rollout, with its regrets."""
@@ -78,8 +75,7 @@ def _add_up(
 @lru_cache(maxsize=1)
 def _optimal_totals(optimum: Optimum, keys: tuple[int, ...]) -> _Totals:
     """A learning curve or a comparison of policies asks for the same episodes many times."""
-    rollout = ((slice(0, len(keys)), step) for step in optimum.play(np.array(keys)))
-    return _add_up(rollout, optimum, len(keys))
+    return _add_up(optimum.play(np.array(keys)), optimum, len(keys))
 
 
 def _disagreement(optimum: Optimum, played: _Totals, optimal: _Totals, gain: float) -> Disagreement:

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from baselines.battery.solution import Solution
-from baselines.scoring.score import Score, summarise
+from baselines.scoring.score import Score
 from baselines.scoring.timetable import best_timetable
-from bess_env.model.records import Floats
 
 # A timetable within this share of the battery's value counts as optimal.
 _COINCIDE = 1e-5
@@ -23,8 +22,3 @@ def with_skill(score: Score, solution: Solution) -> Score:
     if (room := room_above_timetable(solution)) is None:
         return score
     return replace(score, skill=1 - score.gap / room, skill_error=score.gap_error / room)
-
-
-def score_with_skill(regrets: Floats, costs: Floats, solution: Solution) -> Score:
-    """The score and the skill from each episode's summed regret and realised cost."""
-    return with_skill(summarise(regrets, costs, solution.cost, solution.idle_cost), solution)

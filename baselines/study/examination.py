@@ -7,9 +7,9 @@ from baselines.runs.agents import GivenPolicy
 from baselines.runs.job import RunJob
 from baselines.runs.record import CurvePoint
 from baselines.runs.tasks import ScenarioTask
-from baselines.scoring.acting import Policy
 from baselines.scoring.origin import bundled_name, own_scenario
-from baselines.scoring.wrapped import arena_for
+from baselines.scoring.policy import PolicyLike
+from baselines.scoring.preparation import env_simulator
 from baselines.study.run_file import Run, run_of
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
@@ -17,7 +17,7 @@ from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 
 
 def examine(
-    policy: Policy,
+    policy: PolicyLike,
     scenario: ScenarioSource | None = None,
     action_mode: ActionMode | None = None,
     episodes: int = 1000,
@@ -38,7 +38,7 @@ def examine(
     ]
     problem = None if scenario is None else load_scenario(scenario)
     if env is not None:
-        problem = arena_for(policy, env, problem).episodes.tables.scenario
+        problem = env_simulator(policy, env, problem).tables.scenario
     elif problem is None:
         problem = own_scenario(policy, None)
     agent = GivenPolicy(

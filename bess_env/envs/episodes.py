@@ -35,8 +35,11 @@ def reward_rule(tables: Tables, reward: Reward) -> tuple[int, float]:
 def check_options(
     options: dict[str, Any] | None, battery: Battery | None = None, **tops: float
 ) -> None:
-    """Each option of `reset` lies from 0 to its top, and is whole if the top is an int. With a
-    battery, `charge` is an option too."""
+    """Refuse options of `reset` that are unknown or out of range.
+
+    Each keyword names an option and its largest value. The option must be 0 or more, and whole if
+    that value is an int. With a battery, `charge` is an option too.
+    """
     ranges = {name: (0.0, top) for name, top in tops.items()}
     if battery:
         ranges = {"charge": (battery.min_charge, battery.capacity), **ranges}
@@ -81,7 +84,7 @@ class Batch(NamedTuple):
     keys: Integers
     states: Integers
     charges: Floats
-    idle_charges: Floats  # what the battery would hold had it idled from the start
+    idle_charges: Floats  # What the battery would hold had it idled from the start.
 
 
 class Results(NamedTuple):
@@ -96,8 +99,10 @@ class Episodes(ABC):
     """A batch of episodes. All have the same horizon, so all are at the same step."""
 
     def __init__(self, horizon: int, kind: Kind, observation_names: tuple[str, ...]) -> None:
-        self.horizon, self.step = horizon, -1
-        self.info_names, self.observation_names = info_names(kind), observation_names
+        self.horizon = horizon
+        self.step = -1
+        self.info_names = info_names(kind)
+        self.observation_names = observation_names
         self.rewards = np.empty(0)
         self._batch = Batch(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
 
@@ -138,24 +143,28 @@ class Episodes(ABC):
             states[:] = options["state"]
         if "charge" in options:
             charges[:] = options["charge"]
-        self.step, self._batch = 0, Batch(keys, states, charges, charges.copy())
+        self.step = 0
+        self._batch = Batch(keys, states, charges, charges.copy())
         return self._observe_start()
 
     def first_outcomes(self) -> Floats:
-        """What `reset` reports: recorders want a step's entries. All but the charge are 0."""
+        """The `info` of `reset`, which is 0 but for the charge. Minari needs a step's entries."""
         outcomes = np.zeros((len(self.info_names), len(self.charges)))
         outcomes[self.info_names.index("charge")] = self.charges
         return outcomes
 
     def advance(self, actions: Floats) -> tuple[Observations, Floats]:
-        """Take checked actions (episodes, size). Returns observations, and (entries of `info`,
-        episodes). Sets `rewards`."""
+        """Take one step with checked actions of shape (episodes, size), and set `rewards`.
+
+        Returns the observations, and the entries of `info` with shape (entries, episodes).
+        """
         if not 0 <= self.step < self.horizon:
             cause = "The episode has ended" if self.ended else "No episode has begun"
             raise ResetNeeded(f"{cause}: call reset() before step().")
         count = len(self._batch.keys)
         observations = np.empty((count, len(self.observation_names)), np.float32)
-        outcomes, self.rewards = np.empty((count, len(self.info_names))), np.empty(count)
+        outcomes = np.empty((count, len(self.info_names)))
+        self.rewards = np.empty(count)
         self._advance(actions, Results(observations, outcomes, self.rewards))
         self.step += 1
         return observations, outcomes.T
@@ -171,8 +180,8 @@ class Episodes(ABC):
     def _advance(self, actions: Floats, results: Results) -> None: ...
 
 
-class _World(NamedTuple):
-    """A scenario, as the kernel of a step reads it."""
+class World(NamedTuple):
+    """A scenario, as the kernel of a step reads it. Nothing in it ever changes."""
 
     models: Records
     knots: Floats
@@ -193,7 +202,7 @@ class ScenarioEpisodes(Episodes):
         super().__init__(tables.scenario.horizon, tables.kind, observation_names(tables.scenario))
         self._tables = tables
         rule = reward_rule(tables, reward)
-        self._world = _World(
+        self._world = World(
             tables.model,
             tables.knots,
             tables.penalty,
@@ -227,13 +236,15 @@ class ScenarioEpisodes(Episodes):
 
 @batch_kernel(rows="actions")
 def _advance(fields: Any, step: int, batch: Any, actions: Floats, results: Any) -> None:
-    world = _World(*fields)
-    model, knots, quotes = world.models[0], world.knots, world.quotes[step]
+    world = World(*fields)
+    model = world.models[0]
+    knots = world.knots
     transition = world.cumulative_transitions[step % len(world.cumulative_transitions)]
     keys, states, charges, idle_charges = batch
     observations, outcomes, rewards = results
     for row in range(len(keys)):
-        quote, state = quotes[states[row]], draw_state(transition[states[row]], keys[row], step + 1)
+        quote = world.quotes[step, states[row]]
+        state = draw_state(transition[states[row]], keys[row], step + 1)
         outcome = settle(
             model,
             knots,
@@ -249,7 +260,8 @@ def _advance(fields: Any, step: int, batch: Any, actions: Floats, results: Any) 
         write_outcome(outcome, outcomes[row])
         earned = outcomes[row, world.reward_entry] - world.par[step, states[row]]
         rewards[row] = earned * world.reward_factor
-        states[row], charges[row] = state, outcome.charge
+        states[row] = state
+        charges[row] = outcome.charge
         idle_charges[row] = next_charge(model, idle_charges[row], 0.0)
         for entry in range(observations.shape[1]):
             observations[row, entry] = world.features[step + 1, state, entry]

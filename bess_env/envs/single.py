@@ -11,6 +11,7 @@ from bess_env.envs.episodes import (
     ScenarioEpisodes,
     draw_keys,
 )
+from bess_env.envs.hooks import Hooks
 from bess_env.envs.observations import (
     OBSERVATION_NAMES,
     Observations,
@@ -22,7 +23,7 @@ from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
 
 
-class EpisodesEnv(gym.Env[Observations, Actions]):
+class EpisodesEnv(Hooks, gym.Env[Observations, Actions]):
     """Gymnasium's interface to a batch of one episode."""
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
@@ -30,7 +31,9 @@ class EpisodesEnv(gym.Env[Observations, Actions]):
     def __init__(
         self, episodes: Episodes, action_mode: ActionMode, render_mode: str | None
     ) -> None:
-        self.episodes, self.action_mode, self.render_mode = episodes, action_mode, render_mode
+        self.episodes = episodes
+        self.action_mode = action_mode
+        self.render_mode = render_mode
         self.observation_names = episodes.observation_names
         self.observation_space = observation_space(self.observation_names)
         self.action_space = box = action_space(action_mode)
@@ -43,7 +46,7 @@ class EpisodesEnv(gym.Env[Observations, Actions]):
         episodes = self.episodes
         episodes.check_options(options, 1)
         super().reset(seed=seed)
-        observation = episodes.start(draw_keys(self.np_random, 1), options)[0]
+        observation = self._start_episodes(draw_keys(self.np_random, 1), options)[0]
         info = self._info(episodes.first_outcomes())
         if self._renderer:
             self._renderer.begin(episodes.tables.scenario, self._price(), info["charge"])
@@ -51,7 +54,8 @@ class EpisodesEnv(gym.Env[Observations, Actions]):
 
     def step(self, action: Actions) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         episodes = self.episodes
-        observations, outcomes = episodes.advance(checked_actions(action, self._action_shape)[None])
+        actions = checked_actions(action, self._action_shape)[None]
+        observations, outcomes = self._advance_episodes(actions)
         info = self._info(outcomes)
         if self._renderer:
             self._renderer.record(self._price(), info)
@@ -104,9 +108,9 @@ class BatteryStorageEnv(EpisodesEnv):
 
     ## Start and end
     An episode starts at the scenario's initial charge in a random state, unless
-    `reset(options={"charge": MWh, "state": index})` sets them; `"key"` picks an episode's chance.
-    A seed fixes the market path and
-    the errors, whatever the actions. After `horizon` steps, `terminated` is true.
+    `reset(options={"charge": MWh, "state": index})` sets them. A seed fixes the market's path and
+    the forecast errors, whatever the actions, and so does the option `"key"` for one episode.
+    After `horizon` steps, `terminated` is true.
 
     ## Arguments
     `scenario` (a Scenario, a bundled name or a path), `action_mode`, `reward`, `render_mode`.

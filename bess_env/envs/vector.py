@@ -16,6 +16,7 @@ from bess_env.envs.episodes import (
     Reward,
     ScenarioEpisodes,
 )
+from bess_env.envs.hooks import Hooks
 from bess_env.envs.observations import (
     OBSERVATION_NAMES,
     Observations,
@@ -31,7 +32,7 @@ MAX_ENVS = 1_000_000
 Flags = NDArray[np.bool_]
 
 
-class EpisodesVectorEnv(VectorEnv[Observations, Actions, Any]):
+class EpisodesVectorEnv(Hooks, VectorEnv[Observations, Actions, Any]):
     """Gymnasium's vector interface to a batch of episodes.
 
     Copy i of `reset(seed=s)` plays the episodes of a single environment seeded with s + i. The
@@ -57,13 +58,16 @@ class EpisodesVectorEnv(VectorEnv[Observations, Actions, Any]):
         if max_episode_steps in (None, -1):  # As in gym.make, -1 is no limit.
             max_episode_steps = episodes.horizon + 1
         require_count("max_episode_steps", max_episode_steps, 1, sys.maxsize)
-        self.episodes, self.num_envs, self.action_mode = episodes, num_envs, action_mode
+        self.episodes = episodes
+        self.num_envs = num_envs
+        self.action_mode = action_mode
         self.observation_names = episodes.observation_names
         self.single_observation_space = observation_space(self.observation_names)
         self.single_action_space = box = action_space(action_mode)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(box, num_envs)
-        self._action_shape, self._time_limit = (num_envs, *box.shape), max_episode_steps
+        self._action_shape = (num_envs, *box.shape)
+        self._time_limit = max_episode_steps
         self._info_keys = (*episodes.info_names, *(f"_{name}" for name in episodes.info_names))
         self._streams: KeyStreams | None = None
 
@@ -78,19 +82,20 @@ class EpisodesVectorEnv(VectorEnv[Observations, Actions, Any]):
             self._streams = KeyStreams(self._seeds(seed))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-        observations = self.episodes.start(self._streams.next_keys(), options)
+        observations = self._start_episodes(self._streams.next_keys(), options)
         return observations, self._info(self.episodes.first_outcomes())
 
     def step(self, actions: Actions) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
-        episodes, count = self.episodes, self.num_envs
+        episodes = self.episodes
         checked = checked_actions(actions, self._action_shape)
         if episodes.ended or episodes.step == self._time_limit:
             observations, info = self.reset()
-            rewards = np.zeros(count)
+            rewards = np.zeros(self.num_envs)
         else:
-            observations, outcomes = episodes.advance(checked)
-            info, rewards = self._info(outcomes), episodes.rewards
-        flags = np.zeros((2, count), bool)
+            observations, outcomes = self._advance_episodes(checked)
+            info = self._info(outcomes)
+            rewards = episodes.rewards
+        flags = np.zeros((2, self.num_envs), bool)
         flags[0], flags[1] = episodes.ended, episodes.step == self._time_limit
         return observations, rewards, flags[0], flags[1], info
 

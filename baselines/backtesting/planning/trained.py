@@ -7,8 +7,9 @@ import numpy as np
 
 from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy
 from baselines.backtesting.settling.ledger import Ledger
-from baselines.scoring.acting import Actor, Policy
-from baselines.scoring.evaluation import action_mode_of
+from baselines.scoring.acting import Actor
+from baselines.scoring.origin import action_mode_of
+from baselines.scoring.policy import PolicyLike
 from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.envs.replay import BatteryReplayEnv
 from bess_env.files import PathLike
@@ -36,7 +37,7 @@ def learned_costs(policy: LearnedPolicy, ledger: Ledger) -> LearnedCosts:
 
 
 def agent_decisions(
-    agent: Policy, scenario: Scenario, ledger: Ledger
+    agent: PolicyLike, scenario: Scenario, ledger: Ledger
 ) -> tuple[Floats, Floats | None]:
     """An agent's discharges in the traded steps, and its margins if they are its own to choose.
 

@@ -1,5 +1,7 @@
 """One fixed rule, dressed in every way that an agent comes, has one score."""
 
+import csv
+import io
 import threading
 from copy import deepcopy
 from pathlib import Path
@@ -74,6 +76,10 @@ class Predicts:
 
     def predict(self, observation):
         return self._function(observation)
+
+
+class Batched(Predicts):
+    batched = True
 
 
 def undoing(statistics):
@@ -187,6 +193,8 @@ def test_every_dress_gives_each_episode_the_same_regret(dress, expected):
     policy, env = DRESSES[dress]()
     assert regrets(policy, env) == pytest.approx(expected)
     assert regrets(Predicts(policy), env) == pytest.approx(expected)
+    if dress != "dict action":
+        assert regrets(Batched(policy), env) == pytest.approx(expected)
     env.close()
 
 
@@ -308,7 +316,7 @@ def test_an_error_in_a_copy_of_the_policy_points_at_its_source():
     assert caught.traceback[-1].path == Path(__file__)
 
 
-def test_predict_gets_a_batch_only_where_that_changes_nothing():
+def test_predict_gets_a_batch_only_where_it_asks_for_one():
     def centred(observation):
         return observation[..., 3:4] - observation.mean()
 
@@ -319,7 +327,7 @@ def test_predict_gets_a_batch_only_where_that_changes_nothing():
     sizes = set()
     assert regrets(Predicts(centred)) == pytest.approx(regrets(centred))
     assert regrets(Predicts(lambda o: rule(o[:, :]))) == pytest.approx(regrets(rule))
-    regrets(Predicts(counted))
+    regrets(Batched(counted))
     assert sizes == {(EPISODES,)}
 
 
@@ -409,3 +417,87 @@ def test_statistics_that_were_never_gathered_and_time_limits_get_a_warning(expec
         regrets(rule, wrappers.NormalizeObservation(make()))
     with pytest.warns(UserWarning, match="whole episodes"):
         assert regrets(rule, make(max_episode_steps=4)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("kind", ["gymnasium", "stable-baselines3"])
+def test_environments_in_workers_go_on_as_if_nothing_had_happened(kind, tmp_path):
+    def build(name):
+        def member():
+            stacked = wrappers.FrameStackObservation(flipped(make()), 2)
+            return Monitor(stacked, str(tmp_path / name))
+
+        if kind == "gymnasium":
+            return used(gym.vector.AsyncVectorEnv([member], context="fork"))
+        return used(SubprocVecEnv([member], "fork"))
+
+    scored, untouched = build("scored"), build("untouched")
+    for _ in range(2):
+        assert regrets(lambda frames: against(frames[-1]), scored) == pytest.approx(regrets(rule))
+    for _ in range(20):
+        np.testing.assert_equal(*(env.step(np.ones((1, 1)))[:3] for env in (scored, untouched)))
+    for env in (scored, untouched):
+        env.close()
+    logs = [(tmp_path / f"{name}.monitor.csv").read_text() for name in ("scored", "untouched")]
+    assert logs[0].count("\n") == logs[1].count("\n") > 2
+
+
+def test_a_wrapper_that_cannot_be_copied_is_refused_and_its_worker_lives_on():
+    def member():
+        env = flipped(make())
+        env.rows = csv.writer(io.StringIO())
+        return env
+
+    workers = SubprocVecEnv([member], "fork")
+    for env in (member(), workers):
+        with pytest.raises(InputError, match="cannot be copied"):
+            regrets(against, env)
+    assert workers.reset().shape == (1, 12)
+    workers.close()
+
+
+def test_a_wrapper_is_not_taken_for_a_recorder_by_its_name_or_its_base(expected):
+    class Monitor(RecordRegret):
+        def step(self, action):
+            return super().step(-action)
+
+    assert regrets(against, Monitor(make())) == pytest.approx(expected)
+
+
+def test_a_wrapper_that_rehearses_an_episode_is_scored_on_the_real_one(expected):
+    class Rehearses(gym.Wrapper):
+        def reset(self, **how):
+            self.env.reset(**how)
+            for _ in range(SCENARIO.horizon):
+                self.env.step([1.0])
+            return self.env.reset(**how)
+
+    assert regrets(rule, Rehearses(make())) == pytest.approx(expected)
+
+
+def test_a_policy_with_a_part_that_cannot_be_copied_still_gets_a_memory_for_each_episode():
+    policy = Remembers()
+    policy.rows = csv.writer(io.StringIO())
+    assert regrets(policy) == pytest.approx(regrets(Remembers()))
+
+
+def test_a_reset_that_forgets_too_little_gets_a_warning():
+    class Counts:
+        calls = 0
+
+        def reset(self):
+            pass
+
+        def predict(self, observation):
+            self.calls += 1
+            return [np.sin(self.calls)]
+
+    with pytest.warns(UserWarning, match="reset"):
+        regrets(Counts())
+
+
+def test_episodes_that_are_scored_in_parts_give_the_same_figures(monkeypatch):
+    whole = evaluate(rule, SCENARIO, episodes=EPISODES)
+    monkeypatch.setattr("baselines.scoring.rollout._KEPT_STEPS", 3 * SCENARIO.horizon)
+    in_parts = evaluate(rule, SCENARIO, episodes=EPISODES)
+    assert in_parts.to_dict() == pytest.approx(whole.to_dict())
+    np.testing.assert_allclose(in_parts.regret_map, whole.regret_map)

@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import milp
 
 from baselines import evaluate, reference_policy, solve
+from baselines.scoring.preparation import bare_simulator
 from baselines.scoring.rollout import play
 from baselines.scoring.timetable import best_timetable
 from bess_env import Scenario, Site
@@ -130,8 +131,10 @@ def test_at_a_site_it_is_the_optimum_of_a_milp_and_plays_as_planned(seed):
     policy, expected = reference_policy("timetable", site), site_milp(site)
     assert best_timetable(policy.tables).cost == pytest.approx(expected, abs=0.02)
     assert best_timetable(policy.tables).cost <= expected + 1e-4
-    for step in play(policy, policy.tables, "virtual_price", np.arange(30)):
-        assert step.info["discharge"] == pytest.approx(policy.discharges[step.number], abs=1e-4)
+    for step in play(policy, bare_simulator(policy, policy.tables, "virtual_price"), np.arange(30)):
+        assert step.info["discharge"] == pytest.approx(
+            policy.discharges[step.before.step], abs=1e-4
+        )
 
 
 def test_a_state_that_cannot_be_reached_does_not_bind_it():
