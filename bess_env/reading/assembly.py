@@ -58,9 +58,11 @@ def assemble(
             "rows for it in time order, or export times in UTC or with offsets."
         )
 
+    name = records.table.headers[value_column]
+    unit = unit_beside(records.table, value_column, records.columns.every, valued)
     notes = [*records.table.notes, *intervals.notes]
     if is_log:
-        _require_a_log(records, intervals, value_column, rows[strays])
+        _require_a_log(records, intervals, value_column, unit, rows[strays])
         longest = math.inf if records.dialect.logs_changes else _STEPS_HELD
         grid, kept = held_means(
             times, kept, intervals.zone, longest, lambda n: records.describe(rows[n])
@@ -81,8 +83,10 @@ def assemble(
         lengths = intervals.lengths[rows]
         grid = full_grid(times, lengths, intervals.zone, lambda n: records.describe(rows[n]))
         kept = pd.Series(kept, index=times).reindex(grid).to_numpy(dtype=float)
-    name = records.table.headers[value_column]
-    return _series(grid, kept, options.zone or intervals.zone, name, notes)
+    series = _series(grid, kept, options.zone or intervals.zone, name, notes)
+    if unit:
+        series.attrs["unit"] = unit
+    return series
 
 
 def joined(parts: list[tuple[Table, "pd.Series[float]"]], options: Options) -> "pd.Series[float]":
@@ -209,7 +213,9 @@ def _stray_notes(records: Records, strays: Ints) -> list[str]:
     ]
 
 
-def _require_a_log(records: Records, intervals: Intervals, value_column: int, strays: Ints) -> None:
+def _require_a_log(
+    records: Records, intervals: Intervals, value_column: int, unit: str, strays: Ints
+) -> None:
     """Refuse uneven stamps unless they are readings of one quantity, such as a power or a price.
 
     Amounts of energy cannot be averaged over time, and neither can a mix of several sensors.
@@ -229,8 +235,6 @@ def _require_a_log(records: Records, intervals: Intervals, value_column: int, st
                 f"{listing(labels)}. Choose one with {WHERE}, as in "
                 f"{where_example({header: next(iter(labels))})}."
             )
-    valued = np.ones(len(table), dtype=bool)
-    unit = unit_beside(table, value_column, records.columns.every, valued)
     if any("Wh" in each for each in flow_units(f"{table.headers[value_column]} [{unit}]")):
         raise InputError(
             f"the stamps are uneven, as at {records.describe(strays[0])}, so the energy in each "

@@ -56,11 +56,9 @@ _AEMO_COLUMNS = r"\b(rrp|regionid|duid|runno|periodtype|totaldemand|scheduled de
 NEM12 = Dialect("NEM12", zone=_NEM_TIME)
 _DIALECTS = (  # the first that fits counts
     Dialect("AEMO", _AEMO_TIMES, _AEMO_COLUMNS, _NEM_TIME, "end"),
-    Dialect(
-        "AEMO", "settlementdate|interval ?date ?time", "", _NEM_TIME, "end", certainty="likely"
-    ),
-    # Other markets have a "Settlement Date" too.
-    Dialect("AEMO", "settlement date", "", _NEM_TIME, "end", certainty="possible"),
+    Dialect("AEMO", "settlementdate|interval datetime", "", _NEM_TIME, "end", certainty="likely"),
+    # Other markets and meters have a "Settlement Date" or an "Interval Date/Time" too.
+    Dialect("AEMO", _AEMO_TIMES, "", _NEM_TIME, "end", certainty="possible"),
     Dialect("Home Assistant", "^last ?(changed|updated)", stamps="start", logs_changes=True),
 )
 

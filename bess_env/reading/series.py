@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from datetime import tzinfo
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from bess_env.errors import InputError, require_choice
@@ -17,7 +16,6 @@ from bess_env.reading.overlaps import one_resolution, require_one_series
 from bess_env.reading.sources import find_files
 from bess_env.reading.tables.choosing import find_tables
 from bess_env.reading.tables.table import Table
-from bess_env.reading.tables.units import unit_beside
 from bess_env.reading.tables.values import only_numeric_column, parse_values
 from bess_env.reading.times.columns import find_time_columns
 from bess_env.reading.times.day_order import date_intervals
@@ -129,6 +127,4 @@ def _read_table(table: Table, options: Options) -> "pd.Series[float]":
     series.attrs["headers"] = tuple(table.headers)
     if intervals.is_stamped_at_end:
         series.attrs["stamps"] = "end"
-    if unit := unit_beside(records.table, value, time_columns.every, ~np.isnan(values)):
-        series.attrs["unit"] = unit
     return series

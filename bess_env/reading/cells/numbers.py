@@ -49,24 +49,6 @@ def unit_of(number: str) -> str:
     return " ".join(_UNIT.findall(number)) if is_number(number) else ""
 
 
-def rough_numbers(cells: Iterable[str]) -> NDArray[np.float64]:
-    """The numbers of a column that serves only as evidence. What cannot be read is NaN."""
-    texts = [_bare(cell) for cell in cells]
-    marks = [_possible_marks(text) for text in texts]
-    mark = _commonest_mark(marks) or "."
-    plain = _to_plain(mark)
-    pairs = zip(texts, marks, strict=True)
-    numbers = np.array(
-        [float(text.translate(plain)) if mark in fit else math.nan for text, fit in pairs]
-    )
-    return np.where(np.isfinite(numbers), numbers, np.nan)
-
-
-def _to_plain(mark: str) -> dict[int, int | None]:
-    """A translation that turns the decimal `mark` into a point, and drops thousands marks."""
-    return str.maketrans(mark, ".", ".,' ".replace(mark, ""))
-
-
 def _bare(text: str) -> str:
     """The number without its currency or unit, and with any minus sign in front."""
     text = _UNIT.sub("", text.translate(_SIGNS_AND_SPACES)).strip().removeprefix("'")
@@ -113,7 +95,7 @@ def parse_numbers(
         if mark is None:
             raise refuse(doubtful[0], f"may have a decimal or a thousands mark. Give {DECIMAL}.")
 
-    plain = _to_plain(mark)
+    plain = str.maketrans(mark, ".", ".,' ".replace(mark, ""))
     values = dict.fromkeys(written, math.nan)
     for cell, text in bare.items():
         if marks[cell] and mark not in marks[cell]:

@@ -10,7 +10,8 @@ _UNIT = re.compile(
     (?: (?P<word>kilo|mega|giga)[\s_-]?
       | (?<![a-z])(?P<first>[kmg])(?P<gap>[\s_-])?               # kWh, k Wh
       | (?-i:(?<=[a-z])(?P<capital>[KMG]))                       # UsageKwh
-      | (?<!pea|wee|ban|bac|rac|loc|lin|wor|bru|rui|par)(?P<glued>k)  # usagekwh, but not PeakWh
+      # A k that ends a word such as peak, week or Verbruik is no prefix, so PeakWh is in Wh.
+      | (?<!pea|wee|ban|bac|rac|loc|lin|wor|bru|rui|par)(?P<glued>k)  # usagekwh
       | (?<![a-z]) | (?-i:(?<=[a-z])(?=W))                       # Wh, EnergyWh
     )
     (?P<watt>watts?|w)
@@ -28,16 +29,16 @@ _PRICE_UNIT = re.compile(r"[^\s(\[/,;:]{1,12}(?: ?/ ?| per )[kM]Wh", re.IGNORECA
 
 # What may stand just before a unit, and just after it.
 _OPENS = re.compile(r"(?:^|[(\[/_]|, |\b[ie]n |power ?)$", re.IGNORECASE)
-_INTRODUCES = re.compile(r"(?:[(\[_]|\b[ie]n )$", re.IGNORECASE)
 _CLOSES = re.compile(r"[)\],]|$")
 _DIVIDES = re.compile(r"(?:/|(?<![a-z])per[ _]|(?-i:Per))$", re.IGNORECASE)
 _RATING = re.compile(r"(?<![\w.,])(?:\d+[.,]\d+ ?|\d+|1,?00+ )$")
 _NUMBER_BEFORE = re.compile(r"(?<![\w.])[\d.,]*\d ?$")
 _NUMBER_AFTER = re.compile(r"[)\]]?[\s:=]*-?\d[\d.,]*(?:\s|$)")
+_PHRASE_END = re.compile(r"[)\]]?(?:[.:]?$|[,;/]| per | [(\[])")
 _PER = r"(?: ?/ ?|[ _]per[ _])"
 _PER_HOUR = re.compile(rf"{_PER}{_HOUR}(?![a-z])", re.IGNORECASE)
-_PER_OTHER = re.compile(
-    rf"{_PER}(?:m\^?[2²]|[km]wp?|d|day|month|a|yr|year)(?![a-z])", re.IGNORECASE
+_SCALED = re.compile(
+    rf"{_PER}(?:m\^?[2²]|[km]wp?|d|day|month|a|yr|year)(?![a-z])| ?[x*\u00d7] ?\d", re.IGNORECASE
 )
 _LOOSE_HOUR = re.compile(r"H|[^0-9A-Za-wyz]{1,4}[hH]r?(?![A-Za-z])")
 _ABOUT_THE_HOUR = re.compile(r"[ _]?(?:\d|end|begin|start|av|mean|max|peak)", re.IGNORECASE)
@@ -72,9 +73,12 @@ def flow_units(text: str, *, is_prose: bool = False) -> set[str]:
         before = text[: found.start()]
         if _DIVIDES.search(before) or _RATING.search(before):
             continue  # the unit of a price (EUR/MWh), or of a rating (a 6.6kW array)
-        if is_prose and not _speaks_of_the_values(found):
+        if is_prose and _is_a_figure_or_an_initial(found):
             continue
-        units.add(_meaning(found) if found.re is _UNIT else f"{found[0]}?")
+        # In the middle of a sentence a power may be anything, as in "KW Ltd" or "the kW charge".
+        is_in_a_sentence = is_prose and not _PHRASE_END.match(text, found.end())
+        is_doubtful = found.re is _VOLT_AMPERES or (is_in_a_sentence and not found["hour"])
+        units.add(f"{found[0]}?" if is_doubtful else _meaning(found))
     return units
 
 
@@ -88,23 +92,22 @@ def _usual_spelling(found: re.Match[str]) -> str:
 
 
 def _is_unit(found: re.Match[str]) -> bool:
-    """A lone W may be a name, as in "Zone W", so it counts only where a unit would stand."""
+    """A lone W or Watts may be a name, as in "Zone W" and "Watts Bar"."""
     has_hour = found["hour"] and (found["joint"] != " " or found["hour"] == " h")
-    if _prefix(found) or len(found["watt"]) > 1 or has_hour:
+    if _prefix(found) or has_hour:
         return True
     text = found.string
+    if len(found["watt"]) > 1:
+        return not re.match(" [A-Z]", text[found.end() :])
     return bool(_OPENS.search(text[: found.start()]) and _CLOSES.match(text, found.end()))
 
 
-def _speaks_of_the_values(found: re.Match[str]) -> bool:
-    """Whether a unit in prose is neither that of one figure ("9 kW") nor a name ("KW Ltd")."""
+def _is_a_figure_or_an_initial(found: re.Match[str]) -> bool:
+    """Whether a unit in prose is that of one figure ("9 kW"), or only a letter ("Smith, W")."""
     before = found.string[: found.start()]
-    after = found.string[found.end() :]
-    if _NUMBER_BEFORE.search(before) or _NUMBER_AFTER.match(after):
-        return False
-    if found.re is not _UNIT or found["hour"] or _INTRODUCES.search(before):
+    if _NUMBER_BEFORE.search(before) or _NUMBER_AFTER.match(found.string, found.end()):
         return True
-    return len(found[0]) > 1 and not after.strip()
+    return len(found[0]) == 1 and not before.endswith(("(", "[", "_", "in ", "en "))
 
 
 def _meaning(found: re.Match[str]) -> str:
@@ -116,9 +119,9 @@ def _meaning(found: re.Match[str]) -> str:
     doubts = (
         found[0].startswith("mW"),  # milliwatts, or megawatts mistyped
         found["gap"] and found["first"] != "k" and not _OPENS.search(before),  # "Block M Wh"
-        found["joint"] in (" ", "_") and _ABOUT_THE_HOUR.match(after),  # "MW hour ending"
+        found["joint"] and _ABOUT_THE_HOUR.match(after),  # "MW hour ending"
         not found["hour"] and (is_per_hour or _LOOSE_HOUR.match(after)),  # "kW/h", "kW?h"
-        _PER_OTHER.match(after),  # "kWh/kWp"
+        _SCALED.match(after),  # "kWh/kWp", "kWh x 10"
         after.startswith("?"),  # a doubt that was marked earlier
     )
     if any(doubts):

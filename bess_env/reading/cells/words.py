@@ -34,7 +34,7 @@ _VOCABULARY = {
 }
 _PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _VOCABULARY.items()}
 _SUMMARY = re.compile(
-    r"#|(grand |sub)?(total|sum|gesamt|average|avg|mean|mittel|durchschnitt|median|min|max"
+    r"#(?!##+$)|(grand |sub)?(total|sum|gesamt|average|avg|mean|mittel|durchschnitt|median|min|max"
     r"|base|peak|off.?peak|daily|moyenne|somme|media)",
     re.IGNORECASE,
 )

@@ -3,18 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from bess_env.errors import InputError
 from bess_env.reading.cells.counts import is_time_label
 from bess_env.reading.cells.numbers import is_missing, is_number
 from bess_env.reading.cells.stamps import is_stamp
 from bess_env.reading.cells.units import respelled
-from bess_env.reading.cells.words import says
+from bess_env.reading.cells.words import is_summary, says
+from bess_env.reading.options import quoted
 from bess_env.reading.sources.sheet import PROBE_ROWS, Row, Sheet
 from bess_env.reading.tables.table import Table, carry_forward
 
 _UNIT = re.compile(r"[\[(].*[\])]|.*(?:\b[kMG]Wh?\b|[€$£%]).*|EUR|USD|GBP|UTC|CES?T")
+# What is left of a damaged date or time. A spreadsheet writes ### where its column is too narrow.
+_BAD_DATE = re.compile(r"^\d|\d:\d\d|\d[-/.]\d+[-/.]\d|^#{3,}$")
 HEADER_ROWS = 12
 
 
@@ -46,13 +48,17 @@ def first_dated_row(rows: list[Row], is_date: Callable[[str], bool]) -> tuple[in
 
 
 def _is_data_with_a_bad_date(row: Row, below: Row, column: int) -> bool:
-    """Whether `row` is like the data `below` it. It must then be reported, not made a header."""
-    numbers = [i for i, cell in enumerate(below) if is_number(cell) and i != column]
+    """Whether `row` is data whose date is damaged. It must then be reported, not made a header."""
+    return _is_like(row, below, column) and bool(
+        _BAD_DATE.search(row[column]) or is_missing(row[column])
+    )
+
+
+def _is_like(row: Row, data: Row, time_column: int) -> bool:
+    """Whether `row` has numbers wherever `data` has. Twenty or more may be a header of hours."""
+    numbers = [i for i, cell in enumerate(data) if is_number(cell) and i != time_column]
     return (
-        len(row) == len(below)
-        and (row[column][:1].isdigit() or is_missing(row[column]))
-        and 0 < len(numbers) < 20
-        and all(is_number(row[i]) for i in numbers)
+        len(row) == len(data) and 0 < len(numbers) < 20 and all(is_number(row[i]) for i in numbers)
     )
 
 
@@ -69,10 +75,9 @@ def table_below(sheet: Sheet, above: list[Row], start: int, time_column: int) ->
             f"line {lines[-1]} is cut short. Download the file again, or remove the line."
         )
     usual = Counter(map(len, rows[:PROBE_ROWS])).most_common(1)[0][0]
-    headers, header_rows = _headers(above, time_column, max(map(_extent, rows[:PROBE_ROWS])))
+    headers = _headers(above, time_column, max(map(_extent, rows[:PROBE_ROWS])))
     if 2 * len(headers) < usual:  # so short a row is a title; decimal commas add fewer cells
         headers = [""] * usual
-        header_rows = []
     headers += [""] * (time_column + 1 - len(headers))
     width = len(headers)
     for row, line in zip(rows, lines, strict=True):
@@ -81,7 +86,13 @@ def table_below(sheet: Sheet, above: list[Row], start: int, time_column: int) ->
                 f"line {line} has {len(row)} cells where the table has {width} columns. Put "
                 f"quotation marks around cells that contain {sheet.separator!r}, or mend the line."
             )
-    return replace(Table.of(headers, rows, lines, sheet), header_rows=tuple(header_rows))
+    table = Table.of(headers, rows, lines, sheet)
+    if above and _is_like(above[-1], rows[0], time_column):
+        label = above[-1][time_column]
+        if not is_summary(label) and not says(label, "time", "hour", "period"):
+            place = sheet.origin.place(sheet.lines[start - 1])
+            return table.noting(f"Assumed: {place} is a header, as {quoted(label)} is no time.")
+    return table
 
 
 def _extent(row: Sequence[str]) -> int:
@@ -93,17 +104,16 @@ def _has_a_time(row: Row, column: int) -> bool:
     return any(map(is_stamp, row)) or is_time_label(row[column])
 
 
-def _headers(above: list[Row], date_column: int, data_width: int) -> tuple[list[str], list[Row]]:
-    """The headers, and the rows of `above` that they were made from.
+def _headers(above: list[Row], date_column: int, data_width: int) -> list[str]:
+    """The row of `above` that best covers the data's columns, joined with any units below it.
 
-    They are the row that best covers the data's columns, joined with any rows of units below it.
     Rows above it are joined too, if they are upper levels that tell equal headers apart.
     """
     width = max(map(len, above), default=0)
     rows = [[" ".join(cell.split()) for cell in row] + [""] * (width - len(row)) for row in above]
     candidates = [n for n, row in enumerate(rows) if any(row[1:]) and row[:2] != ["sep=", ""]]
     if not candidates:
-        return [], []
+        return []
 
     def rank(n: int) -> tuple[int, ...]:
         """The tests that a header row passes, with the most telling first."""
@@ -121,22 +131,19 @@ def _headers(above: list[Row], date_column: int, data_width: int) -> tuple[list[
     main = max(candidates, key=rank)
     rows[main][0] = rows[main][0].lstrip("# ")
     headers = rows[main][: max(len(row) for row in above[main:])]
-    used = [main]
-    for n, row in enumerate(rows[main + 1 :], start=main + 1):
+    for row in rows[main + 1 :]:
         if any(row[1:]) or not headers[0] or _is_unit(row[0]):
             headers = [_joined(top, below) for top, below in zip(headers, row, strict=False)]
-            used.append(n)
     longer = headers
-    for n in reversed(range(main)):
-        if not _repeats(headers) or not any(rows[n][1:]):
+    for row in reversed(rows[:main]):
+        if not _repeats(headers) or not any(row[1:]):
             break
-        spread = carry_forward(rows[n])  # an upper level's merged cells span several columns
+        spread = carry_forward(row)  # an upper level's merged cells span several columns
         longer = [f"{top} {header}".strip() for top, header in zip(spread, longer, strict=False)]
         named = [new if old else "" for new, old in zip(longer, headers, strict=True)]
         if _repeats(named) < _repeats(headers):
             headers = longer
-            used += range(n, main)
-    return headers, [above[n] for n in used]
+    return headers
 
 
 def _repeats(headers: list[str]) -> int:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bess_env.reading.cells.numeric_dates import may_be_numeric_date, numeric_date
 from bess_env.reading.cells.stamps import is_stamp
+from bess_env.reading.cells.words import normalized
 from bess_env.reading.sources.sheet import PROBE_ROWS, NoTableError, Row, Sheet
 from bess_env.reading.tables import reshaping
 from bess_env.reading.tables.headers import HEADER_ROWS, first_dated_row, table_below
@@ -11,7 +12,7 @@ from bess_env.reading.tables.nem12 import is_nem12, nem12_table
 from bess_env.reading.tables.sections import sections
 from bess_env.reading.tables.table import Table
 from bess_env.reading.tables.titles import title_lines
-from bess_env.reading.tables.units import preamble_units
+from bess_env.reading.tables.units import multiplier_notes, preamble_units
 
 
 def tables_in(sheet: Sheet, column: str | None) -> list[Table | NoTableError]:
@@ -42,10 +43,16 @@ def _table(
         return None
     first = sheet.lines.index(int(table.lines.min()))
     above = [*top, *sheet.rows[:first]]
-    preamble = [row for row in sheet.rows[:first] if row not in table.header_rows]
+    preamble = [row for row in sheet.rows[:first] if not _is_in_headers(row, table)]
+    table = table.noting(*multiplier_notes([*above, sheet.rows[first]]))
     return replace(
         table, title=title_lines(above), preamble_units=preamble_units(preamble) or units
     )
+
+
+def _is_in_headers(row: Row, table: Table) -> bool:
+    headers = normalized(" ".join(table.headers))
+    return all(normalized(cell.lstrip("# ")) in headers for cell in row)
 
 
 def _reshaped(sheet: Sheet, column: str | None, top: list[Row]) -> Table | None:

@@ -15,7 +15,7 @@ from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.words import normalized
 from bess_env.reading.dialects import Dialect
 from bess_env.reading.options import COLUMN, ENCODING, WHERE, listing, quoted
-from bess_env.reading.sources.sheet import Row, Sheet, check_size
+from bess_env.reading.sources.sheet import Sheet, check_size
 
 Objects = NDArray[np.object_]
 NO_MATCH = 4
@@ -30,7 +30,6 @@ class Table:
     origins: Objects  # each row's `Origin`
     lines: NDArray[np.int64]
     separator: str
-    header_rows: tuple[Row, ...] = ()  # the rows from which `headers` were made
     title: tuple[str, ...] = ()  # the short lines above the data
     preamble_units: tuple[str, ...] = ()  # the units that the lines above the headers give
     not_time: tuple[int, ...] = ()  # columns that only look like the time

@@ -1,6 +1,7 @@
-"""The unit of a column's values, where the file gives it outside that column's header."""
+"""The unit and the scale of a column's values, where the file gives them outside its header."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from itertools import pairwise, zip_longest
 
 import numpy as np
@@ -14,6 +15,9 @@ from bess_env.reading.cells.words import says, words
 from bess_env.reading.options import listing, quoted
 from bess_env.reading.sources.sheet import Row
 from bess_env.reading.tables.table import Table
+
+_ONE_PRICE = re.compile(r"\d ?[^\s/]{0,5}(?: ?/ ?| per )[kM]", re.IGNORECASE)  # as 8 ct/kWh
+_MULTIPLIER = re.compile(r"multipli(er|[ck]at)|wandlerfaktor|scal(e|ing) factor|\bct ratio")
 
 
 def full_header(series: "pd.Series[float]") -> str:
@@ -44,6 +48,26 @@ def preamble_units(rows: Sequence[Row]) -> tuple[str, ...]:
     prices = {unit for unit in keyed | titled if price_units(unit)}
     flows = (keyed - prices) or (titled - prices)
     return (*(prices if len(prices) == 1 else ()), *sorted(flows))
+
+
+def multiplier_notes(rows: Sequence[Row]) -> Iterator[str]:
+    """A note for each multiplier in the preamble or the headers. `rows` end with the first of data.
+
+    None is applied, because some meters' values already include it and others' do not.
+    """
+    for row, below in pairwise(rows):
+        for n, cell in enumerate(row):
+            name = " ".join(words(cell))
+            if not _MULTIPLIER.search(name):
+                continue
+            nearby = (*re.findall(r"-?\d[\d.,]*", cell), *row[n + 1 : n + 2], *below[n : n + 1])
+            factor = next(filter(is_number, nearby), None)
+            neutral = "0" if "power" in name else "1"  # Green Button states a power of ten
+            if factor and not re.fullmatch(rf"{neutral}([.,]0*)?", factor):
+                yield (
+                    f"Check: the file's {quoted(name)} of {factor} is not applied. If the values "
+                    "do not include it already, scale them in the file."
+                )
 
 
 def unit_beside(table: Table, column: int, times: frozenset[int], valued: NDArray[np.bool_]) -> str:
@@ -100,19 +124,20 @@ def _is_bare(number: str) -> bool:
 
 
 def _units_in(text: str) -> set[str]:
-    return price_units(text) | flow_units(text, is_prose=True)
+    prices = set() if _ONE_PRICE.search(text) else price_units(text)
+    return prices | flow_units(text, is_prose=True)
 
 
 def _unit_alone(cell: str) -> set[str]:
     """The unit in a cell that holds nothing else. Here even a lone W is one."""
     text = respelled(cell.strip("[]() "))
-    return price_units(text) or (set() if " " in text else _units_in(f"({text})"))
+    return price_units(text) or (set() if re.search(r"[ \d]", text) else _units_in(f"({text})"))
 
 
 def _label_units(cells: list[str]) -> set[str]:
     """The units in a column of labels such as "Active import (kWh)", if each label has one."""
-    named = [_units_in(cell) for cell in set(cells) if not is_missing(cell)]
-    return set().union(*named) if all(named) else set()
+    labels = {cell for cell in cells if not is_missing(cell)}
+    return set().union(*map(_units_in, labels)) if all(map(_units_in, labels)) else set()
 
 
 def _require_one_unit(header: str, labels: list[str]) -> None:

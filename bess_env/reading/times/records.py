@@ -100,12 +100,19 @@ def parse_records(table: Table, columns: TimeColumns, value: int) -> Records:
 
     kept = np.array([stamp is not None for stamp in stamps])
     last = np.flatnonzero(kept).max(initial=-1)
+    describe = Records(table, columns, [], []).describe
+    undated = []
     for row in np.flatnonzero(~kept).tolist():
-        if last < 0 or not _is_note(list(table.grid[row]), columns, value, is_footer=row > last):
+        cells = list(table.grid[row])
+        if last < 0 or not _is_note(cells, columns, value, is_footer=row > last):
             raise InputError(
-                f"{Records(table, columns, [], []).describe(row)} is not a date and time that can "
-                "be read. Write it as 2024-01-31 13:00, or remove the row."
+                f"{describe(row)} is not a date and time that can be read. Write it as "
+                "2024-01-31 13:00, or remove the row."
             )
+        if is_number(cells[value]) and not any(map(is_summary, cells)):
+            undated.append(row)
+    if undated:
+        table = table.noting(f"Passed over: values with no time, first at {describe(undated[0])}.")
     return Records(
         table if kept.all() else table.take(kept),
         columns,

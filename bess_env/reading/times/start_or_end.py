@@ -1,15 +1,17 @@
 """Whether a single stamp marks the start or the end of its interval."""
 
+from contextlib import suppress
 from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
 from bess_env.errors import InputError
-from bess_env.reading.cells.numbers import rough_numbers
+from bess_env.reading.cells.numbers import parse_numbers
 from bess_env.reading.cells.stamps import DAY, HOUR
 from bess_env.reading.cells.words import says
 from bess_env.reading.options import STAMPS, quoted
+from bess_env.reading.tables.table import Objects
 from bess_env.reading.times.clock import Floats, Ints
 from bess_env.reading.times.columns import is_end_header
 from bess_env.reading.times.grid import local_steps
@@ -82,9 +84,9 @@ def _times_show_ends(records: Records, clues: Clues) -> bool:
         portal_marks_ends and (dialect.certainty == "likely" or not is_from_midnight)
     ):
         reason = f" ({dialect.name} marks ends)"
-    elif total := _total_up_to_each_stamp(records, clues):
+    elif counter := _counter_up_to_each_stamp(records, clues):
         reason = (
-            f". They are ends if {quoted(total)} is the meter's reading at each stamp, since it "
+            f". They are ends if {quoted(counter)} is the meter's reading at each stamp, since it "
             "already includes the value in its row"
         )
     elif opens_like_ends or is_whole_days or is_last_moment:
@@ -97,38 +99,51 @@ def _times_show_ends(records: Records, clues: Clues) -> bool:
     )
 
 
-def _total_up_to_each_stamp(records: Records, clues: Clues) -> str | None:
-    """The header of a running total that rises, up to each stamp, in proportion to its value.
+def _counter_up_to_each_stamp(records: Records, clues: Clues) -> str | None:
+    """The header of a counter that rises, up to each stamp, in proportion to that row's value.
 
-    An inverter's counter does so when the stamps are ends. It is no proof, because a spreadsheet's
-    cumulative sum looks the same.
+    An inverter's counter does so when the stamps are ends. So does a spreadsheet's cumulative sum,
+    whatever the stamps are, but that begins from nothing in the first row and never starts again.
     """
     table = records.table
-    rows = np.argsort(clues.wall, kind="stable")
-    rows = rows[np.argmax(clues.values[rows] > 0) :][:_ROWS_COMPARED]  # exports may begin at night
+    in_order = np.argsort(clues.wall, kind="stable")
+    first = np.argmax(clues.values[in_order] > 0)  # solar may begin with a night of zeros
+    compared = slice(first, first + _ROWS_COMPARED)
+    rows = in_order[compared]
     values = clues.values[rows]
+    cumulative_sum = np.nancumsum(clues.values[in_order])[compared]
     for column, header in enumerate(table.headers):
         # A glance at the first rows rules out most columns of a wide table.
-        first_rises = np.diff(rough_numbers(table.grid[rows[:24], column]))
+        first_rises = np.diff(_numbers(table.grid[rows[:24], column]))
         if column in records.columns.every or (first_rises < 0).sum() > 1:
             continue
-        rises = np.diff(rough_numbers(table.grid[rows, column]))
-        # Even a total that starts again each day rises far more often than it falls.
-        if (rises > 0).sum() < max(8, 4 * (rises < 0).sum()):
+        totals = _numbers(table.grid[rows, column])
+        rises = np.diff(totals)
+        # Even a counter that starts again each day rises far more often than it falls.
+        is_counter = (rises > 0).sum() >= max(8, 4 * (rises < 0).sum())
+        if not is_counter or _misfit(totals, cumulative_sum) < 0.01:
             continue
-        kept = (rises >= 0) & ~np.isnan(values[1:] + values[:-1])
-        as_ends = _misfit(rises[kept], values[1:][kept])
-        as_starts = _misfit(rises[kept], values[:-1][kept])
+        rises[rises < 0] = np.nan
+        as_ends = _misfit(rises, values[1:])
+        as_starts = _misfit(rises, values[:-1])
         if as_ends < 0.1 and as_ends < as_starts / 2 and as_starts > 0.001:
             return header
     return None
 
 
-def _misfit(rises: Floats, values: Floats) -> float:
+def _numbers(cells: Objects) -> Floats:
+    """The numbers in a column, or none if it holds text. Their scale does not matter here."""
+    for mark in ".,":
+        with suppress(InputError):
+            return parse_numbers(list(cells), decimal=mark, neighbours=(), separator="", place=str)
+    return np.array([])
+
+
+def _misfit(one: Floats, other: Floats) -> float:
     """How far the two are from being proportional: 0 if they are, and 1 if they share nothing."""
-    if not rises.sum() > 0 < values.sum():
-        return 1.0
-    return float(np.abs(rises / rises.sum() - values / values.sum()).sum() / 2)
+    known = ~np.isnan(one + other)
+    shares = [each[known] / (np.abs(each[known]).sum() or 1) for each in (one, other)]
+    return float(np.abs(shares[0] - shares[1]).sum() / 2)
 
 
 def lengths_before(records: Records, ends: Ints) -> Ints:

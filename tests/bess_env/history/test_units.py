@@ -69,6 +69,8 @@ def test_a_size_of_the_wrong_kind_is_refused(text):
         ("Load in watts", "W"),
         ("kW hourly", "kW"),
         ("kW HV", "kW"),
+        ("kW-H2", None),
+        ("Watts Bar (MW)", "MW"),
         ("Channel 1 kWh", "kWh"),
         ("1.8.0 kWh", "kWh"),
         ("KWH/hh (per half hour)", "kWh"),

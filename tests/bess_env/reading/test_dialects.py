@@ -65,6 +65,13 @@ def test_aemos_header_alone_counts_in_its_region_and_is_named_elsewhere(read, ch
     check(read(["SETTLEMENTDATE (UTC+10),price", *rows]), "2025-01-01T00:00+10", range(5))
 
 
+def test_a_meters_interval_date_and_time_are_not_aemos(read, check):
+    lines = ["Interval Date/Time,kWh", "2025-01-01 00:00,0", "2025-01-01 01:00,1"]
+    series = read(lines, timezone="America/Chicago")
+    check(series, "2025-01-01T00:00-06", range(2))
+    assert not series.attrs["notes"]
+
+
 def test_a_zone_that_the_file_names_goes_before_the_portals(read, check):
     lines = ["SETTLEMENTDATE (UTC),RRP", "2025-01-01 00:05,0", "2025-01-01 00:10,1"]
     check(read(lines, timezone=SYDNEY), "2025-01-01T00:00Z", range(2), "5min")

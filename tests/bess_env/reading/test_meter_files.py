@@ -89,7 +89,9 @@ def test_no_fixed_offset_is_advised_for_a_file_that_keeps_summer_time(read):
 
 
 @pytest.mark.parametrize("mark", [".", ","])
-def test_a_counter_raises_a_doubt_only_if_it_includes_its_row(read, check, mark):
+def test_a_counter_raises_a_doubt_only_if_it_includes_its_row_and_is_no_plain_sum(
+    read, check, mark
+):
     times = pd.date_range("2024-05-14", periods=48, freq="h")
     energy = np.random.default_rng(0).integers(1, 30, 48) / 10
 
@@ -97,8 +99,9 @@ def test_a_counter_raises_a_doubt_only_if_it_includes_its_row(read, check, mark)
         rows = (f"{t};{a:.1f};{b}" for t, a, b in zip(times, totals, energy, strict=True))
         return ["Time;Total;Energy", *(row.replace(".", mark) for row in rows)]
 
-    check(read(lines(energy.cumsum() - energy), "Energy"), "2024-05-14T00:00Z", energy)
-    for totals in (energy.cumsum(), energy.reshape(2, 24).cumsum(axis=1).ravel()):
+    for totals in (900 + energy.cumsum() - energy, energy.cumsum(), 3 * energy.cumsum()):
+        check(read(lines(totals), "Energy"), "2024-05-14T00:00Z", energy)
+    for totals in (900 + energy.cumsum(), energy.reshape(2, 24).cumsum(axis=1).ravel()):
         with pytest.raises(InputError, match="are ends if 'Total'"):
             read(lines(totals), "Energy")
         check(read(lines(totals), "Total"), "2024-05-14T00:00Z", totals.round(1))
@@ -119,6 +122,21 @@ def test_a_daily_pulse_is_not_its_own_running_total(read, check):
     pulses = 2 * (times.hour == 12)
     rows = (f"{time},{pulse}" for time, pulse in zip(times, pulses, strict=True))
     check(read(["Time,PV (kWh)", *rows]), "2024-05-14T00:00Z", pulses)
+
+
+@pytest.mark.parametrize("date", ["x2024-05-14 00:00", "l4/05/2024", "########"])
+def test_a_damaged_date_is_refused_in_the_first_row_too(read, date):
+    rows = [f"2024-05-14 {hour:02}:00,{hour}" for hour in range(1, 5)]
+    for n in (0, 2):
+        with pytest.raises(InputError, match=f"line {n + 2}: .* is not a date"):
+            read(["Time,kWh", *rows[:n], f"{date},7.5", *rows[n:]])
+
+
+def test_a_first_or_last_row_with_a_word_for_its_date_leaves_a_note(read):
+    rows = [f"2024-05-14 {hour:02}:00,{hour}" for hour in range(1, 5)]
+    assert "line 2 is a header" in read(["Time,kWh", "lost,7", *rows]).attrs["notes"][0]
+    assert "line 6: 'lost'" in read(["Time,kWh", *rows, "lost,7"]).attrs["notes"][0]
+    assert not read(["Time,2024", *rows, "Total,10"]).attrs["notes"]
 
 
 def test_a_series_says_whether_its_stamps_were_ends(read):
