@@ -16,6 +16,9 @@ _COVARIANCE_DECAY = 0.97
 # Steps between updates of the gradients' covariances, and between those of their eigenvectors.
 _COVARIANCE_EVERY = 4
 _BASIS_EVERY = 40
+# After a change of basis, the mean can point where the mean square is still 0. Adam's own steps
+# stay below this many learning rates, so the limit catches only that.
+_LARGEST_CHANGE = 10.0
 
 
 class Soap:
@@ -68,7 +71,7 @@ class _State:
         self.mean_square.lerp_(gradient.square(), 1 - beta2)
         change = mean / (self.mean_square / (1 - beta2 ** (count + 1))).sqrt_().add_(_EPSILON)
         if self.covariances:
-            change = left @ change @ right.mT
+            change = left @ change.clamp_(-_LARGEST_CHANGE, _LARGEST_CHANGE) @ right.mT
         self.parameter.add_(change, alpha=-learning_rate / (1 - _BETA1 ** (count + 1)))
 
 

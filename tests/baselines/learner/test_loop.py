@@ -73,3 +73,13 @@ def test_soap_solves_least_squares_with_nearly_dependent_inputs():
         (inputs @ (weights - truth)).square().mean().backward()
         optimiser.step(0.05 * (1 - step / 500))
     assert torch.allclose(weights, truth, atol=0.02)
+
+
+def test_soap_takes_no_leap_when_the_basis_turns_to_where_no_gradient_has_been():
+    random, weights = torch.Generator().manual_seed(0), torch.zeros(1, 60, 60, requires_grad=True)
+    optimiser = Soap([weights], [], Settings())
+    for step in range(41):
+        weights.grad = torch.zeros(1, 60, 60)
+        weights.grad[0, step, step] = 1 + torch.rand((), generator=random)
+        optimiser.step(1e-3)
+    assert weights.abs().max() < 41 * 1e-2
