@@ -49,8 +49,8 @@ class SlopesAlone(DischargePolicy):
             move = (low + high) / 2
             around = discharges(move[:, None] + [-1e-5, 1e-5])
             before, after = self._tables.step_costs(quotes, around).T
-            worth = prices[states, grid.cell(charges - move * grid.widths)] * 2e-5 * grid.widths
-            more = np.where(np.isinf(before) & np.isinf(after), move < 0, before > after + worth)
+            value = prices[states, grid.cell(charges - move * grid.widths)] * 2e-5 * grid.widths
+            more = np.where(np.isinf(before) & np.isinf(after), move < 0, before > after + value)
             low, high = np.where(more, move, low), np.where(more, high, move)
         return discharges(move), np.nan
 
@@ -65,10 +65,12 @@ def runs(folder: Path) -> Iterator[tuple[str, str | Path, int | None, int]]:
 
 
 def measure(source: str | Path, steps: int | None, seed: int) -> dict[str, Any]:
-    scenario, started = load_scenario(source), time.process_time()
+    scenario = load_scenario(source)
+    started = time.process_time()
     agent = agents.train("marginal", scenario, steps=steps, seed=seed)
     assert isinstance(agent, MarginalAgent)
-    seconds, result = time.process_time() - started, evaluate(agent, scenario, episodes=EPISODES)
+    seconds = time.process_time() - started
+    result = evaluate(agent, scenario, episodes=EPISODES)
     alone = None if steps else evaluate(SlopesAlone(agent), scenario, episodes=EPISODES).score
     return {
         "steps": agent.num_timesteps,

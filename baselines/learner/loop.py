@@ -35,7 +35,8 @@ def train_network(
     model = Trainable(inputs, settings, random)
     optimiser = Soap(model.weights, model.biases, settings)
     members, size = settings.members, settings.batch_size
-    done, total = 0, sum(experience.updates)
+    total = sum(experience.updates)
+    done = 0
 
     # One thread is quicker on nets this small, and gives the same result on any number of cores.
     threads = torch.get_num_threads()

@@ -1,6 +1,6 @@
 """SOAP: AdamW, run in the eigenbasis of each weight matrix's gradients.
 
-On the suite's fresh samples it gets much further than AdamW. Without the change of basis it is
+On the suite's fresh samples it gets further than AdamW. Without the change of basis it is
 AdamW itself.
 """
 

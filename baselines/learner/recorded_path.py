@@ -93,7 +93,8 @@ class PathExperience:
     def __init__(
         self, tables: Tables, quotes: Records, prices: Floats, features: Features, cells: int
     ) -> None:
-        steps, step_hours = len(quotes), tables.scenario.step_hours
+        steps = len(quotes)
+        step_hours = tables.scenario.step_hours
         self._quotes = quotes
         self._cells = cells
         self._grid = battery_grid(tables, cells * REFINEMENT)
@@ -131,7 +132,8 @@ class PathExperience:
     def _realised_values(self, predict: Predict | None) -> Singles:
         """What a MWh that is stored after each step went on to earn, (steps, cells), in the hands
         of the network or else of perfect foresight."""
-        grid, count = self._grid, len(self._quotes)
+        grid = self._grid
+        count = len(self._quotes)
         values = np.empty((count, self._cells), np.float32)
         # What is left at the end is sold at the usual price.
         sale_price = self._features.level[count - 1] / energy_drawn(grid.models[0], 1.0)

@@ -53,7 +53,8 @@ def nearest_observed_steps(paths: Integers, known: KnownScenario) -> Integers:
     The learner asks only for the cost of steps that it saw. Any other takes that of the most
     similar day with the same state at the same time, or else of the nearest time of day.
     """
-    horizon, times_of_day = paths.shape[1], known.times_of_day
+    horizon = paths.shape[1]
+    times_of_day = known.times_of_day
     visits = np.bincount((np.arange(horizon) * known.states + paths).ravel())
     steps, states = np.divmod(np.flatnonzero(visits), known.states)
     weights = visits[visits > 0]

@@ -13,7 +13,8 @@ from bess_env.envs.conversion import ActionMode
 from bess_env.files import PathLike, atomic_path, check_format, reading_archive
 
 FORMAT = 1
-_DESCRIPTION, _DETAILS = "bess-env.json", "details.json"
+_DESCRIPTION = "bess-env.json"
+_DETAILS = "details.json"
 
 _Agent = TypeVar("_Agent")
 
@@ -42,7 +43,7 @@ def write_archive(
 
 
 def read_archive(path: PathLike, build: Callable[[Archive], _Agent]) -> _Agent:
-    """Whatever `build` misses in the contents counts as damage too."""
+    """Open a file and build its agent. If `build` finds an entry missing, the file is damaged."""
     with reading_archive(path, "a saved agent"):
         with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as entries:
             description = json.loads(entries[_DESCRIPTION])

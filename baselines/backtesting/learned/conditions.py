@@ -13,7 +13,7 @@ from bess_env.history.calendar import show
 WARM_UP_DAYS = 6
 FEW_DAYS = 14
 STALE_DAYS = 366
-LEAST_COVER = 0.25  # of the training steps, for a forecast that begins late to be read
+LEAST_COVER = 0.25  # A forecast that begins late is read if it covers this share of the training.
 
 _NAMES = {
     "day_ahead_price": "day-ahead prices (--day-ahead-column)",

@@ -36,7 +36,8 @@ class _View:
     """A history's columns, and summaries of them that look only backwards. Spans are in hours."""
 
     def __init__(self, history: History, timing: Timing, inputs: tuple[str, ...]) -> None:
-        self._timing, self._step_hours = timing, history.step_hours
+        self._timing = timing
+        self._step_hours = history.step_hours
         self._rows = np.arange(len(history))
         self._given = history.table
         if len(history.ahead):
@@ -65,9 +66,11 @@ class _View:
         return np.where(np.isnan(values), self.price, values)
 
     def relate(self, prices: Floats) -> Floats:
+        """The distance from the level, in spreads and through asinh."""
         return np.asarray(np.arcsinh((prices - self.level) / self.spread))
 
     def gap(self, prices: Floats, others: Floats) -> Floats:
+        """The difference of two prices, on a finer scale than `relate` has."""
         return np.asarray(np.arcsinh(4 * (prices - others) / self.spread))
 
     def earlier(self, values: Floats, steps: int) -> Floats:
@@ -77,17 +80,19 @@ class _View:
         return pd.Series(values).ewm(halflife=half_life / self._step_hours).mean().to_numpy()
 
     def usual(self, values: Floats, days: float, leads: tuple[int, ...]) -> list[Floats]:
-        """For each lead, a fading mean of earlier days at the time of day that it reaches."""
+        """For each lead, earlier days' mean at that time of day, with a half-life of `days`."""
         hourly = pd.Series(values).rolling(self.steps(1), min_periods=1).mean()
         means = hourly.groupby(self.clock).ewm(halflife=days).mean().droplevel(0).sort_index()
         return [self.yesterday(means.to_numpy(), lead) for lead in leads]
 
     def yesterday(self, values: Floats, lead: float) -> Floats:
+        """The values a day before the time that is `lead` hours ahead."""
         return self.earlier(values, self.day - (self.steps(lead) if lead else 0))
 
     def ahead(self, name: str, leads: range | tuple[int, ...]) -> list[Floats]:
         """A column's values at each lead, or those of a day before where they are not known."""
-        values, present = self._given[name].to_numpy(), self.column(name)
+        values = self._given[name].to_numpy()
+        present = self.column(name)
         known = self._timing.known_until(pd.DatetimeIndex(self._given.index), name)
         found = []
         for lead in leads:
@@ -99,6 +104,7 @@ class _View:
 
 
 def _latest(view: _View, inputs: tuple[str, ...]) -> Iterator[Floats]:
+    """The features of the last few steps. Training adds less noise to these than to the rest."""
     price, relative = view.price, view.relative
     yield from (view.earlier(relative, steps) for steps in range(4))
     yield view.gap(price, view.earlier(price, 1))
