@@ -5,7 +5,8 @@ import pandas as pd
 from baselines.backtesting.planning.planner import MAX_HOURS, cycle_hours
 from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import FORECAST_HOUR
-from bess_env.history.echo import echo, show_price
+from bess_env.history.display import Display
+from bess_env.history.echo import echo
 from bess_env.history.plausibility import doubts
 
 ENOUGH_DAYS = 27
@@ -45,7 +46,7 @@ def assumptions(ledger: Ledger) -> list[str]:
 
 def notes_on_savings(ledger: Ledger, schedules: dict[str, pd.DataFrame]) -> list[str]:
     battery = ledger.battery
-    final_price = show_price(ledger.final_price, ledger.history, battery)
+    final_price = Display(ledger.history.currency, battery.capacity).price(ledger.final_price)
     notes = [f"Assumed: what is left at the end earns {final_price}."]
     uncertain = {"surplus_price", "forecast_error"} & set(ledger.history.table)
     if uncertain and ledger.tables.model["elasticity"][0] > 0:

@@ -195,7 +195,7 @@ def _present(
             f"from {show(times[0])} to {show(end)}."
         )
     last = times[-1]
-    if timing.name == "published" and not history.is_site:
+    if timing.name == "published" and not history.kind.is_metered:
         # A market's history was fresh when its last prices came out, and a site's at its last step.
         last = times[int(timing.known_until(times).searchsorted(len(times) - 1))]
     return last, [

@@ -71,7 +71,8 @@ def plan(
 def _print(result: "Plan", price_unit: str, per_mwh: float) -> None:
     from bess_env.units import units_for
 
-    schedule, units = result.schedule, units_for(result.battery.capacity)
+    schedule = result.schedule
+    units = units_for(result.battery.capacity)
     rate = units.factor / result.step_hours
     digits = max(2, math.ceil(math.log10(per_mwh)))
 

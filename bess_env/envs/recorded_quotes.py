@@ -12,10 +12,14 @@ from bess_env.model.tables import MARK_HOURS, Tables, complete_quotes
 
 def recorded_quotes(tables: Tables, history: History, steps: Integers) -> tuple[Records, Integers]:
     """Each recorded step's quote, and the scenario's nearest state. `steps` are the scenario's."""
-    of_kind = _site_quotes if history.is_site else _market_quotes
-    quotes, states, worths = of_kind(tables, history.table, steps)
-    marks = pd.Series(worths).ewm(halflife=MARK_HOURS / history.step_hours).mean().to_numpy()
-    quotes["mark"], quotes["next_mark"] = marks, np.roll(marks, -1)
+    kind = history.kind
+    quotes, states, marginal_values = _QUOTES_OF_KIND[kind.name](tables, kind.quantities, steps)
+    # The reward values stored energy at a mark, which here is a fading mean of the past.
+    marks = (
+        pd.Series(marginal_values).ewm(halflife=MARK_HOURS / history.step_hours).mean().to_numpy()
+    )
+    quotes["mark"] = marks
+    quotes["next_mark"] = np.roll(marks, -1)
     complete_quotes(tables.model, tables.knots, quotes)
     return quotes, states
 
@@ -43,7 +47,6 @@ def _site_quotes(
     tables: Tables, record: pd.DataFrame, steps: Integers
 ) -> tuple[Records, Integers, Floats]:
     """A record shows no outages, so its limits are those of the scenario's likeliest state."""
-    record = record.rename(columns={"forward_price": "import_price"})
     energy = float((tables.quotes["load"] - tables.quotes["solar"]).std()) or 1.0
     units = {"import_price": tables.price_unit, "export_price": tables.price_unit}
     units |= {"load": energy, "solar": energy}
@@ -57,14 +60,22 @@ def _site_quotes(
     return quotes, states, meter_values(quotes)
 
 
+_QUOTES_OF_KIND = {"market": _market_quotes, "site": _site_quotes}
+
+
 def _nearest_states(
     tables: Tables,
     steps: Integers,
     sought: dict[str, tuple[Floats, float]],
     barred: NDArray[np.bool_] | None = None,
 ) -> Integers:
-    """`sought` has the recorded values of some fields of a quote, and units of distance."""
-    nearest, least = np.zeros(len(steps), np.int64), np.full(len(steps), np.inf)
+    """For each recorded step, the scenario's state whose quote is nearest in least squares.
+
+    `sought` maps fields of a quote to their recorded values and to the scale of a distance in
+    them. `barred` is (steps, states), and marks the states that may not be chosen.
+    """
+    nearest = np.zeros(len(steps), np.int64)
+    least = np.full(len(steps), np.inf)
     for state in range(tables.quotes.shape[1]):
         distance = np.zeros(len(steps))
         for field, (values, unit) in sought.items():

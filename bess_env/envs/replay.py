@@ -24,7 +24,7 @@ from bess_env.errors import InputError
 from bess_env.history.calendar import hour_of_week, show, slots
 from bess_env.history.joining import HistorySource, as_history
 from bess_env.history.record import History
-from bess_env.history.steps import STEP_MINUTES
+from bess_env.history.series.steps import STEP_MINUTES
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.settlement import info_names, settle, write_outcome
 from bess_env.model.step import decode, draw_step_error, itemise
@@ -76,7 +76,8 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         self.history = as_history(history)
         self.scenario = _matched(load_scenario(scenario), self.history)
         self.action_mode = action_mode
-        self.action_space = box = action_space(action_mode)
+        box = action_space(action_mode)
+        self.action_space = box
         self.observation_names = observation_names(self.scenario)
         self.observation_space = observation_space(self.observation_names)
         self._action_shape = box.shape
@@ -105,7 +106,8 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        battery, options = self.scenario.battery, options or {}
+        battery = self.scenario.battery
+        options = options or {}
         check_options(options, battery, episode=len(self._spans) - 1)
         super().reset(seed=seed)
         drawn = self.np_random.integers(len(self._spans))
@@ -119,7 +121,8 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         if self._step == self._stop:
             cause = "The episode has ended" if self._stop else "No episode has begun"
             raise ResetNeeded(f"{cause}: call reset() before step().")
-        tables, step = self._tables, self._step
+        tables = self._tables
+        step = self._step
         last = step + 1 == self._stop
         quote = self._quotes[step : step + 1].copy()
         if last:
@@ -140,7 +143,8 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         )
         values = outcome.tolist()
         info = dict(zip(self._info_names, values, strict=True))
-        self._step, self._charge = step + 1, info["charge"]
+        self._step += 1
+        self._charge = info["charge"]
         reward = values[self._reward_entry] * self._reward_factor
         return self._observe(), reward, last, False, info
 
@@ -160,7 +164,7 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
 
 def _matched(scenario: Scenario, history: History) -> Scenario:
     """The scenario with the history's limits, if it is of the same kind and step."""
-    kind = "site" if history.is_site else "market"
+    kind = history.kind.name
     if scenario.exogenous.section != kind:
         raise InputError(
             f"The history is that of a {kind}, and the scenario is a {scenario.exogenous.section}. "
@@ -232,7 +236,8 @@ def play_step(
     out: Floats,
 ) -> float:
     """`settle`, with the imbalance priced as it turned out. Returns the next idle charge."""
-    model, quote = models[0], expected[0]
+    model = models[0]
+    quote = expected[0]
     decision = decode(model, knots, quote, charge, action)
     outcome = settle(
         model, knots, penalty, quote, charge, idle_charge, decision, error, last, quote.next_mark

@@ -10,17 +10,14 @@ import pandas as pd
 
 from bess_env.errors import InputError, require_count
 from bess_env.files import PathLike, write_text
-from bess_env.history.comparison import Comparison
 from bess_env.history.echo import echo
-from bess_env.history.foresight_value import Paths, weekly_foresight
+from bess_env.history.fit.comparison import Comparison
+from bess_env.history.fit.foresight_value import Paths, weekly_foresight
+from bess_env.history.fit.simulation import simulated_weeks, weeks_needed
 from bess_env.history.joining import HistorySource, as_history
-from bess_env.history.market_fit import MarketFit
 from bess_env.history.plausibility import doubts
 from bess_env.history.record import History
 from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms
-from bess_env.history.short_form import ShortForm
-from bess_env.history.simulation import recorded_paths, simulated_weeks, weeks_needed
-from bess_env.history.site_fit import SiteFit
 from bess_env.scenarios import Battery, Scenario, ScenarioSource
 from bess_env.scenarios.toml_files import format_document, scenario_from_document
 
@@ -34,8 +31,14 @@ PLACEHOLDER_BATTERY = Battery(
 )
 FORESIGHT_ERROR = 0.1  # the share by which simulated foresight may miss the recorded, unremarked
 _CLOSE_ENOUGH = 0.02
-_SLOWER, _FASTER = 0.5 ** np.arange(1, 8), (2.0, 4.0)
+_SLOWER = tuple(0.5**halvings for halvings in range(1, 8))
+_FASTER = (2.0, 4.0)
 _LINE_WIDTH = 100
+_UNFITTED = {
+    "day_ahead_price": "day_ahead_price",
+    "price_forecast": "price_forecast",
+    "two_way": "what passed the meter both ways within a step",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,80 +109,60 @@ def fit_scenario(
         require_count("states", states, 3, MAX_FITTED_STATES)
     if (length := len(history) * history.step_hours / 24) < MIN_DAYS - 1 / 24:
         raise InputError(f"A fit needs {MIN_DAYS} days of history or more, not {length:.1f}.")
-    form = _short_form(history, states, battery, elasticity, final_price)
+    kind = history.kind
+    form = kind.fit(states, battery, elasticity, final_price)
     sheet = battery.model_dump(exclude_defaults=True, exclude={"deep_discharge"})
     if battery.deep_discharge is not None:
         sheet["deep_discharge"] = battery.deep_discharge.to_document()
 
-    def document(pace: float, days: int) -> dict[str, Any]:
+    def document(rate: float, days: int) -> dict[str, Any]:
         return {
             "horizon": round(days * 24 / history.step_hours),
             "step_hours": history.step_hours,
             "battery": sheet,
-            form.section: form.document(pace),
+            kind.name: form.document(rate),
         }
 
-    def weeks(pace: float, seed: int) -> Paths:
-        return simulated_weeks(scenario_from_document(document(pace, 7)), count, seed)
+    def weeks(rate: float, seed: int) -> Paths:
+        return kind.paths(simulated_weeks(scenario_from_document(document(rate, 7)), count, seed))
 
     def foresight(paths: Paths) -> float:
         return float(weekly_foresight(paths, battery, history.step_hours).mean())
 
-    recorded = recorded_paths(history)
+    recorded = kind.recorded_paths()
     savings = weekly_foresight(recorded, battery, history.step_hours)
-    target, count = float(savings.mean()), weeks_needed(savings, history.step_hours)
-    pace = _find_pace(lambda pace: foresight(weeks(pace, seed=0)), target)
-    simulated = weeks(pace, seed=1)  # not the draws that were tuned on
+    target = float(savings.mean())
+    count = weeks_needed(savings, history.step_hours)
+    rate = _find_rate(lambda rate: foresight(weeks(rate, seed=0)), target)
+    simulated = weeks(rate, seed=1)  # not the draws that were tuned on
     values = {"recorded": target, "simulated": foresight(simulated)}
     comparisons = _comparisons(history, recorded, simulated)
     notes += form.notes
-    if pace != 1:
+    notes += [
+        f"Dropped: {description}, for which a scenario has no place."
+        for column, description in _UNFITTED.items()
+        if column in history.table and history.table[column].any()
+    ]
+    if rate != 1:
         notes.append(
-            f"Fitted: states change at {pace:.2g} times the counted rate, so that foresight saves "
+            f"Fitted: states change at {rate:.2g} times the counted rate, so that foresight saves "
             "as much with this battery as it did on the record."
         )
     notes += echo(history, battery, elasticity)
     notes += doubts(history, battery, final_price, is_placeholder=battery == PLACEHOLDER_BATTERY)
     notes += _mismatches(comparisons, values)
-    fitted = document(pace, days)
-    text = _file_text(form.section, fitted, notes)
+    fitted = document(rate, days)
+    text = _file_text(kind.name, fitted, notes)
     prices = comparisons[0].beside()
     return Fit(scenario_from_document(fitted), text, tuple(notes), prices, values, comparisons)
 
 
-def _short_form(
-    history: History,
-    states: int | None,
-    battery: Battery,
-    elasticity: float,
-    final_price: float | None,
-) -> ShortForm:
-    form: ShortForm
-    if history.is_site:
-        form = SiteFit(history, states, final_price or 0.0)
-        if elasticity:
-            form.notes.append("Dropped: the elasticity, as a site does not move its prices.")
-    elif final_price is None:
-        form = MarketFit(history, states, battery, elasticity)
-    else:
-        raise InputError(
-            "--final-price (final_price in Python) is for a site. A market's scenario sells what "
-            "is left at its last price, so leave it out."
-        )
-    unfitted = history.table.filter(["day_ahead_price", "price_forecast", "two_way"])
-    form.notes += [
-        f"Dropped: {name}, for which a scenario has no place."
-        for name, column in unfitted.items()
-        if column.any()
-    ]
-    return form
+def _find_rate(value: Callable[[float], float], target: float) -> float:
+    """The multiple of the chain's counted rate at which `value` meets `target`, or comes nearest.
 
-
-def _find_pace(value: Callable[[float], float], target: float) -> float:
-    """The pace of the chain at which `value` meets `target`, or else comes nearest.
-
-    A chain forgets the level that a spike or a noisy step came from. At the counted pace it
-    therefore swings more than the record does, and a battery would earn on that.
+    A chain forgets the level that a spike or a noisy step came from. At the counted rate it
+    therefore swings more than the record does, and a battery would earn on that. The rate is
+    halved or doubled until the miss changes sign, and then interpolated.
     """
     if target <= 0:
         return 1.0
@@ -187,27 +170,24 @@ def _find_pace(value: Callable[[float], float], target: float) -> float:
     misses = {last: value(last) / target - 1}
     if abs(misses[last]) <= _CLOSE_ENOUGH:
         return last
-    for pace in _SLOWER.tolist() if misses[last] > 0 else _FASTER:
-        misses[pace] = value(pace) / target - 1
-        if misses[pace] * misses[last] <= 0:
-            return float(last + (pace - last) * misses[last] / (misses[last] - misses[pace]))
-        last = pace
-    # Each halving or doubling has to be worth it.
-    return min(misses, key=lambda pace: abs(misses[pace]) + _CLOSE_ENOUGH * abs(np.log2(pace)))
+    for rate in _SLOWER if misses[last] > 0 else _FASTER:
+        misses[rate] = value(rate) / target - 1
+        if misses[rate] * misses[last] <= 0:
+            return last + (rate - last) * misses[last] / (misses[last] - misses[rate])
+        last = rate
+    # No rate met the target, so each halving or doubling must have brought it clearly nearer.
+    return min(misses, key=lambda rate: abs(misses[rate]) + _CLOSE_ENOUGH * abs(np.log2(rate)))
 
 
 def _comparisons(history: History, recorded: Paths, simulated: Paths) -> tuple[Comparison, ...]:
-    def compare(name: str, unit: str, path: str, scale: float = 1.0) -> Comparison:
-        record = pd.Series(getattr(recorded, path)[0] * scale, history.times)
-        return Comparison(name, unit, record, getattr(simulated, path) * scale)
-
-    price = f"{history.currency or 'money'}/MWh"
-    if not history.is_site:
-        return (compare("forward price", price, "buy"),)
-    return (
-        compare("import price", price, "buy"),
-        compare("export price", price, "sell"),
-        compare("net load", "kW", "net_load", 1000 / history.step_hours),
+    price_unit = f"{history.currency or 'money'}/MWh"
+    records = history.kind.compared(recorded, price_unit)
+    weeks = history.kind.compared(simulated, price_unit)
+    return tuple(
+        Comparison(
+            record.name, record.unit, pd.Series(record.values[0], history.times), each.values
+        )
+        for record, each in zip(records, weeks, strict=True)
     )
 
 

@@ -7,12 +7,12 @@ import pandas as pd
 from bess_env.errors import InputError
 from bess_env.history.calendar import Moment, show
 from bess_env.history.market.inputs import MarketInputs
-from bess_env.history.prices import convert_prices
 from bess_env.history.record import History
-from bess_env.history.resampling import Intervals, Series
+from bess_env.history.series.intervals import Intervals, Series
+from bess_env.history.series.prices import convert_prices
+from bess_env.history.series.steps import averaging_note, common_steps, dropped_note, steps_ahead
 from bess_env.history.site.connection import checked_connection
 from bess_env.history.site.inputs import Registers, SiteInputs
-from bess_env.history.steps import averaging_note, common_steps, dropped_note, steps_ahead
 from bess_env.history.units import PriceUnit
 
 HistorySource: TypeAlias = "History | pd.Series[float]"

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bess_env.history.kind import Kind
+from bess_env.history.market.kind import MarketKind
 from bess_env.history.site.connection import Connection
+from bess_env.history.site.kind import SiteKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,13 @@ class History:
     @property
     def is_site(self) -> bool:
         return "load" in self.table
+
+    @property
+    def kind(self) -> Kind:
+        """The market's or the site's variant, which holds all that differs between the two."""
+        if self.is_site:
+            return SiteKind(self.table, self.step_hours, self.connection)
+        return MarketKind(self.table, self.step_hours)
 
     def part(self, first: int = 0, stop: int | None = None) -> "History":
         """These steps alone, with nothing ahead."""

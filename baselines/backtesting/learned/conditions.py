@@ -97,8 +97,8 @@ class Conditions(BaseModel):
                 f"The learned policy was trained on steps of {self.step_minutes} minutes, and "
                 f"these are of {here.step_minutes}. Give --step-minutes, or train it again."
             )
-        if ("load" in self.inputs) != history.is_site:
-            then, now = ("market", "site") if history.is_site else ("site", "market")
+        then = "site" if "load" in self.inputs else "market"
+        if then != (now := history.kind.name):
             raise InputError(f"The learned policy was trained on a {then}, and this is a {now}.")
         if missing := [_NAMES.get(name, name) for name in self.inputs if name not in history.table]:
             raise InputError(f"The learned policy needs {' and '.join(missing)}, as in training.")

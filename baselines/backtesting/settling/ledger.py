@@ -102,6 +102,8 @@ class Ledger:
             np.full(len(steps), np.nan) if recourses is None else recourses,
             entries,
         )
+        for column in ("bill", "cost"):
+            entries[:, _COLUMNS.index(column)] += self.terms.fixed_bills[rows]
         # Adding 0 turns -0.0 into 0.0, which would otherwise show in the files.
         schedule = pd.DataFrame(entries + 0.0, self.history.times[rows], _COLUMNS)
         schedule["sale"] = np.append(np.zeros(len(steps) - 1), left * self._after_wear(final_price))

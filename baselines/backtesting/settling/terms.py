@@ -13,7 +13,11 @@ from baselines.backtesting.clock import step_times
 from baselines.backtesting.timing import Timing
 from bess_env.errors import InputError
 from bess_env.history import History
-from bess_env.history.settlement import assume_spread, fit_forecast_error, require_bounded_trade
+from bess_env.history.market.settlement import (
+    assume_spread,
+    fit_forecast_error,
+    require_bounded_trade,
+)
 from bess_env.model.records import Floats, Records
 from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import Battery, Scenario
@@ -28,6 +32,7 @@ class Terms(ABC):
         input_columns: The history's columns that a backtest's schedule repeats.
         selling_column: The one that holds the price at which energy is sold.
         demand_errors: By step, how far the demand turned out above what was expected.
+        fixed_bills: By step, the part of the bill that no battery changes.
         net_load: By step, the load less the solar. Only a site has one.
         notes: What was assumed.
     """
@@ -39,6 +44,7 @@ class Terms(ABC):
 
     def __init__(self, history: History) -> None:
         self._history = history
+        self.fixed_bills: Floats = np.zeros(len(history))
         self.notes: list[str] = []
 
     def tabulate(self, steps: range, battery: Battery, final_price: float = 0.0) -> Tables:
@@ -93,6 +99,9 @@ class SiteTerms(Terms):
             )
         self.demand_errors = np.zeros(len(history))
         self.net_load = (history.table["load"] - history.table["solar"]).to_numpy()
+        if "two_way" in history.table:  # The meter bills both flows, and the model only their net.
+            spread = history.table["forward_price"] - history.table["export_price"]
+            self.fixed_bills = (history.table["two_way"] * spread).to_numpy()
 
     def _section(self, steps: slice, final_price: float) -> dict[str, dict[str, object]]:
         table = self._history.table.iloc[steps]

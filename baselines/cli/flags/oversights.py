@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from baselines.cli.flags.series import Readings
 from bess_env.errors import InputError
 from bess_env.history import History
-from bess_env.history.prices import doubt_size, names_a_price
+from bess_env.history.series.intervals import Series
+from bess_env.history.series.prices import doubt_size, names_a_price
 from bess_env.history.units import PriceUnit, flow_unit_in
 from bess_env.reading.options import listing
 from bess_env.reading.tables.units import full_header
@@ -30,51 +31,61 @@ _SOLAR = re.compile(r"solar|solaire|photovolta|(?<![a-z])pv(?![a-z])|generation|
 _NO_ENERGY = re.compile(r"kvar|reacti|reakti|blind|cost|price|preis|prix")
 
 
-def unread_columns(history: History, readings: Readings, *, has_export_price: bool) -> list[str]:
-    """Check notes on columns and row labels that no flag names, and on a load that is imports."""
+def unread_columns(readings: Readings, *, has_export_price: bool) -> list[str]:
+    """Check notes on the columns and the row labels that no flag names."""
     read = [*readings.series.values(), *readings.metered]
-    used = {each.name for each in read}
-    headers = [header for each in read for header in each.attrs.get("headers", ())]
-    unread = [header for header in dict.fromkeys(headers) if header not in used]
-    as_site = "" if history.is_site else ", and the load as --load-column"
+    unread = [header for header in _headers(read) if header not in {each.name for each in read}]
+    with_load = "" if readings.metered else ", and any load as --load-column"
     notes = []
 
     prices = [header for header in unread if _is_export_price(header)]
     if prices and not has_export_price and "export_price" not in readings.series:
-        earn = "nothing" if history.is_site else "the import price"
         notes.append(
-            f"Check: no flag names the column {prices[0]!r}, so exports earn {earn}. If it is a "
-            f"site's export price, give --export-column {prices[0]!r}{as_site}."
+            f"Check: no flag names the column {prices[0]!r}. If it is a site's export price, give "
+            f"--export-column {prices[0]!r}{with_load}."
         )
-    beside_meter = {header for each in readings.metered for header in each.attrs.get("headers", ())}
-    flows = [header for header in unread if header in beside_meter] + readings.unread_labels
-    flows = [name for name in flows if not names_a_price(name)]
+    flows = [name for name in unread if name in _headers(readings.metered)]
+    flows = [name for name in flows + readings.unread_labels if not names_a_price(name)]
     if readings.registers:
         return notes + _unread_registers(readings, flows)
 
-    load = readings.series.get("load")
-    is_imports = load is not None and _direction(str(load.name)) == "import"
+    has_solar = "solar" in readings.series
+    is_imports = _load_is_named_like_imports(readings)
     exports = [name for name in flows if _direction(name) == "export"]
-    if exports and (is_imports or "solar" not in readings.series):
+    if exports and (is_imports or not has_solar):
         notes.append(
             f"Check: no flag names {exports[0]!r}, so the battery has no exports to store. If the "
             "load is a meter's imports, give it as --grid-import-column, with "
             f"--grid-export-column {exports[0]!r}."
         )
-    if is_imports and "solar" in readings.series and "solar counts twice" not in str(history.notes):
-        notes.append(
-            "Check: the load is named like a meter's imports, which are net of solar. If so, solar "
-            "counts twice: give it as --grid-import-column, with --grid-export-column."
-        )
-    solar = [
-        h for h in unread if _SOLAR.search(h.lower()) and not names_a_price(h) and h not in prices
-    ]
-    if solar and "solar" not in readings.series and not is_imports:
+    solar = [name for name in unread if _SOLAR.search(name.lower()) and name not in prices]
+    solar = [name for name in solar if not names_a_price(name)]
+    if solar and not has_solar and not is_imports:
         notes.append(
             f"Check: no flag names the column {solar[0]!r}. If it is a site's solar, and the load "
-            f"is not net of it, give --solar-column {solar[0]!r}{as_site}."
+            f"is not net of it, give --solar-column {solar[0]!r}{with_load}."
         )
     return notes
+
+
+def solar_counted_twice(history: History, readings: Readings) -> list[str]:
+    """A note from the load's name, unless its values have given one already."""
+    is_noted = any("solar counts twice" in note for note in history.notes)
+    if is_noted or "solar" not in readings.series or not _load_is_named_like_imports(readings):
+        return []
+    return [
+        "Check: the load is named like a meter's imports, which are net of solar. If so, solar "
+        "counts twice: give it as --grid-import-column, with --grid-export-column."
+    ]
+
+
+def _load_is_named_like_imports(readings: Readings) -> bool:
+    return "load" in readings.series and _direction(str(readings.series["load"].name)) == "import"
+
+
+def _headers(series: list[Series]) -> list[str]:
+    """Those of the tables from which these series were read."""
+    return list(dict.fromkeys(name for each in series for name in each.attrs.get("headers", ())))
 
 
 def _unread_registers(readings: Readings, names: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from bess_env.errors import InputError, require_choice
 
 if TYPE_CHECKING:
     from baselines.cli.flags.registers import MeterLayout
-    from bess_env.history.resampling import Series
+    from bess_env.history.series.intervals import Series
 
 _READING = (
     "timezone",

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bess_env.errors import InputError
-from bess_env.history.flows import single_flow
-from bess_env.history.resampling import Intervals, Series
+from bess_env.history.series.flows import single_flow
+from bess_env.history.series.intervals import Intervals, Series
 
 
 @dataclass(frozen=True)

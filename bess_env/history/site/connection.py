@@ -5,7 +5,8 @@ from typing import TypedDict, cast
 
 import numpy as np
 
-from bess_env.history.prices import checked_number
+from bess_env.history.display import Display
+from bess_env.history.series.prices import checked_number
 from bess_env.history.units import show_size
 from bess_env.scenarios.site import NO_LIMIT, Site
 
@@ -62,13 +63,28 @@ def checked_connection(given: Mapping[str, float | bool | None], per_mwh: float)
     return cast(Connection, terms)
 
 
-def describe_rules(connection: Connection) -> list[str]:
-    """A phrase for each rule that is set, unless a stricter one makes it idle."""
-    return [
+def describe_limits(connection: Connection, display: Display) -> str:
+    imports = "imports are unlimited"
+    if "import_limit" in connection:
+        limit = display.power(connection["import_limit"])
+        imports = f"charging never lifts imports above {limit}, though the load may"
+        if "excess_price" in connection:
+            imports = f"imports above {limit} cost {display.price(connection['excess_price'])} more"
+    exports = "exports are unlimited"
+    if "export_limit" in connection:
+        exports = f"exports are at most {display.power(connection['export_limit'])}"
+    return f"Limits: {imports}; {exports}."
+
+
+def describe_rules(connection: Connection) -> str:
+    """A rule is left out where a stricter one makes it idle."""
+    phrases = [
         phrase
         for name, phrase in RULES.items()
         if name in connection and _STRICTER_RULES.get(name) not in connection
     ]
+    free = "within those limits the battery may buy and sell, and solar may be curtailed"
+    return f"Rules: {'; '.join(phrases) or free}."
 
 
 def terms_left_out(site: Site, connection: Connection) -> list[str]:

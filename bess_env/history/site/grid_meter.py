@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
-from bess_env.history.flows import as_power
-from bess_env.history.resampling import Intervals
+from bess_env.history.series.flows import as_power
+from bess_env.history.series.intervals import Intervals
 from bess_env.scenarios.chain import Floats
 
 _STRAY_SHARE = 0.01  # of a register's energy, which may have the wrong sign by rounding

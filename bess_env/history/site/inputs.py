@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bess_env.errors import InputError
-from bess_env.history.flows import as_power, single_flow
-from bess_env.history.prices import checked_number
-from bess_env.history.resampling import Intervals, Series
+from bess_env.history.series.flows import as_power, single_flow
+from bess_env.history.series.intervals import Intervals, Series
+from bess_env.history.series.prices import checked_number
+from bess_env.history.series.steps import averaging_note
 from bess_env.history.site.connection import Connection
 from bess_env.history.site.grid_meter import metered_flows
 from bess_env.history.site.nights import zero_at_night
-from bess_env.history.steps import averaging_note
 from bess_env.history.units import show_size
 
 Registers: TypeAlias = "Series | Sequence[Series]"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bess_env.history.resampling import Intervals
+from bess_env.history.series.intervals import Intervals
 
 _DAY = 86_400
 _WINDOW_DAYS = 15

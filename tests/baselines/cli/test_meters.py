@@ -79,6 +79,21 @@ def test_a_meters_imports_and_exports_give_its_bill(backtest, flags):
     assert not [note for note in checks(result) if "final sale" not in note]
 
 
+def test_the_bill_counts_both_flows_of_a_step_and_exports_at_a_loss(backtest):
+    random = np.random.default_rng(0)
+    times = pd.date_range("2024-05-13", periods=4 * 96, freq="15min", name="Time")
+    meter = pd.DataFrame(random.exponential(0.2, (len(times), 2)), times, ["In kWh", "Out kWh"])
+    meter.to_csv("meter.csv")
+    spot = pd.Series(random.normal(0.05, 0.1, 96), times[::4], name="Spot (EUR/kWh)")
+    spot.to_csv("spot.csv")
+    result = backtest(
+        "--prices spot.csv --export-price -0.02 --load meter.csv --grid-import-column 'In kWh' "
+        "--grid-export-column 'Out kWh'"
+    )
+    own = meter["In kWh"] * spot.reindex(times).ffill() + 0.02 * meter["Out kWh"]
+    assert result["bill_without_battery"] == pytest.approx(own["2024-05-15":].sum())
+
+
 def test_exports_that_no_flag_names_are_noted(backtest):
     (note,) = checks(backtest(f"{ENERGY} --load-column Imported"))
     assert "--grid-export-column 'Exported to grid (Wh)'" in note

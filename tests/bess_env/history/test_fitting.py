@@ -8,8 +8,7 @@ import pytest
 import baselines
 import bess_env
 from bess_env import Battery, InputError, fit_scenario, join_history
-from bess_env.history.foresight_value import weekly_foresight
-from bess_env.history.simulation import recorded_paths
+from bess_env.history.fit.foresight_value import weekly_foresight
 from bess_env.scenarios.toml_files import scenario_path
 from experiments import fit_quality
 
@@ -115,7 +114,7 @@ def test_each_mismatch_with_the_record_is_named(monkeypatch):
     too_coarse = " ".join(checks(fit_scenario(rare_dips, BATTERY, states=3)))
     assert "lowest percentile" in too_coarse
     assert "negative in" in too_coarse
-    monkeypatch.setattr("bess_env.history.fitting._find_pace", lambda *_: 1.0)
+    monkeypatch.setattr("bess_env.history.fitting._find_rate", lambda *_: 1.0)
     assert "foresight saves" in checks(fit_scenario(prices, BATTERY))[-1]
 
 
@@ -164,7 +163,9 @@ def test_the_checks_foresight_at_a_site_is_the_solvers():
     )
     site = bess_env.Site(**week.table.rename(columns={"forward_price": "import_price"}))
     exact = value(bess_env.Scenario(horizon=168, battery=battery, site=site))
-    assert weekly_foresight(recorded_paths(week), battery, 1.0) == pytest.approx([exact], rel=0.01)
+    assert weekly_foresight(week.kind.recorded_paths(), battery, 1.0) == pytest.approx(
+        [exact], rel=0.01
+    )
 
 
 def test_weekly_shape_persistence_and_negative_prices_are_kept():

@@ -1,10 +1,11 @@
+import dataclasses
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bess_env import InputError, join_history
+from bess_env import History, InputError, join_history
 
 
 def series(values, start="2024-03-01", freq="1h", zone="Europe/Berlin", name=None):
@@ -210,3 +211,11 @@ GOOD = series(range(1, 49))
 def test_faults_name_their_cause(arguments, message):
     with pytest.raises(InputError, match=message):
         join_history(**{"prices": GOOD, **arguments})
+
+
+def test_a_history_that_is_built_or_changed_by_hand_has_the_kind_of_its_table():
+    site = join_history(GOOD, export_price=1, import_limit=2, curtailment=False)
+    assert site.connection == {"import_limit": 2, "hard_import_limit": True, "curtailment": False}
+    market = dataclasses.replace(site, table=site.table[["forward_price"]], connection={})
+    assert (market.is_site, market.kind.name) == (False, "market")
+    assert History(site.table, 1.0, ()).kind.name == "site"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bess_env import InputError, join_history
-from bess_env.history.running_totals import find_running_totals
+from bess_env.history.series.running_totals import find_running_totals
 
 TIMES = pd.date_range("2024-05-01", periods=10 * 24, freq="h", tz="UTC")
 HOURS = TIMES.hour.to_numpy()

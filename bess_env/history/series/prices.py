@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from bess_env.errors import InputError
-from bess_env.history.resampling import Intervals
+from bess_env.history.series.intervals import Intervals
 from bess_env.history.units import PriceUnit, flow_unit_in
 from bess_env.reading.cells.words import says
 from bess_env.scenarios.chain import Floats

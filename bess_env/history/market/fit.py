@@ -1,12 +1,16 @@
 """The short form of a market, fitted to a record."""
 
 import numpy as np
+import pandas as pd
 
 from bess_env.history.calendar import slots
-from bess_env.history.record import History
-from bess_env.history.settlement import assume_spread, fit_forecast_error, require_bounded_trade
-from bess_env.history.shape import fit_shape, group_means
-from bess_env.history.short_form import ShortForm, rounded
+from bess_env.history.fit.shape import fit_shape, group_means
+from bess_env.history.fit.short_form import ShortForm, rounded
+from bess_env.history.market.settlement import (
+    assume_spread,
+    fit_forecast_error,
+    require_bounded_trade,
+)
 from bess_env.scenarios import Battery
 from bess_env.scenarios.chain import Floats
 
@@ -16,20 +20,23 @@ USUAL_STATES = 15
 class MarketFit(ShortForm):
     """One factor ranks the forward price. Imbalance prices and demand move with it."""
 
-    section = "market"
-
     def __init__(
-        self, history: History, states: int | None, battery: Battery, elasticity: float
+        self,
+        table: pd.DataFrame,
+        step_hours: float,
+        states: int | None,
+        battery: Battery,
+        elasticity: float,
     ) -> None:
-        super().__init__(history)
-        self._history, self._table = history, history.table
-        self._hour = slots(self.hours, 24, max(history.step_hours, 1.0))
+        super().__init__(table, step_hours)
+        self._table = table
+        self._hour = slots(self.hours, 24, max(step_hours, 1.0))
         self._parts = int(self._hour.max()) + 1
         self._forward = self._column("forward_price")
         self._size = float(np.abs(self._forward).mean())
 
         self.quantities["elasticity"] = elasticity
-        self._z = self.add_factor("price", self._forward, states or USUAL_STATES)
+        self._factor = self.add_factor("price", self._forward, states or USUAL_STATES)
         self.add_quantity("forward_price", self._forward, "price")
         self._add_imbalance_prices(battery, elasticity)
         self._add_demand()
@@ -43,7 +50,7 @@ class MarketFit(ShortForm):
     def _add_imbalance_prices(self, battery: Battery, elasticity: float) -> None:
         sides = (("surplus", -1.0), ("shortfall", 1.0))
         if "surplus_price" not in self._table:
-            spread, note = assume_spread(self._table, battery, elasticity, self._history.step_hours)
+            spread, note = assume_spread(self._table, battery, elasticity, self._step_hours)
             self.notes.append(note)
             for side, sign in sides:
                 formula = {"level": sign * spread, "plus": {"forward_price": 1.0}}
@@ -56,7 +63,7 @@ class MarketFit(ShortForm):
             self.profiles[f"{side}_spread"] = {"daily": by_hour.tolist()}
             terms = {"forward_price": 1.0, f"{side}_spread": sign}
             if np.min(spreads) > 0:
-                growth = _growth(distance, by_hour[self._hour], self._z)
+                growth = _growth(distance, by_hour[self._hour], self._factor)
                 terms[f"{side}_spread*price"] = rounded(sign * growth, 1.0)
             self.quantities[f"{side}_price"] = {"plus": terms}
         self.notes.append(
@@ -78,8 +85,8 @@ class MarketFit(ShortForm):
                 f"Moved: the forecast's bias into demand, by hour of the day; on average actual "
                 f"minus forecast is {errors.mean():+.3g} MWh a step."
             )
-        shape = fit_shape(demand, self.hours, self._history.step_hours)
-        slope = np.sum(shape.departures * self._z) / (np.sum(self._z**2) + 1e-12)
+        shape = fit_shape(demand, self.hours, self._step_hours)
+        slope = np.sum(shape.departures * self._factor) / (np.sum(self._factor**2) + 1e-12)
         self.profiles["load"] = {
             "daily": rounded(shape.daily, size),
             "weekly": rounded(shape.weekly, size),
@@ -90,7 +97,7 @@ class MarketFit(ShortForm):
         }
         if "forecast_error" in self._table:
             self.quantities["forecast_error"] = error.to_document()
-        if (lost := (shape.departures - slope * self._z).std()) > 1e-3 * size:
+        if (lost := (shape.departures - slope * self._factor).std()) > 1e-3 * size:
             self.notes.append(
                 f"Dropped: the part of demand that follows neither the clock nor the price "
                 f"(standard deviation {lost:.3g} MWh a step)."
@@ -98,7 +105,10 @@ class MarketFit(ShortForm):
 
 
 def _growth(distance: Floats, usual: Floats, z: Floats) -> float:
-    """k in `distance = usual * (1 + k * z)`, held where every state keeps a fifth of the usual."""
+    """How fast a spread grows with the price factor z: the k in `distance = usual * (1 + k * z)`.
+
+    It is fitted by least squares, and clipped so that every state keeps a fifth of the usual.
+    """
     change = usual * z
     fitted = np.sum((distance - usual) * change) / (np.sum(change**2) + 1e-12)
     return float(np.clip(fitted, -0.8 / (z.max() + 1e-6), 0.8 / (1e-6 - z.min())))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bess_env.history.calendar import slots
-from bess_env.history.shape import group_means
+from bess_env.history.fit.shape import group_means
 from bess_env.scenarios.chain import Floats
 
 Indices = NDArray[np.intp]
@@ -36,11 +36,15 @@ class Groups:
 
     @classmethod
     def for_record(cls, values: Floats, hours: Floats, step_hours: float) -> Self:
-        """A short record has kinds of day only if they halve the error, as a tariff's do. Else a
-        battery would take the noise of a few weekends for sure profit."""
+        """The groups that a record of this length can support.
+
+        A short record has kinds of day only if they halve the error, as a tariff's do. Otherwise a
+        battery would take the noise of a few weekends for sure profit.
+        """
         weeks = (len(values) * step_hours + 1) / 168
         count = round(24 / (step_hours * np.ceil(SHORTEST_SLOT / step_hours - 1e-9)))
-        best, least = cls(_KINDS_OF_DAY[0], count), np.inf
+        best = cls(_KINDS_OF_DAY[0], count)
+        least = np.inf
         for needed, kinds in _KINDS_OF_DAY.items():
             groups = cls(kinds, count)
             error = _error_on_unseen(values, groups.at(hours), len(kinds) * count)
@@ -73,13 +77,14 @@ class RankChain:
         """The mean of `values` in each group and state. They need not be what was ranked."""
         return np.array([_band_means(values[steps], self.edges) for steps in self.ranked])
 
-    def with_pace(self, pace: float) -> Self:
-        """The chain with its states left `pace` times as often, and their shares unchanged."""
-        stay = np.eye(len(self.transition))
-        moves = self.transition
-        for _ in range(int(pace)):
-            stay, moves = moves, moves @ self.transition
-        return replace(self, transition=stay + pace % 1 * (moves - stay))
+    def with_rate(self, rate: float) -> Self:
+        """The chain with its states left `rate` times as often, and their shares unchanged.
+
+        Its matrix lies on the straight line between the two nearest whole powers of the counted one.
+        """
+        lower = np.linalg.matrix_power(self.transition, int(rate))
+        upper = lower @ self.transition
+        return replace(self, transition=lower + rate % 1 * (upper - lower))
 
 
 def fit_rank_chain(values: Floats, group: Indices, states: int) -> RankChain:

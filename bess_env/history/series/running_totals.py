@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bess_env.history.calendar import show
-from bess_env.history.resampling import Intervals
+from bess_env.history.series.intervals import Intervals
 from bess_env.scenarios.chain import Floats
 
 _LEAST_RISES = 12  # Fewer may be chance, unless they are small beside the readings.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bess_env.errors import InputError
 from bess_env.history.calendar import Moment, parse_moment, show
-from bess_env.history.resampling import Intervals
+from bess_env.history.series.intervals import Intervals
 from bess_env.scenarios.limits import MAX_HORIZON
 
 STEP_MINUTES = (5, 10, 15, 20, 30, 60, 120, 180, 240)

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 
 from bess_env.errors import InputError, require_choice
-from bess_env.history.resampling import Intervals, Series
-from bess_env.history.running_totals import differences, find_running_totals
+from bess_env.history.series.intervals import Intervals, Series
+from bess_env.history.series.running_totals import differences, find_running_totals
 from bess_env.history.units import ENERGY_UNITS, FLOW_UNITS, flow_unit_in
 
 

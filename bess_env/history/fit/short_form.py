@@ -1,43 +1,52 @@
 """Writing fitted chains and their tables in the short form of a scenario."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bess_env.history.calendar import hour_of_week
-from bess_env.history.rank_chain import Groups, RankChain, fit_rank_chain
-from bess_env.history.record import History
+from bess_env.history.fit.rank_chain import Groups, RankChain, fit_rank_chain
 from bess_env.scenarios.chain import Floats
 
 
 class ShortForm:
-    """The `[market]` or `[site]` of a fit. All but the pace of its factors is fixed."""
+    """The `[market]` or `[site]` of a fit, as a scenario file writes it.
 
-    section: ClassVar[str]
+    A factor is a Markov chain, and a quantity such as a price is a table over the time of day and
+    one factor's states. Only the rate at which the factors change state is left open.
+    """
 
-    def __init__(self, history: History) -> None:
-        self.hours = hour_of_week(history.times)
+    def __init__(self, record: pd.DataFrame, step_hours: float) -> None:
+        self.hours = hour_of_week(pd.DatetimeIndex(record.index))
         self.quantities: dict[str, Any] = {}
         self.profiles: dict[str, Any] = {}
         self.chains: dict[str, RankChain] = {}
         self.notes = ["Assumed: every week is alike. Seasons and trends count as chance."]
-        self._step_hours = history.step_hours
+        self._step_hours = step_hours
         self._groups: dict[str, Groups] = {}
         self._values: dict[str, Floats] = {}
 
     def add_factor(self, name: str, ranked: Floats, states: int) -> Floats:
-        """Returns the factor's value at each recorded step: a departure, of variance 1."""
-        groups = self._groups[name] = Groups.for_record(ranked, self.hours, self._step_hours)
-        chain = self.chains[name] = fit_rank_chain(ranked, groups.at(self.hours), states)
+        """Fit a chain to the ranks of a series, and return its value at each recorded step.
+
+        A state's value is the series' mean in it, scaled to a mean of 0 and a variance of 1.
+        """
+        groups = Groups.for_record(ranked, self.hours, self._step_hours)
+        chain = fit_rank_chain(ranked, groups.at(self.hours), states)
         means = chain.table(ranked).mean(axis=0)
         means -= means @ chain.shares
-        values = self._values[name] = means / (np.sqrt(means**2 @ chain.shares) or 1.0)
+        values = means / (np.sqrt(means**2 @ chain.shares) or 1.0)
+        self._groups[name] = groups
+        self.chains[name] = chain
+        self._values[name] = values
         return np.asarray(values[chain.path])
 
     def add_quantity(self, name: str, recorded: Floats, factor: str) -> None:
         """A profile for each kind of day, with the recorded mean in each slot and state."""
         groups = self._groups[factor]
-        size, kinds = float(np.abs(recorded).mean()), groups.kinds
+        size = float(np.abs(recorded).mean())
+        kinds = groups.kinds
         table = self.chains[factor].table(recorded).reshape(len(kinds), groups.slots, -1)
         terms = {}
         for (kind, days), rows in zip(kinds.items(), table, strict=True):
@@ -52,12 +61,13 @@ class ShortForm:
             terms[profile] = 1.0
         self.quantities[name] = {"plus": terms}
 
-    def document(self, pace: float) -> dict[str, Any]:
+    def document(self, rate: float) -> dict[str, Any]:
+        """The section's keys, with states that change at `rate` times the counted rate."""
         factors = {
             name: {
                 "values": rounded(self._values[name], 1.0),
                 "initial": _rounded_probabilities(chain.shares[None])[0],
-                "transition": _rounded_probabilities(chain.with_pace(pace).transition),
+                "transition": _rounded_probabilities(chain.with_rate(rate).transition),
             }
             for name, chain in self.chains.items()
         }

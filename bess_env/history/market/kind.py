@@ -1,0 +1,36 @@
+"""The market as a kind of history."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bess_env.errors import InputError
+from bess_env.history.fit.foresight_value import Paths
+from bess_env.history.kind import Compared, Kind
+from bess_env.history.market.fit import MarketFit
+from bess_env.scenarios import Battery
+from bess_env.scenarios.chain import Floats
+
+
+class MarketKind(Kind):
+    name = "market"
+    price_name = "forward_price"
+    has_elasticity = True
+    is_metered = False
+
+    def paths(self, quantities: Mapping[str, Floats]) -> Paths:
+        price = quantities["forward_price"]
+        return Paths(price, price, np.zeros_like(price), is_market=True)
+
+    def compared(self, paths: Paths, price_unit: str) -> list[Compared]:
+        return [Compared("forward price", price_unit, paths.buy)]
+
+    def fit(
+        self, states: int | None, battery: Battery, elasticity: float, final_price: float | None
+    ) -> MarketFit:
+        if final_price is not None:
+            raise InputError(
+                "--final-price (final_price in Python) is for a site. A market's scenario sells "
+                "what is left at its last price, so leave it out."
+            )
+        return MarketFit(self.quantities, self.step_hours, states, battery, elasticity)

@@ -1,0 +1,1 @@
+"""One recorded series: its intervals, its unit, and its means over the steps of a history."""
