@@ -80,7 +80,7 @@ class RankChain:
     def with_rate(self, rate: float) -> Self:
         """The chain with its states left `rate` times as often, and their shares unchanged.
 
-        Its matrix lies on the straight line between the two nearest whole powers of the counted one.
+        Its matrix is interpolated between the two nearest whole powers of the counted one.
         """
         lower = np.linalg.matrix_power(self.transition, int(rate))
         upper = lower @ self.transition

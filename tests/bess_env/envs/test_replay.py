@@ -171,6 +171,20 @@ def test_a_sites_bill_is_the_records_within_its_limits_and_without_outages():
     assert (later[50] != observations[50]).any()
 
 
+def test_a_historys_hard_limit_and_rules_bind_the_replay():
+    random = np.random.default_rng(3)
+    columns = {name: random.uniform(0, 0.003, 96) for name in ("load", "solar")}
+    columns |= {name: random.uniform(-50, 300, 96) for name in ("import_price", "export_price")}
+    terms = {"import_limit": 0.001, "discharge_while_exporting": False, "curtailment": False}
+    env = BatteryReplayEnv(site_record(columns, **terms), "backup", continuous=True)
+    infos = play(env)[2]
+    net = columns["load"] - columns["solar"]
+    assert infos["discharge"].min() < 0 < infos["discharge"].max()
+    assert (infos["discharge"] <= net.clip(min=0) + 1e-12).all()
+    assert (infos["grid"] <= net.clip(min=0.001) + 1e-12).all()
+    assert not infos[["curtailment", "excess_cost"]].to_numpy().any()
+
+
 def test_a_record_and_its_scenario_are_of_one_kind():
     with pytest.raises(InputError, match="of a site, and the scenario is a market"):
         BatteryReplayEnv(join_history(prices(), export_price=1))
