@@ -1,5 +1,7 @@
 """Made-up histories, and the least cost of a schedule as an independent program."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -7,6 +9,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from bess_env import Battery, join_history
 
 BATTERY = Battery(capacity=6, charge_power=2, discharge_power=2, charge_efficiency=0.9)
+AWKWARD = Path(__file__).parents[2] / "awkward"
+SMALL = Battery(capacity=1, charge_power=1, discharge_power=1)
+TIMINGS = ("step", "published", "auction")
 
 
 def steps(start, days, freq="1h", zone="Europe/Berlin"):
@@ -46,6 +51,24 @@ def inputs(names, days, start, freq="1h"):
 
 def history(names=(), days=8, start="2024-05-01", freq="1h", **options):
     return join_history(**inputs(names, days, start, freq), **options)
+
+
+def tariff(times, otherwise, *rates):
+    chosen = [np.isin(times.hour, hours) for hours, _ in rates]
+    return pd.Series(np.select(chosen, [price for _, price in rates], otherwise), times, float)
+
+
+def retailer(forward, factor=1.0):
+    wobble = factor * np.sin(np.arange(len(forward)))
+    demand = 10 + forward / 50
+    return join_history(
+        forward,
+        surplus_price=forward - 12 + wobble,
+        shortfall_price=forward + 15 + wobble,
+        demand_forecast=demand,
+        demand_actual=demand + wobble,
+        demand_unit="MW",
+    )
 
 
 def least_cost(table, battery, final_price):

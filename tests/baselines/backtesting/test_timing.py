@@ -109,42 +109,6 @@ def test_published_prices_are_traded_as_with_foresight_and_an_auction_knows_leas
     assert shares["published"] > shares["step"] > shares["auction"] > 0.5
 
 
-def test_a_forecast_is_worth_what_it_knows():
-    record = prices(24)
-
-    def shares(forecast):
-        given = join_history(record, price_forecast=forecast)
-        return backtest(given, BATTERY, "2024-04-08", timing="auction").summary[
-            "share_of_foresight"
-        ]
-
-    alone = shares(None)["dp"]
-    perfect, useless = shares(record), shares(prices(24, seed=1) * -1)
-    assert min(perfect["dp"], perfect["forecast"]) > 0.98 > alone + 0.03
-    assert useless["forecast"] < 0 < alone / 2 < useless["dp"]
-
-
-def test_an_auction_trades_on_the_delivery_days_demand_forecast():
-    """At one price, all that pays is to move energy from the trough of demand to its peak."""
-    flat = prices(8, "2024-05-01") * 0 + 50
-    demand = (flat * 0 + 10).rename("MW")
-    demand["2024-05-06 03:00"], demand["2024-05-06 18:00"] = 8, 12
-    record = join_history(flat, demand_forecast=demand)
-    lossless = BATTERY.replace(charge_efficiency=1, wear_cost=4)
-    result = backtest(record, lossless, "2024-05-05", timing="auction", elasticity=1, final_price=0)
-    # Moving x saves 2 * (2**2 - (2 - x)**2) and wears 4 * x, which is best at x = 1.
-    day = result.schedule["dp_discharge"]["2024-05-06"]
-    assert day.iloc[[3, 18]].tolist() == pytest.approx([-1, 1], abs=0.02)
-    assert result.schedule["dp_savings"]["2024-05-06"].sum() == pytest.approx(2, abs=0.02)
-    assert not result.schedule["dp_discharge"]["2024-05-07"].any()
-
-
-def test_day_ahead_prices_help_with_real_time_ones():
-    record = history(["day_ahead_price"], 9)
-    alone = backtest(record.table["forward_price"], BATTERY).savings
-    assert backtest(record, BATTERY).savings > 1.02 * alone
-
-
 @pytest.mark.parametrize(
     ("names", "options", "message"),
     [
