@@ -188,7 +188,11 @@ def _matched(scenario: Scenario, history: History) -> Scenario:
 def _place_in_rounds(
     history: History, scenario: Scenario
 ) -> tuple[Integers, list[tuple[int, int]]]:
-    """The scenario's step for each recorded one, and the spans of the whole rounds."""
+    """The scenario's step for each recorded one, and the spans of the whole rounds.
+
+    A round is the scenario's horizon in whole days, or whole weeks, counted from the Monday on or
+    before the record's start.
+    """
     per_day = round(24 / history.step_hours)
     days = max(1, scenario.horizon // per_day)
     days -= days % 7 if days > 7 else 0

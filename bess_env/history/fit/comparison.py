@@ -30,6 +30,7 @@ class Comparison:
 
     @property
     def _day(self) -> int:
+        """The number of steps in a day."""
         return int(self.weeks.shape[1] // 7)
 
     @property
@@ -41,7 +42,11 @@ class Comparison:
         return {"recorded": np.asarray(self.recorded, np.float64)[None], "simulated": self.weeks}
 
     def beside(self) -> pd.DataFrame:
-        """The record, and simulated weeks of typical mean and spread on the same calendar."""
+        """The record, and beside it a simulated path on the same calendar.
+
+        The simulated weeks are strung into paths as long as the record. The one shown is that
+        whose mean and standard deviation are nearest to those of all the weeks.
+        """
         steps = slots(hour_of_week(self._times), 168, 24 / self._day)
         number = np.cumsum(np.diff(steps, prepend=steps[0]) < -self._day)
         firsts = np.arange(max(1, len(self.weeks) // (number[-1] + 1))) * (number[-1] + 1)
@@ -71,7 +76,8 @@ class Comparison:
 
     def mismatches(self) -> list[str]:
         """How the simulated distribution departs from the recorded one, in words."""
-        table, found = self.statistics(), []
+        table = self.statistics()
+        found = []
         recorded, simulated = table["recorded"], table["simulated"]
         middle = np.ptp(np.quantile(self.recorded, [0.1, 0.9]))
         rounding = 1e-2 * self.recorded.abs().mean()
@@ -89,7 +95,8 @@ class Comparison:
 
     def draw(self, figure: "SubFigure") -> None:
         axes = figure.subplot_mosaic([["path", "path"], ["week", "week"], ["sorted", "memory"]])
-        day, beside = self._day, self.beside()
+        day = self._day
+        beside = self.beside()
         of_week = slots(hour_of_week(self._times), 168, 24 / day)
         lags = np.arange(0, 3 * day + 1, max(1, day // 24))
         shares = 1 / (1 + np.exp(np.linspace(7.6, -7.6, 400)))
@@ -131,6 +138,7 @@ def _autocorrelation(paths: Floats, lag: int) -> float:
 
 
 def _typical_stretch(values: Floats, mondays: NDArray[np.intp], day: int) -> Floats:
+    """The two weeks from a Monday whose standard deviation is the median one."""
     length = 14 * day
     starts = [at for at in mondays.tolist() if at + length <= len(values)] or [0]
     stretches = sorted((values[at : at + length] for at in starts), key=lambda part: part.std())

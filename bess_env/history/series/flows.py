@@ -5,7 +5,11 @@ from collections.abc import Sequence
 
 from bess_env.errors import InputError, require_choice
 from bess_env.history.series.intervals import Intervals, Series
-from bess_env.history.series.running_totals import differences, find_running_totals
+from bess_env.history.series.running_totals import (
+    differences,
+    drifts_like_a_total,
+    find_running_totals,
+)
 from bess_env.history.units import ENERGY_UNITS, FLOW_UNITS, flow_unit_in
 
 
@@ -32,6 +36,12 @@ def as_power(
                 f"{read}.",
                 f"Check: {flow.label} rises like a meter's running total, but is taken as a power. "
                 f"If it is a total, give --{option.replace('_', '-')} {own_unit}h.",
+            )
+        elif is_energy and option != "demand_unit" and drifts_like_a_total(flow.values):
+            flow = flow.noting(
+                f"{read}.",
+                f"Check: {flow.label} barely changes, like a running total that also counts "
+                "backwards, but is taken as each interval's energy. If so, give its differences.",
             )
         else:
             flow = flow.noting(f"{read}.")

@@ -19,7 +19,10 @@ Series: TypeAlias = "pd.Series[float]"
 
 @dataclass(frozen=True)
 class Intervals:
-    """The values that are present. Times are whole seconds since 1970."""
+    """A series without its blanks: each value holds for `lengths` seconds from `starts`.
+
+    Times are whole seconds since 1970. `label` names the series in notes and errors.
+    """
 
     label: str
     header: str
@@ -139,13 +142,18 @@ class Intervals:
         return np.where(missing > 0, np.nan, means)
 
     def _over_steps(self, start: int, count: int, step: int) -> tuple[Floats, Floats]:
-        """Each step's mean, and its seconds that were filled. Steps before any value are NaN."""
+        """Each step's mean, and its seconds that were filled. Steps before any value are NaN.
+
+        Time is cut at every edge of a step or an interval. Each piece then lies in one step, and
+        takes the value of the last interval that began by its start.
+        """
         edges = start + step * np.arange(count + 1)
         ends = self.starts + self.lengths
         cuts = np.concatenate([edges, self.starts, ends])
         cuts = np.sort(cuts[(cuts >= start) & (cuts <= edges[-1])], kind="stable")
         is_piece = np.diff(cuts) > 0
-        begins, seconds = cuts[:-1][is_piece], np.diff(cuts)[is_piece]
+        begins = cuts[:-1][is_piece]
+        seconds = np.diff(cuts)[is_piece]
         source = np.searchsorted(self.starts, begins, side="right") - 1
         of_step = (begins - start) // step
         # Summing departures from a step's first value keeps equal prices exactly equal.

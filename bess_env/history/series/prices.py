@@ -15,6 +15,7 @@ from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
 _FLAG = "--price-unit"
+# These stand for several currencies, so they contradict none.
 _VAGUE_MONEY = {None, "$", "¥", "kr"}
 # The most that a kWh usually costs, in the currencies for which a slip of 100 is easy to see.
 _DEAREST_KWH = {
@@ -50,7 +51,8 @@ def convert_prices(
         if currency:
             notes.append(f"Read: prices in {currency} per MWh. Money is {currency}.")
     else:
-        told, own = PriceUnit.parse(price_unit), named["prices"]
+        told = PriceUnit.parse(price_unit)
+        own = named["prices"]
         currency = told.currency or own.currency or told.money or own.money
         money = currency or (f"units of 100 {told.coin}" if told.coin else "that of the prices")
         notes = [f"Read: prices in {told}, as given. Money is {money}."]

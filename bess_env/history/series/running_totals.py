@@ -23,17 +23,29 @@ _LEAP = 200  # usual rises; no load takes so much in one interval
 def find_running_totals(registers: Sequence[Floats]) -> list[bool]:
     """Which registers of one meter hold running totals. Each is an array without NaN.
 
-    A register that seldom or never moves shows little by itself. It is a total if it never falls
-    and another register is one.
+    A register that seldom or never moves shows little by itself. It is a total if it seldom
+    falls and another register is one.
     """
     sizes = [np.abs(values) for values in registers]  # Exports may count down from 0.
     found = [_rises_like_a_total(values) for values in sizes]
     if not any(found):
         return found
     return [
-        is_total or _RISES_PER_FALL * (np.diff(values) < 0).sum() <= (np.diff(values) > 0).sum()
-        for is_total, values in zip(found, sizes, strict=True)
+        is_total or _seldom_falls(values) for is_total, values in zip(found, sizes, strict=True)
     ]
+
+
+def drifts_like_a_total(values: Floats) -> bool:
+    """Whether the values move both ways, but by little beside their size, as a net meter's do."""
+    changes = np.abs(np.diff(values))
+    moves = changes[changes > 0]
+    is_busy = len(moves) >= _LEAST_RISES
+    return bool(is_busy and np.median(np.abs(values)) > _LEAP * np.quantile(moves, 0.9))
+
+
+def _seldom_falls(values: Floats) -> bool:
+    """The energy of intervals falls from about half of its values above 0."""
+    return bool((np.diff(values) < 0).sum() <= 0.1 * (values[:-1] > 0).sum())
 
 
 def _rises_like_a_total(values: Floats) -> bool:
@@ -53,21 +65,23 @@ def differences(total: Intervals, max_gap_hours: float) -> Intervals:
     than `max_gap_hours` and the total moved, or if a fault hides what passed.
     """
     readings = np.abs(total.values)
-    changes = np.diff(readings)
-    usual = float(np.quantile(changes[changes > 0], 0.9, method="lower")) if changes.any() else 0.0
+    usual = _usual_rise(readings)
     is_sound = ~_bad_readings(readings, usual)
     stamps = total.starts + total.lengths * total.is_stamped_at_end
     starts = stamps[is_sound]
     spans = np.diff(starts)
     counts = np.maximum(spans // total.lengths[is_sound][:-1], 1)  # intervals between readings
-    energies, is_break = _gains(readings[is_sound], usual * counts)
+    changes = np.diff(readings[is_sound])
+    is_leap = changes > _LEAP * usual * counts
+    energies = np.where(is_leap, np.nan, _gains(readings[is_sound], usual * counts))
 
     is_spread = (counts > 1) & (energies > 0)
     energies[is_spread & (spans > max_gap_hours * 3600)] = np.nan
     notes = []
     for note, moments in (
         ("Passed over: readings of {} that are out of order", stamps[~is_sound]),
-        ("Assumed: {} was reset, rolled over or was replaced", starts[1:][is_break]),
+        ("Assumed: {} was reset, rolled over or was replaced", starts[1:][changes < 0]),
+        ("Check: {} leaps, as if replaced, and that gain is left out", starts[1:][is_leap]),
         ("Filled: gaps in {} with its gain across them", starts[:-1][is_spread & (energies > 0)]),
     ):
         if len(moments):
@@ -82,6 +96,20 @@ def differences(total: Intervals, max_gap_hours: float) -> Intervals:
     return dataclasses.replace(total, notes=(*total.notes, *notes)).with_values(
         edges[:-1], np.diff(edges), values
     )
+
+
+def _usual_rise(readings: Floats) -> float:
+    """A large rise that is still ordinary: the scale against which faults are told."""
+    changes = np.diff(readings)
+    changes = changes[changes != 0]
+    previous = np.append(0.0, changes[:-1])
+    undoes_a_fall = (previous < 0) & (changes >= -previous)
+    rises = changes[(changes > 0) & ~undoes_a_fall]
+    if not len(rises):
+        return 0.0
+    # In winter an export register mostly trickles, and its few sunny hours are no faults.
+    large, rare = np.quantile(rises, [0.9, 0.99], method="lower")
+    return float(max(large, rare / _FAR))
 
 
 def _bad_readings(readings: Floats, usual: float) -> NDArray[np.bool_]:
@@ -101,19 +129,14 @@ def _bad_readings(readings: Floats, usual: float) -> NDArray[np.bool_]:
     return np.repeat(is_bad, repeats)
 
 
-def _gains(readings: Floats, usual: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """The energy between readings, NaN where it is unknown, and where the count was broken."""
+def _gains(readings: Floats, usual: Floats) -> Floats:
+    """The energy between readings, or NaN where a fall hides it."""
     before, after = readings[:-1], readings[1:]
     gains = after - before
     full_scale = 10 ** np.ceil(np.log10(np.maximum(before, 1.0)))
-    has_fallen = gains < 0
     is_rollover = (full_scale + gains < _FAR * usual) & (before > _LEAP * usual)
     # A reading of 0 after a reset hides what passed before the reset.
     is_reset = (after > 0) & (after < _FAR * usual) & (after < 0.9 * before)
-    is_leap = gains > _LEAP * usual
-    energies = np.select(
-        [has_fallen & is_rollover, has_fallen & is_reset, has_fallen | is_leap],
-        [full_scale + gains, after, np.nan],
-        gains,
+    return np.select(
+        [gains >= 0, is_rollover, is_reset], [gains, full_scale + gains, after], np.nan
     )
-    return energies, has_fallen | is_leap

@@ -19,12 +19,12 @@ def zero_at_night(solar: Intervals, max_gap_hours: float) -> Intervals:
     """
     length = int(np.median(solar.lengths))
     starts = np.arange(solar.starts[0], solar.end, length)
-    power = solar.known_means(starts[0], len(starts), length)
     source = np.searchsorted(solar.starts, starts + length) - 1
     is_blank = (solar.starts + solar.lengths)[source] <= starts
     if _DAY % length or not is_blank.any():
         return solar
 
+    power = solar.known_means(starts[0], len(starts), length)
     is_dark = _is_dark(starts, np.abs(power) > 0, length)
     gap = np.cumsum(~is_blank)  # The blanks of one gap share a number.
     daylight_hours = np.bincount(gap, is_blank & ~is_dark)[gap] * length / 3600

@@ -49,6 +49,10 @@ FORMS = {
         [kwh(total(IMPORTS))],
         [kwh(total(EXPORTS)), kwh(total(0 * EXPORTS, 800))],
     ),
+    "one that stands still and drops out": (
+        kwh(total(IMPORTS)),
+        [kwh(total(EXPORTS)), kwh([800] * 50 + [0] * 5 + [800] * 186)],
+    ),
     "registers in turns": (
         [kwh(IMPORTS).where(IS_DAY), kwh(IMPORTS)[~IS_DAY]],
         kwh(EXPORTS),
@@ -90,7 +94,12 @@ def test_a_change_of_meter_costs_one_interval(new_meter):
     readings[100:] += new_meter - readings[100]
     history = join_history(PRICES, grid_import=kwh(readings))
     np.testing.assert_allclose(net(history), [*LOAD[:99], LOAD[98], *LOAD[100:]])
-    assert any("replaced (1, first at 2024-05-05 04:00)" in n for n in history.notes)
+    assert any(re.search("replaced.*1, first at 2024-05-05 04:00", n) for n in history.notes)
+
+
+def test_a_few_sunny_hours_among_trickles_are_no_leaps():
+    exports = np.where(np.arange(len(TIMES)) % 40 == 12, 2.0, 0.001)
+    np.testing.assert_allclose(-net(join_history(PRICES, grid_export=kwh(total(exports)))), exports)
 
 
 def test_a_long_gap_in_a_total_is_refused_unless_it_stood_still():
@@ -136,6 +145,7 @@ def test_doubtful_registers_are_noted():
         ({"grid_import": kwh(IMPORTS), "solar": kwh(SOLAR)}, "exports nothing"),
         ({"grid_export": kwh(EXPORTS), "solar": kwh(SOLAR, "Wh")}, "more than the solar"),
         ({"grid_export": kwh(EXPORTS), "export_limit": 0.001}, "not the meter's"),
+        ({"grid_import": kwh(total(IMPORTS - EXPORTS))}, "counts backwards"),
         ({"load": kwh(IMPORTS), "solar": kwh(SOLAR)}, "solar counts twice"),
     ):
         (note,) = checks(join_history(PRICES, **given))
