@@ -101,11 +101,14 @@ class SeriesFlags:
     grid_import_column: Annotated[
         Texts,
         Option(
+            metavar="TEXT",
             help="In place of the load, the meter's imports in the --load file: a header or a row "
-            "label, of energy, power or a running total. Repeat it to sum registers."
+            "label, of energy, power or a running total. Repeat it to sum registers.",
         ),
     ] = None
-    grid_export_column: Annotated[Texts, Option(help="Likewise the meter's exports.")] = None
+    grid_export_column: Annotated[
+        Texts, Option(metavar="TEXT", help="Likewise the meter's exports.")
+    ] = None
     load_unit: Annotated[Text, Option(help="kW, kWh and so on, if the header does not say.")] = None
     solar: Annotated[Files, Option(metavar="FILE", help="A file with a site's solar.")] = None
     solar_column: Annotated[Text, Option(help="A site's solar.")] = None
