@@ -65,9 +65,11 @@ def entry_of(record: Record, job: RunJob, identity: str) -> Entry:
     parts: dict[Part, ByFamily] = {"test": {}, "train": {}, "skill": {}}
     for task, result in zip(job.tasks, record.results, strict=True):
         assert isinstance(task, SuiteTask)
-        score, skill = result.figures["score"], result.figures["skill"]
+        score = result.figures["score"]
+        skill = result.figures["skill"]
         if isinstance(agent, Reference) and agent.source == "timetable":
-            score, skill = _expected_timetable_score(result.figures), 0.0
+            score = _expected_timetable_score(result.figures)
+            skill = 0.0
         parts[task.split].setdefault(task.family, []).append(score)
         if task.split == "test":
             parts["skill"].setdefault(task.family, []).append(skill)

@@ -72,7 +72,8 @@ def benchmark(
                     **agent, **shared, out=out, workers=workers, scheduler=scheduler
                 )
             )
-    results, files = parts[0].merge(*parts[1:]), {}
+    results = parts[0].merge(*parts[1:])
+    files = {}
     if results.entries:
         files = page.write_benchmark_report(
             results, out, page.free_name(out, results), overwrite=True

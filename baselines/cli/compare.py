@@ -70,7 +70,8 @@ def _print_tables(results: "Results") -> None:
     from baselines.study.results import by_scenario, grouped
 
     for runs in by_scenario(results.runs):
-        first, money = runs[0], money_of(runs)
+        first = runs[0]
+        money = money_of(runs)
         worth = money.show(first.battery_value)
         print(f"\n{first.scenario}: the battery is worth {worth} an episode.")
         if first.problem.note:

@@ -23,8 +23,8 @@ from baselines.report.wording import (
     in_table_order,
     money_of,
     policy_name,
+    recourse_name,
     short_count,
-    side_name,
 )
 from baselines.study.results import Results, by_scenario, grouped, summary_row
 from baselines.study.run_file import Run
@@ -102,8 +102,8 @@ def plot_regret_split(runs: Runs, scenario: str | None = None) -> Figure:
         raise InputError("No run is of an agent. The references all take the best f.")
     figure = _sized(panels, _bars_height(panels) + 0.3)
     _draw_bars(figure, panels, _split)
-    sides = " or ".join(dict.fromkeys(side_name(panel[0]) for panel in panels))
-    labels = zip(_PARTS.values(), ("wrong b", f"wrong {sides}"), strict=True)
+    recourses = " or ".join(dict.fromkeys(recourse_name(panel[0]) for panel in panels))
+    labels = zip(_PARTS.values(), ("wrong b", f"wrong {recourses}"), strict=True)
     handles = [Patch(color=colour, label=label) for colour, label in labels]
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
@@ -179,8 +179,10 @@ def _scores(axes: Axes, panel: list[Run], names: list[str], every: list[Run]) ->
     name, ends = ("score", [0.0, 1.0]) if scored else ("gap", [0.0])
     columns = (name, "skill") if panel[0].result.get("skill") is not None else (name,)
     for group in grouped(panel):
-        first, row = group[0], summary_row(group)
-        place, mean = names.index(policy_name(first)), row[name]
+        first = group[0]
+        row = summary_row(group)
+        place = names.index(policy_name(first))
+        mean = row[name]
         ends.append(mean)
         if first.kind == "bound":
             axes.barh(place, mean, 0.7, facecolor="white", edgecolor="0.55", hatch="////")
@@ -212,7 +214,8 @@ def _scores(axes: Axes, panel: list[Run], names: list[str], every: list[Run]) ->
 
 
 def _beside(axes: Axes, text: str, column: int, place: int) -> None:
-    at, offset = ("axes fraction", "data"), (5 + 44 * column, 0)
+    at = ("axes fraction", "data")
+    offset = (5 + 44 * column, 0)
     axes.annotate(
         text, (1, place), offset, at, "offset points", va="center", size=9, annotation_clip=False
     )
@@ -220,7 +223,9 @@ def _beside(axes: Axes, text: str, column: int, place: int) -> None:
 
 def _split(axes: Axes, panel: list[Run], names: list[str]) -> None:
     for group in grouped(panel):
-        row, place, left = summary_row(group), names.index(policy_name(group[0])), 0.0
+        row = summary_row(group)
+        place = names.index(policy_name(group[0]))
+        left = 0.0
         total = sum(max(row[part], 0) for part in _PARTS)
         if total <= _SMALLEST_GAP * row["battery_value"]:
             axes.text(0.02, place, "no gap", va="center", size=9)
@@ -292,7 +297,8 @@ def _curve(axes: Axes, group: list[Run], effort: str, style: dict[str, Any]) -> 
     )
     gaps = np.maximum(gaps / (group[0].battery_value or 1), _SMALLEST_GAP)
     places = steps if effort == "steps" else np.median(efforts, axis=0)
-    median, colour = np.median(gaps, axis=0), style["color"]
+    median = np.median(gaps, axis=0)
+    colour = style["color"]
     axes.fill_between(places, gaps.min(axis=0), gaps.max(axis=0), color=colour, alpha=0.2, lw=0)
     axes.plot(places[-1], median[-1], "o", color=colour, markersize=4)
     axes.plot(places, median, **style)

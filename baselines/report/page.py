@@ -21,18 +21,15 @@ from baselines.report.wording import (
     in_table_order,
     money_of,
     policy_name,
-    side_name,
+    recourse_name,
 )
 from baselines.study.results import Results, by_scenario, grouped, median_run
 from baselines.study.run_file import Run
 from baselines.tuned import ALGORITHMS
 from bess_env.units import units_for
 
-_RIVALS = (
-    "threshold",
-    "self_consumption",
-    "mpc",
-)  # The references whose mistakes are worth a look.
+# The report shows where these references lose, as it does for the agents.
+_RIVALS = ("threshold", "self_consumption", "mpc")
 _CERTAIN = (
     "Every episode has the same prices. So foresight adds nothing here, and agents are trained on "
     "the prices that they are scored on."
@@ -70,7 +67,9 @@ def render_page(results: Results, headline: bytes) -> str:
 
 
 def _section(results: Results, runs: list[Run]) -> dict[str, Any]:
-    first, groups, money = runs[0], grouped(runs), money_of(runs)
+    first = runs[0]
+    groups = grouped(runs)
+    money = money_of(runs)
     rows = [{**cells(group, money), "kind": group[0].kind} for group in groups]
     amounts = {name: first.result[name] for name in ("idle_cost", "optimal_cost")}
     amounts["battery_value"] = first.battery_value
@@ -86,7 +85,7 @@ def _section(results: Results, runs: list[Run]) -> dict[str, Any]:
         "problem": first.problem,
         "size": f"{first.problem.capacity * units.factor:g} {units.energy}",
         "money": money.unit,
-        "side": side_name(first),
+        "recourse": recourse_name(first),
         "episodes": max(run.result["episodes"] for run in runs),
         "amounts": {name: money.show(amount) for name, amount in amounts.items()},
         "notes": [note for note in notes if note],

@@ -17,13 +17,18 @@ from bess_env.units import units_for
 _WIDE = 11.5
 _OWN = "this policy"
 _BEST_AND_OWN = ((OPTIMAL, 2.2), (AGENT, 1.2))
-_QUOTE_AND_SIDE = {"market": ("forward price", "margin f"), "site": ("import price", "curtailment")}
+_PRICE_AND_RECOURSE = {
+    "market": ("forward price", "margin f"),
+    "site": ("import price", "curtailment"),
+}
 
 
 def plot_regret_map(run: Run) -> Figure:
     """Where the gap arises, over time and charge. The cells add up to the gap."""
-    diagnosis, problem = _diagnosis(run), run.problem
-    units, money = units_for(problem.capacity), money_of([run])
+    diagnosis = _diagnosis(run)
+    problem = run.problem
+    units = units_for(problem.capacity)
+    money = money_of([run])
     regrets = np.array(diagnosis.regret_map, dtype=np.float64).T.clip(min=0) * money.factor
     steps = np.arange(regrets.shape[1] + 1) * diagnosis.steps_per_row
     hours = steps.clip(max=problem.horizon) * problem.step_hours
@@ -45,7 +50,8 @@ def plot_virtual_prices(run: Run) -> Figure:
 
     Against the charge at a cheap, a middling and a dear step, and in situations that it got into.
     """
-    diagnosis, units = _diagnosis(run), units_for(run.problem.capacity)
+    diagnosis = _diagnosis(run)
+    units = units_for(run.problem.capacity)
     figure, (*slices, visited) = _panels(len(diagnosis.price_slices) + 1)
     for axes, prices in zip(slices, diagnosis.price_slices, strict=True):
         charges = np.linspace(run.problem.min_charge, run.problem.capacity, len(prices.agent))
@@ -114,7 +120,8 @@ def _hour(run: Run, prices: PriceSlice) -> str:
 
 def plot_episode(run: Run) -> Figure:
     """One scoring episode played by the policy and by the optimal one, up to 336 steps of it."""
-    diagnosis, problem = _diagnosis(run), run.problem
+    diagnosis = _diagnosis(run)
+    problem = run.problem
     hours = np.arange(len(diagnosis.forward_price) + 1) * problem.step_hours
     figure = new_figure(_WIDE, 6.0, left=0.09, right=0.985, bottom=0.13, top=0.94, hspace=0.15)
     grid = price, charge, discharge, margin = figure.subplots(4, sharex=True)
@@ -133,10 +140,10 @@ def plot_episode(run: Run) -> Figure:
         }
         for axes, values in series.items():
             axes.stairs(values, hours, baseline=None, color=colour, linewidth=width)
-    quoted, side = _QUOTE_AND_SIDE[problem.kind]
+    quoted, recourse = _PRICE_AND_RECOURSE[problem.kind]
     labels = (
         f"virtual price\n({units.price})",
-        *(f"{name}\n({units.energy})" for name in ("charge", "discharge b", side)),
+        *(f"{name}\n({units.energy})" for name in ("charge", "discharge b", recourse)),
     )
     for axes, label in zip(grid, labels, strict=True):
         axes.set_ylabel(label)

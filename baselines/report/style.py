@@ -9,7 +9,9 @@ from matplotlib.typing import ColorType
 
 from baselines.study.run_file import Run
 
-OPTIMAL, AGENT, REFERENCE = "0.1", "tab:red", "0.7"
+OPTIMAL = "0.1"
+AGENT = "tab:red"
+REFERENCE = "0.7"
 NARROW = 5.6  # Inches at which the text still reads on a phone.
 _PAIRS = (0, 2, 4, 6, 8, 10, 12, 16, 18)  # The dark and light pairs of tab20, without its greys.
 

@@ -34,7 +34,7 @@ def in_table_order(runs: list[Run]) -> list[Run]:
     return sorted(runs, key=lambda run: -1 if run.is_agent else ranks.get(run.agent, 0))
 
 
-def side_name(run: Run) -> str:
+def recourse_name(run: Run) -> str:
     """What a policy decides beside the discharge b."""
     return "curtailment" if run.problem.kind == "site" else "f"
 
@@ -68,7 +68,8 @@ def money_of(runs: list[Run]) -> Money:
 
 def cells(group: list[Run], money: Money) -> dict[str, str]:
     """One row of a table, for runs that differ only in their seed."""
-    row, first = summary_row(group), group[0]
+    row = summary_row(group)
+    first = group[0]
     lives = math.inf if row["life_years"] is None else row["life_years"]
     shown = {
         "policy": policy_name(first),
@@ -90,7 +91,7 @@ def cells(group: list[Run], money: Money) -> dict[str, str]:
         visible = half is not None and round(half, decimals) > 0
         shown[f"{name}_interval"] = f"±{_number(half, decimals)}" if visible else ""
     shown["wrong_b"] = _number(row["discharge_regret"], decimals, money.factor)
-    shown["wrong_side"] = _number(row["margin_regret"], decimals, money.factor)
+    shown["wrong_recourse"] = _number(row["margin_regret"], decimals, money.factor)
     return shown
 
 
@@ -128,7 +129,8 @@ def _number(value: float | None, decimals: int, factor: float = 1.0) -> str:
 
 
 def _milestone(row: dict[str, Any], score: float) -> str:
-    steps, reached = row[f"steps_to_{score}"], row[f"seeds_at_{score}"]
+    steps = row[f"steps_to_{score}"]
+    reached = row[f"seeds_at_{score}"]
     if reached is None or row["score"] is None or row["steps"] is None:
         return NOTHING
     text = f"over {short_count(row['steps'])}" if steps is None else short_count(steps)

@@ -168,11 +168,13 @@ class TrainingFunction(AgentSpec):
     action_mode: TrainedMode
 
     def prepare(self, episodes: int) -> Prepared:
+        arguments: dict[str, object] = {"action_mode": self.action_mode}
         if self.scenario is None:
-            env_id, where = ENV_ID, dict[str, object](split="train")
+            env_id = ENV_ID
+            arguments["split"] = "train"
         else:
-            env_id, where = "BatteryStorage-v0", {"scenario": self.scenario}
-        arguments = {**where, "action_mode": self.action_mode}
+            env_id = "BatteryStorage-v0"
+            arguments["scenario"] = self.scenario
         trained = call_training(self.source, env_id, arguments, self.seed, self.settings)
         return self._ready(trained.policy, trained.env, episodes)._replace(steps=trained.steps)
 

@@ -132,12 +132,12 @@ class RunJob(Job[Record]):
         """Refuse a record that is not this job's, or that lacks what its views need."""
         if [result.task for result in record.results] != [task.identity for task in self.tasks]:
             raise InputError("results: they are of other tasks.")
-        if record.kind != self.agent.kind or (record.action_mode is None) != (
-            record.kind == "bound"
-        ):
+        if record.kind != self.agent.kind:
             raise InputError("kind: the record is of another agent.")
         if record.kind == "bound":
             return
+        if record.action_mode is None:
+            raise InputError("action_mode: is required.")
         for task, result in zip(self.tasks, record.results, strict=True):
             for name in task.needed_figures:
                 if result.figures.get(name) is None:

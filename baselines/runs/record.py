@@ -98,6 +98,12 @@ class Problem(Validated):
     @classmethod
     def of(cls, solution: Solution) -> Self:
         scenario = solution.scenario
+        notes = [solution.note]
+        if not solution.converged:
+            notes.append(
+                "The solver missed its tolerance: its bounds on the optimum are "
+                f"{solution.upper - solution.lower:.3g} apart."
+            )
         return cls(
             fingerprint=scenario.fingerprint(),
             horizon=scenario.horizon,
@@ -106,7 +112,7 @@ class Problem(Validated):
             lower=solution.lower,
             upper=solution.upper,
             certified=solution.certified,
-            note=solution.note,
+            note=" ".join(filter(None, notes)),
             kind="market" if scenario.site is None else "site",
             min_charge=scenario.battery.min_charge,
         )

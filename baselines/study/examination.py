@@ -11,8 +11,8 @@ from baselines.scoring.origin import bundled_name, own_scenario
 from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import env_simulator
 from baselines.study.run_file import Run, run_of
-from bess_env.envs.conversion import ActionMode
-from bess_env.errors import InputError
+from bess_env.envs.conversion import ACTION_SIZES, ActionMode
+from bess_env.errors import InputError, require_choice
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 
 
@@ -36,6 +36,8 @@ def examine(
         CurvePoint(**{key: value for key, value in point.items() if key != "scenarios"})
         for point in curve or []
     ]
+    if action_mode is not None:
+        require_choice("action_mode", action_mode, ACTION_SIZES)
     problem = None if scenario is None else load_scenario(scenario)
     if env is not None:
         problem = env_simulator(policy, env, problem).tables.scenario

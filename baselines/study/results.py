@@ -41,7 +41,8 @@ class Results(Validated):
         seed: int | None = None,
     ) -> Run:
         """One run: by default in the agent's first mode and scenario, and of its median seed."""
-        runs, wanted = self.runs, {"agent": agent, "scenario": scenario, "action_mode": action_mode}
+        runs = self.runs
+        wanted = {"agent": agent, "scenario": scenario, "action_mode": action_mode}
         for name, value in wanted.items():
             known = list(dict.fromkeys(getattr(run, name) for run in runs))
             if value is not None:
@@ -114,7 +115,8 @@ def run_row(run: Run) -> dict[str, Any]:
 
 
 def summary_row(group: list[Run]) -> dict[str, Any]:
-    first, count = group[0], len(group)
+    first = group[0]
+    count = len(group)
     row = {name: getattr(first, name) for name in ("scenario", "agent", "action_mode", "kind")}
     row |= {"seeds": count, "steps": _median([run.steps for run in group])}
     row["knows_step_cost"] = first.knows_step_cost

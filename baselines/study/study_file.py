@@ -70,14 +70,17 @@ class AgentEntry(Validated):
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         if self.saved:
-            kind, allowed = "a saved agent", ["saved", "vec_normalize", "env", "files"]
+            kind = "a saved agent"
+            allowed = ["saved", "vec_normalize", "env", "files"]
         elif self.policy is not None:
-            kind, allowed = "a policy", ["policy", "env", "files", "action_modes"]
+            kind = "a policy"
+            allowed = ["policy", "env", "files", "action_modes"]
         elif self.train is not None:
             kind = "a training function"
             allowed = ["train", "steps", "settings", "files", "action_modes"]
         else:
-            kind, allowed = "an agent to train", ["algorithm", "steps", "settings", "action_modes"]
+            kind = "an agent to train"
+            allowed = ["algorithm", "steps", "settings", "action_modes"]
         for name, value in self:
             if value and name not in allowed:
                 raise InputError(f"{name} does not go with {kind}. Allowed: {', '.join(allowed)}.")

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from scipy import stats
 
 import baselines
+from baselines.runs.record import Problem
 from baselines.study import Results, examine, load_results
 from baselines.study.results import summary_row
 from baselines.study.run_file import load_run
@@ -94,6 +96,13 @@ def test_the_optimal_policy_shows_no_difference_from_itself():
     assert seen.agent.charge == pytest.approx(seen.optimal.charge, abs=1e-3)
     assert seen.agent.charge[0] == 22
     assert -np.diff(seen.agent.charge) == pytest.approx(seen.agent.discharge, abs=1e-3)
+
+
+def test_a_run_says_if_its_optimum_missed_the_tolerance():
+    solution = baselines.solve(TINY)
+    assert not Problem.of(solution).note
+    rough = replace(solution, converged=False, lower=solution.upper - 0.25)
+    assert "0.25 apart" in Problem.of(rough).note
 
 
 def test_a_constant_bid_shows_as_that_price():
