@@ -11,10 +11,9 @@ from pydantic import Field, model_validator
 
 from baselines.benchmarking.statistics import interquartile_mean, mean, probability_of_improvement
 from baselines.jobs.job import read_document
-from baselines.runs.agents import Reference
 from baselines.runs.fields import Finite, Whole, fields_of
 from baselines.runs.job import RunJob
-from baselines.runs.record import Figures, Record
+from baselines.runs.record import Record
 from baselines.runs.tasks import SuiteTask
 from bess_env.errors import InputError
 from bess_env.files import PathLike, naming, to_json, write_text
@@ -65,14 +64,9 @@ def entry_of(record: Record, job: RunJob, identity: str) -> Entry:
     parts: dict[Part, ByFamily] = {"test": {}, "train": {}, "skill": {}}
     for task, result in zip(job.tasks, record.results, strict=True):
         assert isinstance(task, SuiteTask)
-        score = result.figures["score"]
-        skill = result.figures["skill"]
-        if isinstance(agent, Reference) and agent.source == "timetable":
-            score = _expected_timetable_score(result.figures)
-            skill = 0.0
-        parts[task.split].setdefault(task.family, []).append(score)
+        parts[task.split].setdefault(task.family, []).append(result.figures["score"])
         if task.split == "test":
-            parts["skill"].setdefault(task.family, []).append(skill)
+            parts["skill"].setdefault(task.family, []).append(result.figures["skill"])
     return Entry(
         name=agent.name,
         identity=identity,
@@ -89,13 +83,6 @@ def entry_of(record: Record, job: RunJob, identity: str) -> Entry:
         skill=parts["skill"],
         train=parts["train"],
     )
-
-
-def _expected_timetable_score(figures: Figures) -> float:
-    """Many timetables tie for the least expected cost, and rounding picks one. They differ on a
-    sample of episodes, so a sampled score would change with any change to the solver."""
-    idle = figures["idle_cost"]
-    return float((idle - figures["timetable_cost"]) / (idle - figures["optimal_cost"]))
 
 
 class Contender(NamedTuple):

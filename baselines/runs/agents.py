@@ -7,7 +7,7 @@ that holds its function can be sent to another process or machine.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -22,6 +22,7 @@ from baselines.scoring.evaluation import evaluate_on
 from baselines.scoring.foresight import perfect_foresight
 from baselines.scoring.policy import Policy, PolicyLike
 from baselines.scoring.rollout import episode_keys
+from baselines.scoring.score import Score
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
@@ -237,9 +238,27 @@ class Reference(AgentSpec):
     def prepare(self, episodes: int) -> Prepared:
         def score(task: Task) -> Scored:
             policy = reference_policy(self.source, task.scenario)
-            return task.score(policy, None, self.env_mode, episodes)
+            scored = task.score(policy, None, self.env_mode, episodes)
+            # A study splits each gap by its cause, which only the sampled episodes can tell.
+            if self.source == "timetable" and self.scenario is None:
+                return scored._replace(score=_with_exact_gap(scored.score))
+            return scored
 
         return Prepared(score)
+
+
+def _with_exact_gap(timetable: Score) -> Score:
+    """The timetable's score from its expected cost, in place of that from the sampled episodes.
+
+    Many timetables tie for the least expected cost, and rounding picks one. They differ on a sample
+    of episodes, so a sampled score would change with any change to the solver.
+    """
+    assert timetable.timetable_cost is not None
+    gap = timetable.timetable_cost - timetable.optimal_cost
+    score = 1 - gap / (timetable.idle_cost - timetable.optimal_cost)
+    return replace(
+        timetable, gap=gap, score=score, skill=0.0, gap_error=0.0, score_error=0.0, skill_error=0.0
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
