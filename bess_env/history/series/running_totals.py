@@ -137,6 +137,6 @@ def _gains(readings: Floats, usual: Floats) -> Floats:
     is_rollover = (full_scale + gains < _FAR * usual) & (before > _LEAP * usual)
     # A reading of 0 after a reset hides what passed before the reset.
     is_reset = (after > 0) & (after < _FAR * usual) & (after < 0.9 * before)
-    return np.select(
-        [gains >= 0, is_rollover, is_reset], [gains, full_scale + gains, after], np.nan
-    )
+    cases = [gains >= 0, is_rollover, is_reset]
+    energies: Floats = np.select(cases, [gains, full_scale + gains, after], np.nan)
+    return energies
