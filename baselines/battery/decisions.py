@@ -1,5 +1,7 @@
 """The best discharge against a given cost of the future: equation (27) at single points."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.battery.problem import before_leakage
@@ -10,17 +12,38 @@ from bess_env.model.step import convex_piece, convex_piece_count, least_cost, po
 from bess_env.model.storage import battery_range, discharge_for, energy_drawn, stored_price
 from bess_env.model.tables import Tables
 
-# A fall in the price smaller than this share of the largest price is rounding, not a dent.
-_DENT = 1e-11
+# A price that falls by less than this share of the largest price has only been rounded.
+_ROUNDED_FALL = 1e-11
+_BISECTIONS = 40
+
+
+class _Future(NamedTuple):
+    """One state's continuation, as in a `ValueFunction` but with its value at every level."""
+
+    levels: Floats
+    prices: Floats
+    values: Floats
 
 
 def best_discharges(
     tables: Tables, quotes: Records, charges: Floats, continuation: ValueFunction, rows: Integers
 ) -> tuple[Floats, Floats]:
-    """The best discharge for each quote and charge, and what stored energy is then worth.
+    """For each of n situations, the discharge b that minimises
 
-    `continuation` is the expected cost from the next step on, and `rows` says which of its
-    states goes with each quote.
+        cost(b, quote) + continuation(level after b and the leak, row)
+
+    Neither term need be convex. Every pair of their convex pieces is searched, and the best is
+    kept. The battery idles unless a move is strictly better.
+
+    Args:
+        tables: The scenario.
+        quotes: The step's prices and quantities, of shape (n,).
+        charges: The charges at the start of the step, (n,).
+        continuation: The expected cost from the next step on, for some states.
+        rows: Which of those states goes with each situation, (n,).
+
+    Returns:
+        The discharges, and the marginal value of stored energy after each; both (n,).
     """
     future = before_leakage(tables, continuation)
     values = future.knot_values()
@@ -30,49 +53,58 @@ def best_discharges(
 
 
 @kernel
-def _convex_runs(prices: Floats) -> list[int]:
-    """The rows at which a polyline's prices fall, with 0 first and their number last."""
+def _convex_piece_edges(prices: Floats) -> list[int]:
+    """The indices at which the prices fall, with 0 first and the number of prices last."""
     largest = 0.0
     for price in prices:
         largest = max(largest, abs(price))
-    cuts = [0]
-    for row in range(1, len(prices)):
-        if prices[row] < prices[row - 1] - _DENT * largest:
-            cuts.append(row)
-    cuts.append(len(prices))
-    return cuts
+    edges = [0]
+    for index in range(1, len(prices)):
+        if prices[index] < prices[index - 1] - _ROUNDED_FALL * largest:
+            edges.append(index)
+    edges.append(len(prices))
+    return edges
 
 
 @kernel
-def _future_at(levels: Floats, prices: Floats, values: Floats, level: float) -> tuple[float, float]:
+def _value_and_price(future: _Future, level: float) -> tuple[float, float]:
+    levels, prices, values = future
     cell = np.searchsorted(levels[1:-1], level)
-    along, left = level - levels[cell], prices[2 * cell]
-    price = left + (prices[2 * cell + 1] - left) * along / (levels[cell + 1] - levels[cell])
+    along = level - levels[cell]
+    left, right = prices[2 * cell], prices[2 * cell + 1]
+    price = left + (right - left) * along / (levels[cell + 1] - levels[cell])
     return values[cell] + along * (left + price) / 2, price
 
 
 @kernel
-def _fixed_point(
+def _best_next_level(
     model: Record,
     knots: Floats,
     quote: Record,
     level: float,
-    future: tuple[Floats, Floats, Floats],
+    future: _Future,
     low: float,
     high: float,
 ) -> float:
     """The next level in [low, high] at which the curve's price meets the future's, as in (66)."""
     discharging = high > level
+
+    def is_too_high(next_level: float) -> bool:
+        """Whether the last MWh drawn on the way there is worth more later than it earns now."""
+        discharge = discharge_for(model, next_level - level)
+        meter_price = point_at_discharge(model, knots, quote, discharge)[1]
+        future_price = _value_and_price(future, next_level)[1]
+        return future_price >= stored_price(model, meter_price, discharging)
+
+    # The ends come first, because limits bind often.
     nudge = 1e-12 * model.capacity
-    for attempt in range(42):
-        # The ends come first, because limits bind often.
-        trial = (low + nudge, high - nudge, (low + high) / 2)[min(attempt, 2)]
-        meter = point_at_discharge(model, knots, quote, discharge_for(model, trial - level))[1]
-        too_far = _future_at(*future, trial)[1] >= stored_price(model, meter, discharging)
-        if attempt < 2 and too_far == (attempt == 0):
-            return high if attempt else low
-        if attempt >= 2:
-            low, high = (low, trial) if too_far else (trial, high)
+    if is_too_high(low + nudge):
+        return low
+    if not is_too_high(high - nudge):
+        return high
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_too_high(middle) else (middle, high)
     return (low + high) / 2
 
 
@@ -88,26 +120,31 @@ def _search(
     values: Floats,
 ) -> tuple[Floats, Floats]:
     model = models[0]
-    discharges, worths = np.zeros(len(quotes)), np.empty(len(quotes))
-    runs = [_convex_runs(prices[row]) for row in range(len(prices))]
+    discharges = np.zeros(len(quotes))
+    marginal_values = np.empty(len(quotes))
+    all_edges = [_convex_piece_edges(prices[row]) for row in range(len(prices))]
     for index in range(len(quotes)):
-        quote, row, level = quotes[index], rows[index], model.capacity - charges[index]
-        future, cuts = (levels, prices[row], values[row]), runs[row]
-        best, worths[index] = _future_at(*future, level)
-        best += quote.idle_cost
+        quote = quotes[index]
+        level = model.capacity - charges[index]
+        future = _Future(levels, prices[rows[index]], values[rows[index]])
+        edges = all_edges[rows[index]]
+        best_cost, marginal_values[index] = _value_and_price(future, level)
+        best_cost += quote.idle_cost
         least, most = battery_range(model, charges[index])
-        for part in range(convex_piece_count(quote)):
-            first, last = convex_piece(model, quote, part)
+        for cost_piece in range(convex_piece_count(quote)):
+            first, last = convex_piece(model, quote, cost_piece)
             first, last = max(first, least), min(last, most)
-            for run in range(len(cuts) - 1):
-                low = max(level + energy_drawn(model, first), levels[cuts[run] // 2])
-                high = min(level + energy_drawn(model, last), levels[cuts[run + 1] // 2])
+            for future_piece in range(len(edges) - 1):
+                low = max(level + energy_drawn(model, first), levels[edges[future_piece] // 2])
+                high = min(level + energy_drawn(model, last), levels[edges[future_piece + 1] // 2])
                 if low >= high:
                     continue
-                reached = _fixed_point(model, knots, quote, level, future, low, high)
+                reached = _best_next_level(model, knots, quote, level, future, low, high)
                 discharge = min(max(discharge_for(model, reached - level), first), last)
-                cost, worth = _future_at(*future, reached)
+                cost, marginal_value = _value_and_price(future, reached)
                 cost += least_cost(model, knots, quote, discharge)
-                if cost < best - 1e-14 * abs(best):
-                    best, discharges[index], worths[index] = cost, discharge, worth
-    return discharges, worths
+                if cost < best_cost - 1e-14 * abs(best_cost):
+                    best_cost = cost
+                    discharges[index] = discharge
+                    marginal_values[index] = marginal_value
+    return discharges, marginal_values

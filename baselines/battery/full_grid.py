@@ -27,7 +27,8 @@ def solve_on_grid(
     problem = load_scenario(scenario)
     if problem.market is None:
         raise InputError("scenario: the grid of (f, b) is a market's. Use solve for a site.")
-    tables, battery = tabulate(problem), problem.battery
+    tables = tabulate(problem)
+    battery = problem.battery
     model = tables.model[0]
     charges = np.linspace(0, battery.usable_capacity, levels)  # above min_charge
     moves = [discharge_for(model, drawn) for drawn in np.concatenate([-charges, charges])]
@@ -55,7 +56,9 @@ def _search(
     discharges: Floats,
     future: Floats,
 ) -> Floats:
-    model, cells = models[0], future.shape[1] - 1
+    """The least cost of a step and its `future`, both of shape (states, levels)."""
+    model = models[0]
+    cells = future.shape[1] - 1
     spacing = (model.capacity - model.min_charge) / cells
     values = np.full(future.shape, np.inf)
     for state in range(len(quotes)):

@@ -21,17 +21,19 @@ _CURVES: dict[str, type[MarketCurves | SiteCurves]] = {"market": MarketCurves, "
 
 def before_leakage(tables: Tables, function: ValueFunction) -> ValueFunction:
     """A function of the next step's level, as one of the level right after the discharge."""
-    kept = max(float(tables.model["retention"][0]), 1e-100)
-    if function.prices.dtype != np.float64:  # As a large solution keeps them.
+    retention = max(float(tables.model["retention"][0]), 1e-100)
+    if function.prices.dtype != np.float64:  # A large solution stores single precision.
         function = function._replace(prices=function.prices.astype(np.float64))
-    if kept == 1:
+    if retention == 1:
         return function
     span = tables.scenario.battery.usable_capacity
-    levels = span - (span - function.levels) / kept
-    return ValueFunction(levels, function.prices * kept, function.first_values)
+    levels = span - (span - function.levels) / retention
+    return ValueFunction(levels, function.prices * retention, function.first_values)
 
 
 class BatteryProblem:
+    """A market or a site as a `Problem`. Its holding cost is the deep-discharge penalty."""
+
     def __init__(self, tables: Tables) -> None:
         scenario = tables.scenario
         self._tables = tables
@@ -48,12 +50,11 @@ class BatteryProblem:
         return self._curves.are_convex()
 
     def idling(self, step: int) -> tuple[float, float]:
-        tables, model = self._tables, self._tables.model[0]
+        model = self._tables.model[0]
         level = self._span - (self._span - self.initial_level) * model["retention"] ** step
-        charge = model["capacity"] - (self.initial_level + level) / 2
-        paid = self._idle_trading[step - 1] + step * deep_discharge_cost(
-            model, tables.penalty, charge
-        )
+        mean_charge = model["capacity"] - (self.initial_level + level) / 2
+        penalty = deep_discharge_cost(model, self._tables.penalty, mean_charge)
+        paid = self._idle_trading[step - 1] + step * penalty
         return level, self.idle_cost - paid
 
     @cached_property
@@ -63,6 +64,7 @@ class BatteryProblem:
         return np.asarray(costs.sum(axis=1).cumsum())
 
     def terminal(self, budget: float) -> Approximation:
+        """What is left in the battery is sold."""
         prices = self._tables.sale_prices
         points = np.column_stack([np.tile([0, self._span], len(prices)), prices.repeat(2)])
         sale = Polylines(points, 2 * np.arange(len(prices) + 1), -prices * self._span)
@@ -77,7 +79,9 @@ class BatteryProblem:
         return PiecewiseLinearCosts(curves, self._tables.sale_prices, self._span, retention)
 
     def holding(self, budget: float) -> Approximation:
-        return trace_penalty(self._tables, budget, cell_limit(*self.transitions.shape[:2]) // 2)
+        # Every value inherits the penalty's cells, so those may take only half of the limit.
+        max_cells = cell_limit(*self.transitions.shape[:2]) // 2
+        return trace_penalty(self._tables, budget, max_cells)
 
     def minimise(self, step: int, continuation: ValueFunction, budget: float) -> Approximation:
         future = before_leakage(self._tables, continuation)

@@ -1,4 +1,4 @@
-"""A site's stair as polylines for the recursion. They are exact but for rounding."""
+"""A site's piecewise linear costs as polylines for the recursion, exact but for rounding."""
 
 import numpy as np
 
@@ -12,32 +12,37 @@ from bess_env.model.tables import Tables
 
 
 class SiteCurves:
+    """Each step's cost as a function of y, the energy that it adds to the store."""
+
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
 
     def are_convex(self) -> bool:
-        return _all_rise(self._tables.quotes.ravel())
+        return _slopes_all_rise(self._tables.quotes.ravel())
 
     def trace(self, step: int, future: ValueFunction, budget: float) -> Approximation:
-        return self._of(self._tables.quotes[step])
+        return self._curves_of(self._tables.quotes[step])
 
     def convex_piecewise_linear(self) -> Approximation | None:
-        """Every step's curves, if they all rise."""
-        return self._of(self._tables.quotes.ravel()) if self.are_convex() else None
+        """Every step's curves, if they are all convex."""
+        return self._curves_of(self._tables.quotes.ravel()) if self.are_convex() else None
 
-    def _of(self, quotes: Records) -> Approximation:
+    def _curves_of(self, quotes: Records) -> Approximation:
         count = len(quotes)
-        points, starts = np.empty((2 * MAX_CORNERS * count, 2)), np.empty(count + 1, np.int64)
-        costs, roundings, no_error = np.empty(count), np.empty(count), np.zeros(count)
+        points = np.empty((2 * MAX_CORNERS * count, 2))
+        starts = np.empty(count + 1, np.int64)
+        costs = np.empty(count)
+        roundings = np.empty(count)
         _trace(self._tables.model, quotes, points, starts, costs, roundings)
+        no_error = np.zeros(count)
         return Approximation(Polylines(points, starts, costs), no_error, no_error, roundings)
 
 
 @scalar_kernel
-def _all_rise(quotes: Records) -> bool:
+def _slopes_all_rise(quotes: Records) -> bool:
     for quote in quotes:
-        for corner in range(2, int(quote.corners)):
-            if quote.prices[corner] < quote.prices[corner - 1]:
+        for kink in range(2, int(quote.corners)):
+            if quote.prices[kink] < quote.prices[kink - 1]:
                 return False
     return True
 
@@ -51,20 +56,27 @@ def _trace(
     costs: Floats,
     roundings: Floats,
 ) -> None:
-    model, row = models[0], 0
+    """Write each quote's curve to the last four arguments, with two rows for each segment."""
+    model = models[0]
+    row = 0
     for state in range(len(quotes)):
-        quote, starts[state] = quotes[state], row
+        quote = quotes[state]
+        starts[state] = row
+        # The cost at the curve's left end is that of idling, less the rise up to y = 0.
         cost = quote.idle_cost
-        for corner in range(1, int(quote.corners)):
-            start = -energy_drawn(model, quote.discharges[corner - 1])
-            end, price = -energy_drawn(model, quote.discharges[corner]), quote.prices[corner]
-            row = put(points, put(points, row, start, price), end, price)
+        for kink in range(1, int(quote.corners)):
+            start = -energy_drawn(model, quote.discharges[kink - 1])
+            end = -energy_drawn(model, quote.discharges[kink])
+            price = quote.prices[kink]
+            row = put(points, row, start, price)
+            row = put(points, row, end, price)
             cost -= (end - start) * price if start < 0 else 0.0
         if row == starts[state]:  # The battery cannot move.
-            row = put(points, put(points, row, 0.0, 0.0), 0.0, 0.0)
+            row = put(points, row, 0.0, 0.0)
+            row = put(points, row, 0.0, 0.0)
         costs[state] = cost
 
-        # Each corner is a sum of flows, and may have merged with one a few epsilons away.
+        # Each kink is a sum of flows, and may have merged with one a few epsilons away.
         flows = quote.load + quote.solar + model.charge_limit + model.discharge_limit
         price = abs(quote.import_price) + abs(quote.export_price) + model.wear_cost
         price += model.excess_price if flows >= quote.import_limit else 0.0

@@ -85,15 +85,18 @@ class Solution:
         write_solution(path, figures, self.scenario, self._values, overwrite=overwrite)
 
     def _expected(self, step: int, states: Integers) -> tuple[ValueFunction, Integers]:
+        """The continuation of each distinct state, and which of those goes with each state."""
         distinct, rows = np.unique(states, return_inverse=True)
-        moves = self.scenario.transitions[step, distinct]
-        return self._values[step + 1].expectation(moves), rows.reshape(states.shape)
+        transition = self.scenario.transitions[step, distinct]
+        return self._values[step + 1].expectation(transition), rows.reshape(states.shape)
 
     def _locate(
         self, step: int, state: ArrayLike, charge: ArrayLike, last_step: int
     ) -> tuple[Integers, Floats]:
+        """Check a user's arguments. Returns the states and the levels, in the same shape."""
         require_count("step", step, 0, last_step)
-        battery, count = self.scenario.battery, self.scenario.exogenous.states
+        battery = self.scenario.battery
+        count = self.scenario.exogenous.states
         least, capacity = battery.min_charge, battery.capacity
         states, charges = np.broadcast_arrays(state, np.asarray(charge, dtype=np.float64))
         if states.dtype.kind not in "iu" or ((states < 0) | (states >= count)).any():
@@ -109,8 +112,9 @@ class OptimalPolicy(DischargePolicy):
         self._solution = solution
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
-        quotes, future = self._tables.quotes[step, states], self._solution._expected(step, states)
-        return best_discharges(self._tables, quotes, charges, *future)
+        quotes = self._tables.quotes[step, states]
+        continuation, rows = self._solution._expected(step, states)
+        return best_discharges(self._tables, quotes, charges, continuation, rows)
 
 
 def load_solution(path: PathLike) -> Solution:

@@ -20,7 +20,7 @@ from baselines.solver.problem import Approximation
 from baselines.solver.threads import count_blocks, in_parallel
 from baselines.solver.value_function import ValueFunction
 from bess_env.compiled import kernel, scalar_kernel
-from bess_env.model.records import Floats
+from bess_env.model.records import Floats, Integers
 
 # For each row of its two functions, a lower envelope has at most that row and two crossings of two
 # rows each.
@@ -75,6 +75,8 @@ def minimise_along_curves(
     starts = np.zeros(states + 1, np.int64)
     first_values = np.empty(states)
     roundings = curves.rounding.copy()
+    # Numba is slow to take in named tuples.
+    functions = curves.functions[:], continuation[:]
 
     def minimise_block(first: int, stop: int) -> list[_Batch]:
         """The size of a result is not known beforehand, so the room doubles until all fit."""
@@ -83,10 +85,8 @@ def minimise_along_curves(
         while first < stop:
             points = np.empty(((stop - first) * rows, 2))
             scratch = np.empty((_SCRATCH_POLYLINES, 3 * _ENVELOPE_GROWTH * rows, 2))
-            minima = Polylines(points, starts, first_values)
-            reached, used = _minimise_states(
-                curves.functions, continuation, low, high, first, stop, scratch, minima, roundings
-            )
+            minima = points, starts, first_values, roundings
+            reached, used = _minimise_states(*functions, low, high, first, stop, scratch, minima)
             batches.append(_Batch(first, reached, points[:used]))
             first = reached
             rows *= 2
@@ -184,22 +184,22 @@ def _minimise_one(curve: Floats, future: Floats, scratch: Floats) -> tuple[int, 
 
 @kernel
 def _minimise_states(
-    curves: Polylines,
-    continuation: ValueFunction,
+    curve_arrays: tuple[Floats, Integers, Floats],
+    continuation: tuple[Floats, Floats, Floats],
     low: float,
     high: float,
     first_state: int,
     stop_state: int,
     scratch: Floats,
-    minima: Polylines,
-    roundings: Floats,
+    minima: tuple[Floats, Integers, Floats, Floats],
 ) -> tuple[int, int]:
     """Write the minima of a range of states while there is room, and add to their `roundings`.
 
-    Returns the first state that is not done, and the rows of `minima.points` that are used.
+    Returns the first state that is not done, and the rows of `points` that are used.
     """
-    levels, prices, _ = continuation
-    points, starts, first_values = minima
+    curves = Polylines(*curve_arrays)
+    levels, prices, future_first_values = continuation
+    points, starts, first_values, roundings = minima
     used = _ZERO
     whole_future = scratch[_CONTINUATION, : prices.shape[1]]
     for state in range(first_state, stop_state):
@@ -225,7 +225,7 @@ def _minimise_states(
         # The minimum begins where both functions begin, and each cut has skipped some of its rise.
         start, end, minimum_skipped = restrict(scratch[_BEST, :size], low, high)
         first_values[state] = (
-            continuation.first_values[state]
+            future_first_values[state]
             + (curves.first_values[state] + curve_skipped)
             + (future_skipped + minimum_skipped)
         )
@@ -235,7 +235,7 @@ def _minimise_states(
         curve_area, curve_variation, _, _ = magnitudes(curve)
         largest_level = max(abs(low), abs(high)) + max(-curve[0, 0], curve[-1, 0])
         variation = merges * curve_variation + visited / len(future) * future_variation
-        largest_value = abs(continuation.first_values[state]) + abs(curves.first_values[state])
+        largest_value = abs(future_first_values[state]) + abs(curves.first_values[state])
         largest_value += abs(curve_skipped)
         total_area = future_area + (curve_area + abs(future_skipped))
         roundings[state] += error + rounding_bound(

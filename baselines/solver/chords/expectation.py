@@ -17,6 +17,8 @@ def expected_rows(transition: Floats, rows: Floats) -> Floats:
     """
     knots = rows.shape[-1]
     blocks = count_blocks(transition.size // _TERMS_IN_CELL, knots)
+    if blocks == 1:
+        return transition @ rows
     expected = np.empty_like(rows)
 
     def multiply(first: int, stop: int) -> list[Floats]:

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.solver.chords.knots import Grid, cell_at
-from bess_env.compiled import fused_kernel, kernel, scalar_kernel
-from bess_env.model.records import Floats, Integers
+from bess_env.compiled import fused_kernel, scalar_kernel
+from bess_env.model.records import Floats
 
 # The functions of all states are kept in one array of shape (2, states, knots), with these rows.
 CHORDS, CUTS = 0, 1
@@ -54,26 +54,20 @@ def interpolate(function: ChordFunction, level: int) -> tuple[float, float]:
     return chord + share * (chords[right] - chord), cut + share * (cuts[right] - cut)
 
 
-@kernel
-def widest_gap(knots: Integers, rows: Floats, so_far: float) -> float:
-    """The largest gap between a chord and its cut in any cell and state, or `so_far` if more."""
-    cells = len(knots) - 1
-    per_width = np.empty(cells)
-    start_per_width = np.empty(cells)
-    for cell in range(cells):
-        per_width[cell] = 1 / (knots[cell + 1] - knots[cell])
-        start_per_width[cell] = knots[cell] * per_width[cell]
-    gaps = np.empty(cells)
-    for state in range(rows.shape[1]):
-        chords, cuts = rows[CHORDS, state], rows[CUTS, state]
-        # Counting can use vector instructions and a maximum cannot, so it is taken only if needed.
-        wider = 0
-        for cell in range(cells):
-            rise = chords[cell + 1] - chords[cell]
-            intercept = (cuts[cell + 1] - cuts[cell]) * per_width[cell]
-            gaps[cell] = chords[cell] - rise * start_per_width[cell] - intercept
-            wider += gaps[cell] > so_far
-        if wider:
-            for gap in gaps:
-                so_far = max(so_far, gap)
+@fused_kernel
+def widest_gap(function: ChordFunction, knots: Floats, so_far: float) -> float:
+    """The largest gap between a chord and its cut in any cell, or `so_far` if that is more.
+
+    `knots` are the grid's, as floats.
+    """
+    grid, chords, cuts = function
+    # Counting can be vectorised and a maximum cannot, so that is taken only if it is needed.
+    wider = 0
+    for cell in range(len(knots) - 1):
+        rise = chords[cell + 1] - chords[cell]
+        cut = (rise * knots[cell] + cuts[cell + 1] - cuts[cell]) * grid.per_width[cell]
+        wider += chords[cell] - cut > so_far
+    if wider:
+        for cell in range(len(knots) - 1):
+            so_far = max(so_far, price_and_gap(function, cell)[1])
     return so_far

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solver.chords.functions import CHORDS, CUTS, ChordFunction, price_and_gap
+from baselines.solver.chords.functions import CHORDS, CUTS, ChordFunction, price_and_gap, widest_gap
 from baselines.solver.chords.kinks import CostKinks, find_kinks, read_cost
 from baselines.solver.chords.knots import (
     BIN_BITS,
@@ -49,13 +49,9 @@ class Weights(NamedTuple):
     states: Floats  # (states,) for the accuracy that goes to all levels alike
 
 
-class Values(NamedTuple):
-    """A function for each state, as `functions` describes."""
-
-    knots: Integers  # (knots,)
-    offsets: Integers  # those of the knots' `Grid`
-    rows: Floats  # (2, states, knots) the chords and the cuts
-    first_values: Floats  # (states,) the upper bounds at the first knot
+# In money: the expected gap between chords and cuts; the widest, in this step or a later one; the
+# expected rounding; and the part of the expected gap that is this step's margin for rounding.
+Gaps = tuple[float, float, float, float]
 
 
 @scalar_kernel
@@ -163,18 +159,19 @@ def _expected_gap(minimum: ChordFunction, occupancy: Floats) -> float:
 def _write_all_minima(
     costs: StepCosts,
     all_kinks: CostKinks,
-    grid: Grid,
-    continuation: Values,
     weights: Weights,
+    continuation: tuple[Grid, Floats],
+    minima: tuple[Grid, Floats, Floats],
     leaked_knots: LeakedKnots,
-    new_grid: Grid,
-    new_rows: Floats,
-) -> tuple[float, float, float]:
-    """Write `new_rows`, and turn the continuation's first values into those of the minima.
+    float_knots: Floats,
+    widest: float,
+) -> Gaps:
+    """Write the minima's rows, and turn the continuation's first values into theirs.
 
-    Returns the expectations of the gap, of the rounding, and of the margin that each cell gets.
+    The margin that is returned is that of a single cell.
     """
-    _, _, rows, first_values = continuation
+    grid, rows = continuation
+    new_grid, new_rows, first_values = minima
     states = len(first_values)
     floor = leaked_knots.ticks[0]
     gap = rounding = expected_margin = 0.0
@@ -195,61 +192,74 @@ def _write_all_minima(
         rounding += probability * (margin + EPSILON * (states + 8 + len(curve)) * terms)
         expected_margin += probability * margin
         gap += _expected_gap(minimum, weights.occupancy[state])
-    return gap, rounding, expected_margin
+        widest = widest_gap(minimum, float_knots, widest)
+    return gap, widest, rounding, expected_margin
 
 
 @kernel
 def minimise_chords(
-    costs: StepCosts,
-    continuation: Values,
-    weights: Weights,
+    step_costs: tuple[Floats, Integers, Floats, float, float],
+    continuation: tuple[Integers, Integers, Floats, Floats],
+    step_weights: tuple[Floats, Floats, Floats],
     budget: float,
     buckets: int,
     max_cells: int,
+    widest: float,
     buffer: Floats,
-) -> tuple[Integers, Integers, float, float, float]:
-    """For each state z, chords above and cuts below this function of the level e:
+) -> tuple[Integers, Integers, Gaps]:
+    """For each state z, find chords above and cuts below this function of the level e:
 
         minimum(e, z) = min over y of { cost(y, z) + continuation(leak(e - y), z) }
 
+    The first three arguments are plain tuples, since Numba is slow to take in named ones.
+
     Args:
-        costs: The step's cost for each state, and the leak.
-        continuation: The expected value of the next step, for each state. Its `first_values` are
-            overwritten with those of the minimum.
-        weights: Where the new knots should be dense.
+        step_costs: The fields of `StepCosts`: the step's cost for each state, and the leak.
+        continuation: The expected value of the next step: its grid's knots and offsets; its chords
+            and cuts, (2, states, knots); and its upper bounds at the first knot, (states,). Those
+            last are overwritten with the minimum's.
+        step_weights: The fields of `Weights`, which say where the new knots should be dense.
         budget: How far the weighted minima may bend within a cell; see `place_knots`.
         buckets: The new grid's number of buckets.
         max_cells: With more cells than this, only the knots are found and nothing is written.
+        widest: The widest gap between a chord and its cut in the later steps.
         buffer: A flat array. The minimum's rows, (2, states, new knots), are written to its start.
 
     Returns:
-        The new knots and their offsets, and three expectations in money: the gap between chords and
-        cuts; the rounding; and the part of the gap that this step's margins for rounding make up.
+        The new grid's knots and offsets, and the gaps that it leaves.
     """
-    states = len(weights.states)
-    grid = make_grid(continuation.knots, continuation.offsets)
+    costs = StepCosts(*step_costs)
+    weights = Weights(*step_weights)
+    knots, offsets, rows, first_values = continuation
+    grid = make_grid(knots, offsets)
+    states = len(first_values)
     floor = int((1 - costs.retention) * TOP)  # The level 0 leaks to this.
 
     # 1. Find where the minima bend.
     size = costs.starts[states] - costs.starts[0] + states
     all_kinks = CostKinks(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64))
     histogram = KinkHistogram(np.zeros((buckets, 2)), bucket_bits(buckets), np.empty(BINS))
-    before_leak = _before_leak(grid.knots, floor)
     prices = np.empty(len(grid.per_width))
     disorder = _find_all_kinks(
-        costs, all_kinks, grid, continuation.rows, weights, floor, before_leak, prices, histogram
+        costs, all_kinks, grid, rows, weights, floor, _before_leak(knots, floor), prices, histogram
     )
 
     # 2. Place the knots.
     new_grid = place_knots(histogram.sums, budget)
     count = len(new_grid.knots)
     if count > max_cells + 1:
-        return new_grid.knots, new_grid.offsets, 0.0, 0.0, 0.0
+        return new_grid.knots, new_grid.offsets, (0.0, 0.0, 0.0, 0.0)
 
     # 3. Evaluate each state's minimum at them.
-    leaked_knots = _after_leak(new_grid.knots, floor)
     new_rows = buffer[: 2 * states * count].reshape(2, states, count)
-    gap, rounding, margin = _write_all_minima(
-        costs, all_kinks, grid, continuation, weights, leaked_knots, new_grid, new_rows
+    expected, widest, rounding, margin = _write_all_minima(
+        costs,
+        all_kinks,
+        weights,
+        (grid, rows),
+        (new_grid, new_rows, first_values),
+        _after_leak(new_grid.knots, floor),
+        new_grid.knots.astype(np.float64),
+        widest,
     )
-    return new_grid.knots, new_grid.offsets, gap, rounding + disorder, margin * count
+    return new_grid.knots, new_grid.offsets, (expected, widest, rounding + disorder, margin * count)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from baselines.solver.chords.expectation import expected_rows
-from baselines.solver.chords.functions import CHORDS, widest_gap
+from baselines.solver.chords.functions import CHORDS
 from baselines.solver.chords.knots import TOP, count_buckets, one_cell
-from baselines.solver.chords.minimisation import StepCosts, Values, Weights, minimise_chords
+from baselines.solver.chords.minimisation import minimise_chords
 from baselines.solver.chords.storage import KnotValues, ValueFunctions, value_function
 from baselines.solver.error_budget import Accuracy, ErrorBudget, StepError
 from baselines.solver.polylines import EPSILON
 from baselines.solver.problem import PiecewiseLinearCosts, Problem
 from baselines.solver.recursion import ErrorBounds
 from baselines.solver.value_function import ValueFunction, is_large
-from bess_env.model.records import Floats
+from bess_env.model.records import Floats, Integers
 
 # A cell may bend by this many budgets, which widens the expected gap by a little more than one.
 _BEND = 5.5
@@ -45,12 +45,12 @@ class Chords:
         # The terminal cost is linear, so one cell holds it exactly.
         final_rises = costs.final_prices * costs.span
         states = len(final_rises)
-        rows = np.zeros((2, states, 2))
-        rows[CHORDS, :, 1] = final_rises
-        knots, offsets = one_cell()
-        self._values = Values(knots, offsets, rows, -final_rises)
+        self._knots, self._offsets = one_cell()
+        self._rows = np.zeros((2, states, 2))  # the current step's chords and cuts
+        self._rows[CHORDS, :, 1] = final_rises
+        self._first_values = -final_rises
         self._stored: list[KnotValues | ValueFunction] = [
-            KnotValues(knots, rows[CHORDS], -final_rises)
+            KnotValues(self._knots, self._rows[CHORDS], self._first_values)
         ]
         self._buffer = np.empty(0)
 
@@ -66,50 +66,53 @@ class Chords:
         """One Bellman step: take the expectation (15), and then the minimum (16) on new knots."""
         if step == self._horizon:
             return StepError(approximation=0.0, rounding=0.0)
-        later = self._values
-        _, states, later_knots = later.rows.shape
+        states, later_knots = self._rows.shape[1:]
         transition = self._problem.transitions[step]
-        first_values = transition.dot(later.first_values)
-        rows = expected_rows(transition, later.rows)
-        continuation = Values(later.knots, later.offsets, rows, first_values)
+        first_values = transition.dot(self._first_values)
+        continuation = (
+            self._knots,
+            self._offsets,
+            expected_rows(transition, self._rows),
+            first_values,
+        )
 
+        weights = self._problem.probabilities[step], self._occupancy[step], accuracy.state_weights
         buckets = count_buckets(later_knots)
         self._reserve(2 * states * (buckets + 2), step)
-        knots, offsets, gap, rounding, margin = minimise_chords(
+        knots, offsets, gaps = minimise_chords(
             self._step_costs(step, states),
             continuation,
-            Weights(
-                self._problem.probabilities[step], self._occupancy[step], accuracy.state_weights
-            ),
+            weights,
             _BEND * accuracy.budget * min(states * later_knots / _CHEAP_VALUES, 1.0),
             buckets,
             accuracy.max_cells,
+            self._widest_gap,
             self._buffer,
         )
         if len(knots) > accuracy.max_cells + 1:
             return None
-        rows = np.ndarray((2, states, len(knots)), buffer=self._buffer)
-        self._values = Values(knots, offsets, rows, first_values)
-        self._store(KnotValues(knots, rows[CHORDS], first_values - gap / 2))
+        self._knots, self._offsets = knots, offsets
+        self._rows = np.ndarray((2, states, len(knots)), buffer=self._buffer)
+        self._first_values = first_values
 
+        gap, self._widest_gap, rounding, margin = gaps
         error = StepError(gap - self._expected_gap - margin, 2 * rounding + margin)
         self._expected_gap = gap
         self._margins += margin
         self._rounding += rounding
-        self._widest_gap = widest_gap(knots, rows, self._widest_gap)
+        self._store(KnotValues(knots, self._rows[CHORDS], first_values - gap / 2))
         return error
 
     def expected_value(self, step: int, level: float) -> float:
         probabilities = self._problem.probabilities[step]
-        knots, _, rows, first_values = self._values
-        rise = np.interp(self._ticks(level), knots, probabilities.dot(rows[CHORDS]))
-        return float(probabilities.dot(first_values) + rise) - self._expected_gap / 2
+        rise = np.interp(self._ticks(level), self._knots, probabilities.dot(self._rows[CHORDS]))
+        return float(probabilities.dot(self._first_values) + rise) - self._expected_gap / 2
 
     def error_bounds(self, level: float) -> ErrorBounds:
         """The optimum is between the expected chord and the highest of the expected cuts."""
-        knots = self._values.knots
+        knots = self._knots
         ticks = self._ticks(level)
-        chords, cuts = self._problem.probabilities[0] @ self._values.rows
+        chords, cuts = self._problem.probabilities[0] @ self._rows
         cuts_at_level = (np.diff(cuts) + np.diff(chords) * ticks) / np.diff(knots)
         gap = float(np.interp(ticks, knots, chords) - cuts_at_level.max())
         return ErrorBounds(
@@ -128,16 +131,11 @@ class Chords:
     def _ticks(self, level: float) -> float:
         return level / self._costs.span * TOP
 
-    def _step_costs(self, step: int, states: int) -> StepCosts:
-        points, starts, first_values = self._costs.curves.functions
+    def _step_costs(self, step: int, states: int) -> tuple[Floats, Integers, Floats, float, float]:
+        curves, _, span, retention = self._costs
+        points, starts, first_values = curves.functions
         first, stop = step * states, (step + 1) * states
-        return StepCosts(
-            points,
-            starts[first : stop + 1],
-            first_values[first:stop],
-            self._costs.span,
-            self._costs.retention,
-        )
+        return points, starts[first : stop + 1], first_values[first:stop], span, retention
 
     def _reserve(self, size: int, steps_left: int) -> None:
         """Make the buffer hold this many numbers. A step seldom keeps over an eighth of that."""
@@ -145,7 +143,7 @@ class Chords:
             self._buffer = np.empty(size + min(steps_left * size // 8, _MOST_SPARE))
 
     def _store(self, values: KnotValues) -> None:
-        if is_large(self._values.rows.nbytes, self._horizon):
+        if is_large(self._rows.nbytes, self._horizon):
             function = value_function(values, self._costs.span)
             self._stored.append(function.for_storage(self._horizon))
         else:

@@ -182,15 +182,15 @@ def test_a_gain_that_rounding_hides_is_not_called_nothing():
     assert not solution.converged
 
 
-@pytest.mark.parametrize("rung", [0, 3, 12, 24])
+@pytest.mark.parametrize("resolution", [0, 3, 12, 24])
 @pytest.mark.parametrize(("kind", "law"), [(NORMAL, norm()), (LAPLACE, laplace(scale=0.5**0.5))])
-def test_a_polyline_errs_by_no_more_than_it_says(kind, law, rung):
-    knots, share_error, surplus_error = error_polyline(kind, rung)
+def test_a_polyline_errs_by_no_more_than_it_says(kind, law, resolution):
+    knots, cdf_error, surplus_error = error_polyline(kind, resolution)
     positions = np.union1d(np.linspace(-30, 30, 60_001), knots[:, 0])
     shares = np.interp(positions, *knots.T)
     areas = np.append(0, (np.diff(positions) * (shares[1:] + shares[:-1]) / 2).cumsum())
     beyond = law.pdf(positions) * (1 if kind == NORMAL else 0.5)
     true = positions * law.cdf(positions) + beyond if kind == NORMAL else positions.clip(0) + beyond
     assert (np.diff(knots, axis=0) >= 0).all()
-    assert share_error / 2 < np.abs(shares - law.cdf(positions)).max() <= share_error
+    assert cdf_error / 2 < np.abs(shares - law.cdf(positions)).max() <= cdf_error
     assert surplus_error / 2 < np.ptp(areas - true) <= surplus_error + 1e-12

@@ -73,7 +73,7 @@ def test_every_chord_is_above_the_truth_and_every_cut_below_it_at_every_level(se
     shares = np.linspace(0, 1, 99)
     for step in reversed(range(8)):
         chords.step_back(step, Accuracy(10.0 ** -(seed % 3) * scale, np.full(3, 1 / 3), 1000))
-        knots, _, rows, first_values = chords._values
+        knots, rows, first_values = chords._knots, chords._rows, chords._first_values
         for state, (rises, cuts) in enumerate(rows.swapaxes(0, 1)):
             true = truth[step].value(np.full(99, state), shares * span) - first_values[state]
             lines = (np.diff(cuts) + np.outer(shares * TOP, np.diff(rises))) / np.diff(knots)
