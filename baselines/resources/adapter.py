@@ -5,7 +5,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from baselines.resources.decisions import Future
+from baselines.resources.decisions import Continuation
 from baselines.resources.enclosure import Enclosure, enclose_curve, enclose_function, pack
 from baselines.solver.bellman import minimise_along_curves
 from baselines.solver.problem import Approximation
@@ -19,8 +19,12 @@ from bess_env.scenarios.chain import state_probabilities
 
 
 class ResourceAdapter:
+    """Implements the solver's `Problem`, and has the audit check every curve that it traces."""
+
     def __init__(self, curves: CurveStore, audit: Audit) -> None:
-        self._curves, self._model, self._audit = curves, curves.model, audit
+        self._curves = curves
+        self._model = curves.model
+        self._audit = audit
         problem = curves.model.problem
         self._states = range(problem.states)
         self._traced: dict[Place, Curve] = {}  # Each pass adds to the points of the last.
@@ -41,7 +45,7 @@ class ResourceAdapter:
         """A user's curves are known only at the points that were traced."""
 
     def holding(self, budget: float) -> Approximation:
-        """None: whatever depends on the level is part of the activity's cost."""
+        """It is zero, since whatever depends on the level is part of the activity's cost."""
         points = np.array([[self._model.low, 0.0], [self._model.high, 0.0]])
         return pack([Enclosure(points, 0.0, 0.0, 0.0)])
 
@@ -56,7 +60,8 @@ class ResourceAdapter:
         key = self._curves.key(Place(step, state, self.initial_level))
         if key not in self._traced:
             self._traced[key] = self._curves.at(key)
-        curve, span = self._traced[key], self._model.high - self._model.low
+        curve = self._traced[key]
+        span = self._model.high - self._model.low
         enclosure = enclose_curve(curve, future.prices[state], (-span, span), budget)
         self._audit.check_curve(curve)
         return enclosure
@@ -64,7 +69,7 @@ class ResourceAdapter:
     def _search(self, step: int, state: int, future: ValueFunction, budget: float) -> Enclosure:
         """Each level has a curve of its own, so (27) is solved level by level."""
         model = self._model
-        ahead = Future(future, state, model.cost_scale)
+        continuation = Continuation(future, state, model.cost_scale)
         found: list[tuple[float, Point]] = []
 
         def value(level: float) -> tuple[float, float]:
@@ -74,27 +79,27 @@ class ResourceAdapter:
                 # A new level is halfway between two known ones, and so its optimum nearly is.
                 one, two = beside[0], beside[-1]
                 curve.at((one.price + two.price) / 2, (one.activity + two.activity) / 2)
-            point, miss = ahead.best(curve, budget / 50)
+            point, suboptimality = continuation.best(curve, budget / 50)
             self._audit.check_curve(curve)
             found.insert(index, (level, point))
             reached = level + point.consumption
             if not model.low <= reached <= model.high:
-                curve.idle()
-            return point.cost + ahead.value(reached), miss
+                curve.idle()  # This raises if (20) fails here.
+            return point.cost + continuation.value(reached), suboptimality
 
-        enclosure, dent = enclose_function(value, model.low, model.high, budget)
-        if dent is not None:
+        enclosure, concave_at = enclose_function(value, model.low, model.high, budget)
+        if concave_at is not None:
             text = "the least cost from here on is not convex in the level."
-            self._audit.fail(24, Place(step, state, dent), text)
+            self._audit.fail(24, Place(step, state, concave_at), text)
         return enclosure
 
     def _terminal(self, state: int, budget: float) -> Enclosure:
         model = self._model
-        enclosure, dent = enclose_function(
+        enclosure, concave_at = enclose_function(
             lambda level: (model.terminal_cost(state, level), 0.0), model.low, model.high, budget
         )
-        if dent is not None:
-            place = Place(model.problem.horizon, state, dent)
+        if concave_at is not None:
+            place = Place(model.problem.horizon, state, concave_at)
             self._audit.fail(24, place, "terminal_cost is not convex.")
         return enclosure
 

@@ -23,8 +23,11 @@ class ResourcePolicy:
     batched = True
 
     def __init__(self, curves: CurveStore, decide: Decide, action_mode: ActionMode) -> None:
-        self._curves, self._decide, self._code = curves, decide, ActionCode(curves, action_mode)
-        self.action_mode, self.action_space = action_mode, self._code.space
+        self._curves = curves
+        self._decide = decide
+        self._code = ActionCode(curves, action_mode)
+        self.action_mode = action_mode
+        self.action_space = self._code.space
 
     def predict(
         self,
@@ -34,7 +37,8 @@ class ResourcePolicy:
         deterministic: bool = True,
     ) -> tuple[Actions, None]:
         """`(action, None)` for one observation or a batch, like a Stable-Baselines3 model."""
-        places, found = observed_places(self._curves.model, observation), {}
+        places = observed_places(self._curves.model, observation)
+        found = {}
         for curve, point in self._decide(set(places)):
             found[curve.place] = self._code.encode(curve, point)
             if self.action_mode == "virtual_price" and point.price < 0:

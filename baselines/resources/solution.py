@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.resources.adapter import ResourceAdapter
-from baselines.resources.decisions import Future
+from baselines.resources.decisions import Continuation
 from baselines.resources.policy import ResourcePolicy
 from baselines.solver.recursion import Progress
 from baselines.solver.refinement import is_worthless, refine, with_idling
@@ -78,13 +78,14 @@ class ResourceSolution:
         return [point for _, point in self._decide(places)], states.shape
 
     def _decide(self, places: Iterable[Place]) -> Iterator[tuple[Curve, Point]]:
-        futures: dict[tuple[int, int], Future] = {}
+        futures: dict[tuple[int, int], Continuation] = {}
         for place in places:
             step, state, level = place
             if (step, state) not in futures:
                 expected = self._expected(step, np.array([state]))
-                futures[step, state] = Future(expected, 0, self._curves.model.cost_scale)
-            curve, future = self._curves.at(place), futures[step, state]
+                futures[step, state] = Continuation(expected, 0, self._curves.model.cost_scale)
+            curve = self._curves.at(place)
+            future = futures[step, state]
             if not curve.points:
                 curve.at(future.price(level))
             yield curve, future.best(curve)[0]
@@ -96,7 +97,8 @@ class ResourceSolution:
         self, step: int, state: ArrayLike, level: ArrayLike, last_step: int
     ) -> tuple[Integers, Floats]:
         require_count("step", step, 0, last_step)
-        (low, high), count = self.problem.levels, self.problem.states
+        low, high = self.problem.levels
+        count = self.problem.states
         states, levels = np.broadcast_arrays(state, np.asarray(level, dtype=np.float64))
         if states.dtype.kind not in "iu" or ((states < 0) | (states >= count)).any():
             raise InputError(f"state: must be a whole number from 0 to {count - 1}.")
@@ -113,6 +115,7 @@ def solve_resource(
     *,
     progress: Progress | None = None,
 ) -> ResourceSolution:
+    """Check the assumptions on samples, solve, and warn if one failed then or on the way."""
     curves = CurveStore(ResourceModel(problem))
     audit = Audit(curves)
     audit.check_samples()

@@ -16,9 +16,12 @@ from bess_env.resources.curve_store import CurveStore
 
 
 class ActionCode:
+    """Converts between actions and activities, as `ResourceEnv` describes for each mode."""
+
     def __init__(self, curves: CurveStore, action_mode: ActionMode) -> None:
         require_choice("action_mode", action_mode, get_args(ActionMode))
-        self._curves, self._full = curves, action_mode == "full"
+        self._curves = curves
+        self._full = action_mode == "full"
         self._activities = curves.model.activities
         self.size = self._activities.size if self._full else 1
         self.space = Box(-1.0, 1.0, (self.size,), np.float32)
@@ -48,7 +51,9 @@ class ActionCode:
         return np.asarray(2 * shares.clip(0, 1) - 1)
 
     def _overshoot(self, place: Place, consumption: float) -> float:
-        model, reached = self._curves.model, place.level + consumption
+        """How far the next level would be above the highest, or if negative, below the lowest."""
+        model = self._curves.model
+        reached = place.level + consumption
         beyond = reached - min(max(reached, model.low), model.high)
         return beyond if abs(beyond) > 2 * model.rounding_at(place.level) else 0.0
 
@@ -60,7 +65,8 @@ class ActionCode:
         if not beyond:
             return point
         curve = self._curves.at(place)
-        idle, allowed = curve.idle().activity, point.consumption - beyond
+        idle = curve.idle().activity
+        allowed = point.consumption - beyond
 
         def excess(share: float) -> float:
             return model.consumption(place, idle + share * (activity - idle)) - allowed

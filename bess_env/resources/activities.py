@@ -12,28 +12,43 @@ import numpy as np
 from bess_env.errors import InputError
 from bess_env.model.records import Floats
 
-# How far outside the set an activity may lie by rounding: a share of the frame, and of its size.
-_ROUNDING, _OWN_ROUNDING = 1e-9, 1e-14
-# One descent goes this many frames at most. Limits much further off would blur SLSQP's steps.
+# An activity may lie outside the set by rounding: this share of a frame's width, and the second
+# share of its own size.
+_ROUNDING = 1e-9
+_OWN_ROUNDING = 1e-14
+# One descent goes this many widths at most. Limits much further off would blur SLSQP's steps.
 _REACH = 1e4
 
 
-class Sides(NamedTuple):
-    """Feasible shares s have `rows @ s - limits` at zero, or at zero or more."""
+class LinearConstraints(NamedTuple):
+    """Either `rows @ x == limits` or `rows @ x >= limits`."""
 
     rows: Floats
     limits: Floats
 
 
 class Frame:
-    """The set in shares of a box, with constraint rows of length one, so units do not matter."""
+    """The feasible set in scaled coordinates, so that the user's units do not matter to SciPy.
 
-    def __init__(self, bounds: Floats, equal: Sides, least: Sides, origin: Floats, widths: Floats):
-        self._given = bounds, equal, least
-        self.origin, self.widths = origin, np.where(widths > 0, widths, 1.0)
+    An activity's coordinates are its *shares*, `(activity - origin) / widths`. In those, the bounds
+    are `bottoms` and `tops`, and the `equalities` and `inequalities` have rows of length one.
+    """
+
+    def __init__(
+        self,
+        bounds: Floats,
+        equalities: LinearConstraints,
+        inequalities: LinearConstraints,
+        origin: Floats,
+        widths: Floats,
+    ):
+        self._given = bounds, equalities, inequalities
+        self.origin = origin
+        self.widths = np.where(widths > 0, widths, 1.0)
         self.bottoms, self.tops = self.shares(bounds.T)
-        self.equal, self.least = self._scaled(equal), self._scaled(least)
-        self.constrained = bool(len(equal.limits) or len(least.limits))
+        self.equalities = self._scaled(equalities)
+        self.inequalities = self._scaled(inequalities)
+        self.constrained = bool(len(equalities.limits) or len(inequalities.limits))
 
     def around(self, activity: Floats, widths: Floats) -> "Frame":
         return Frame(*self._given, activity, widths)
@@ -49,31 +64,34 @@ class Frame:
         inside.flags.writeable = False
         return inside
 
-    def holds(self, activity: Floats) -> bool:
+    def contains(self, activity: Floats) -> bool:
         shares = self.shares(activity)
         rounding = _ROUNDING + _OWN_ROUNDING * np.abs(activity) / self.widths
         if (np.maximum(self.bottoms - shares, shares - self.tops) > rounding).any():
             return False
         if not self.constrained:
             return True
-        equal, least = (rows @ shares - limits for rows, limits in (self.equal, self.least))
-        return bool((np.abs(equal) <= rounding.max()).all() and (least >= -rounding.max()).all())
+        residuals = self.equalities.rows @ shares - self.equalities.limits
+        slack = self.inequalities.rows @ shares - self.inequalities.limits
+        return bool(
+            (np.abs(residuals) <= rounding.max()).all() and (slack >= -rounding.max()).all()
+        )
 
     def descend(
         self, objective: Callable[[Floats], tuple[float, Floats]], start: Floats
     ) -> Floats | None:
-        """Where SLSQP ends, if that is feasible. The objective takes shares, and has a gradient."""
+        """Where SLSQP ends, if that is feasible. `objective` maps shares to (value, gradient)."""
         from scipy.optimize import minimize
 
         shares = self.shares(start)
         box = np.column_stack(
             [np.maximum(self.bottoms, shares - _REACH), np.minimum(self.tops, shares + _REACH)]
         )
-        rows, limits = self.least
+        rows, limits = self.inequalities
         near = rows @ shares - limits <= _REACH * len(shares)
         constraints = [
             {"type": kind, "fun": lambda s, a=a, b=b: a @ s - b, "jac": lambda s, a=a: a}
-            for kind, (a, b) in (("eq", self.equal), ("ineq", (rows[near], limits[near])))
+            for kind, (a, b) in (("eq", self.equalities), ("ineq", (rows[near], limits[near])))
             if len(b)
         ]
         with warnings.catch_warnings():
@@ -89,17 +107,22 @@ class Frame:
             )
         # At this precision SLSQP often ends by reporting no progress, so its status says little.
         found = self.activity(result.x)
-        return found if np.isfinite(found).all() and self.holds(found) else None
+        return found if np.isfinite(found).all() and self.contains(found) else None
 
-    def _scaled(self, sides: Sides) -> Sides:
-        rows = sides.rows * self.widths
+    def _scaled(self, constraints: LinearConstraints) -> LinearConstraints:
+        rows = constraints.rows * self.widths
         lengths = np.linalg.norm(rows, axis=1)
         lengths[lengths == 0] = 1
-        return Sides(rows / lengths[:, None], (sides.limits - sides.rows @ self.origin) / lengths)
+        return LinearConstraints(
+            rows / lengths[:, None], (constraints.limits - constraints.rows @ self.origin) / lengths
+        )
 
 
 class Activities:
-    """Its frame is the `focus`: the part of the bounds where activities of interest lie."""
+    """The feasible set. `focus` is the box within the bounds in which useful activities lie.
+
+    That box sets the scale of the `frame`, and is where samples are drawn.
+    """
 
     def __init__(
         self, bounds: Floats, constraints: Sequence[Any], focus: Floats | None = None
@@ -109,13 +132,13 @@ class Activities:
         origin, top = (bounds if focus is None else focus).T
         self._spans = top - origin
         self.frame = Frame(bounds, *_read_constraints(constraints, self.size), origin, self._spans)
-        self.holds = self.frame.holds
+        self.contains = self.frame.contains
         self._inside = self._find_any() if self.frame.constrained else origin
         self.centre = self.within_focus(0.5)
 
     def nearest(self, activity: Floats) -> Floats:
         """The feasible activity nearest to one within the bounds."""
-        if self.holds(activity):
+        if self.contains(activity):
             return activity
         aim = self.frame.shares(activity)
         # From far off, the direction is what counts.
@@ -135,15 +158,18 @@ class Activities:
         from scipy.optimize import linprog
 
         frame = self.frame
-        whole, (rows, limits) = np.column_stack([frame.bottoms, frame.tops]), frame.least
+        whole = np.column_stack([frame.bottoms, frame.tops])
+        rows, limits = frame.inequalities
         for box in (whole.clip(0, 1), whole):
-            result = linprog(np.zeros(self.size), -rows, -limits, *frame.equal, box)
+            result = linprog(np.zeros(self.size), -rows, -limits, *frame.equalities, box)
             if result.success:
                 return frame.activity(result.x)
         raise InputError("constraints: no activity within the bounds meets them all.")
 
 
-def _read_constraints(constraints: Sequence[Any], size: int) -> tuple[Sides, Sides]:
+def _read_constraints(
+    constraints: Sequence[Any], size: int
+) -> tuple[LinearConstraints, LinearConstraints]:
     """The equalities and the inequalities."""
     from scipy.optimize import LinearConstraint
     from scipy.sparse import issparse
@@ -167,6 +193,8 @@ def _read_constraints(constraints: Sequence[Any], size: int) -> tuple[Sides, Sid
     equal = least == most
     above, below = np.isfinite(least) & ~equal, np.isfinite(most) & ~equal
     return (
-        Sides(rows[equal], most[equal]),
-        Sides(np.vstack([rows[above], -rows[below]]), np.r_[least[above], -most[below]]),
+        LinearConstraints(rows[equal], most[equal]),
+        LinearConstraints(
+            np.vstack([rows[above], -rows[below]]), np.r_[least[above], -most[below]]
+        ),
     )

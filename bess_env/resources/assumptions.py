@@ -13,9 +13,9 @@ import numpy as np
 from bess_env.errors import InputError
 from bess_env.model.records import Floats
 from bess_env.resources.calls import Place, show
+from bess_env.resources.convex_function import ConvexFunction
 from bess_env.resources.curve import Curve, Point, chord_price
 from bess_env.resources.curve_store import CurveStore
-from bess_env.resources.outlook import Outlook
 
 _PLACES = 12
 _PRICES = 5
@@ -28,11 +28,15 @@ _JUMP = 1e-3
 
 
 class Audit:
-    """Keeps the first failure of each assumption. Without (20), or with a wrong closed form for
-    (21), nothing can be computed, so those raise `InputError`."""
+    """Checks the assumptions, and keeps the first failure of each.
+
+    Without (20), or with a wrong closed form for (21), nothing can be computed. So those raise
+    `InputError` instead.
+    """
 
     def __init__(self, curves: CurveStore) -> None:
-        self._curves, self._model = curves, curves.model
+        self._curves = curves
+        self._model = curves.model
         self._failures: dict[int, str] = {}
         self._generator = np.random.default_rng(0)
 
@@ -44,8 +48,8 @@ class Audit:
                 21,
                 place,
                 f"at price {price:.6g} SciPy's search ends at {show(found.activity)}, which may be "
-                f"{found.miss:.3g} above the minimum. Is the cost smooth and convex, and free of "
-                "large constants?",
+                f"{found.suboptimality:.3g} above the minimum. Is the cost smooth and convex, "
+                "and free of large constants?",
             )
         return [self._failures[number] for number in sorted(self._failures)]
 
@@ -67,7 +71,8 @@ class Audit:
         for cheap, dear in pairwise(curve.points):
             self._compare(curve.place, cheap, dear)
             self._compare(curve.place, dear, cheap)
-            price, jump = chord_price(cheap, dear), cheap.consumption - dear.consumption
+            price = chord_price(cheap, dear)
+            jump = cheap.consumption - dear.consumption
             tie = min(price - cheap.price, dear.price - price) < 0.1 * _NOISE * abs(price)
             if tie and jump > _JUMP * self._model.consumption_scale:
                 self.fail(
@@ -79,12 +84,13 @@ class Audit:
 
     def _compare(self, place: Place, point: Point, rival: Point) -> None:
         """The rival must be no better at the point's own price."""
-        model, price = self._model, point.price
+        model = self._model
+        price = point.price
         loss = point.cost - rival.cost + price * (point.consumption - rival.consumption)
         closed_form = model.problem.minimiser is not None
-        allowed = (10 * _ROUNDING if closed_form else _NOISE) * model.charged_scale(price)
+        allowed = (10 * _ROUNDING if closed_form else _NOISE) * model.lagrangian_scale(price)
         sizes = sum(abs(each.cost) + abs(price * each.consumption) for each in (point, rival))
-        if loss <= allowed + 1e-13 * sizes + 2 * point.miss:
+        if loss <= allowed + 1e-13 * sizes + 2 * point.suboptimality:
             return
         text = (
             f"at price {price:.6g} it gives {show(point.activity)}, but cost + price * consumption "
@@ -99,28 +105,29 @@ class Audit:
 
     def _check_minimiser(self, place: Place) -> None:
         """(20), and (21) against a search from a random activity."""
-        model, curve = self._model, self._curves.at(place)
+        model = self._model
+        curve = self._curves.at(place)
         idle = curve.idle()
         prices = [0.0, *self._generator.uniform(0, 1, _PRICES) * (idle.price or model.price_scale)]
-        prices += [point.price for point in self._spread(curve)]
+        prices += [point.price for point in self._evenly_along(curve)]
         for price in dict.fromkeys(float(price) for price in prices):
             rival = model.search(place, price, model.activities.sample(self._generator))
             self._compare(place, curve.at(price), curve.point(price, rival.activity))
 
-    def _spread(self, curve: Curve) -> list[Point]:
+    def _evenly_along(self, curve: Curve) -> list[Point]:
         amounts = np.linspace(*self._curves.consumption_range(curve), _PRICES)
         return [curve.consuming(amount) for amount in dict.fromkeys(amounts.tolist())]
 
     def _check_lower_is_better(self, place: Place) -> None:
         """(22), for the activities that are hardest to match: those of the curve."""
         model = self._model
-        points = self._spread(self._curves.at(place))
+        points = self._evenly_along(self._curves.at(place))
         for share in (0.0, 0.9) if place.level > model.low else ():
             level = model.low + share * (place.level - model.low)
             curve = self._curves.at(place._replace(level=level))
             for point in points:
                 reached = max(place.level + point.consumption, model.low)
-                match = curve.meet(Outlook([model.low, reached], [0.0, 0.0]))[0]
+                match = curve.minimise_with(ConvexFunction([model.low, reached], [0.0, 0.0]))[0]
                 too_high = level + match.consumption - reached > _NOISE * (model.high - model.low)
                 allowed = _NOISE * model.cost_scale + 1e-13 * abs(point.cost)
                 if too_high or match.cost - point.cost > allowed:
@@ -134,7 +141,8 @@ class Audit:
 
     def _check_convexity(self) -> None:
         """(24) at the middle of segments, several at every step and state."""
-        model, problem = self._model, self._model.problem
+        model = self._model
+        problem = model.problem
         segments = [self._segment() for _ in range(_SEGMENTS + 4 * model.activities.size)]
         places = list(product(range(problem.horizon), range(problem.states)))
         trials = max(2 * len(segments) // len(places), 4)
@@ -156,17 +164,23 @@ class Audit:
                     return
 
     def _segment(self) -> list[tuple[float, Floats]]:
-        """Its ends and its middle, as (level, activity). Most move one or two coordinates, by very
-        different amounts, so that the convex ones cannot hide one that is not."""
-        model, generator, activities = self._model, self._generator, self._model.activities
+        """A random segment's start, middle and end, each as (level, activity).
+
+        Most segments move only one or two coordinates, by very different amounts. Otherwise the
+        coordinates in which a function is convex could hide one in which it is not.
+        """
+        model = self._model
+        generator = self._generator
+        activities = model.activities
         one, two = (
             np.append(generator.uniform(model.low, model.high), activities.sample(generator))
             for _ in range(2)
         )
-        if moved := generator.integers(4):
+        # The kinds move 0: everything, 1: one coordinate, 2: two, 3: the level and another.
+        if kind := generator.integers(4):
             shares = np.zeros(len(one))
-            first = 0 if moved == 3 else generator.integers(len(one))
-            shares[generator.integers(len(one))] = 10 ** generator.uniform(-2.5, 0) * (moved > 1)
+            first = 0 if kind == 3 else generator.integers(len(one))
+            shares[generator.integers(len(one))] = 10 ** generator.uniform(-2.5, 0) * (kind > 1)
             shares[first] = 1
             two = one + shares * (two - one)
             two[1:] = activities.nearest(two[1:])

@@ -13,6 +13,8 @@ from bess_env.model.records import Floats
 
 
 class Place(NamedTuple):
+    """Where a decision is taken: all that a user's function may depend on but the activity."""
+
     step: int
     state: int
     level: float
@@ -26,10 +28,16 @@ def show(activity: Floats) -> str:
 
 
 class UserFunction:
-    """Gets its `subject` first, if it has one, and then the parts of the place that it names."""
+    """Calls one of a problem's functions, and checks its answer.
+
+    `subject` names the function's first argument: "activity", "price", or None if it has none. The
+    step, state and level follow by name, as far as the function asks for them.
+    """
 
     def __init__(self, field: str, function: Callable[..., Any], subject: str | None) -> None:
-        self._field, self._function, self._subject = field, function, subject
+        self._field = field
+        self._function = function
+        self._subject = subject
         self.names = self._named_parts()
         self._parts = [(name, Place._fields.index(name)) for name in self.names]
 

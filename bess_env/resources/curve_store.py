@@ -7,14 +7,18 @@ from bess_env.resources.curve import Curve, Point
 from bess_env.resources.model import ResourceModel
 
 _MAX_ZOOMS = 12
-# Curves that the scales are taken from, and how many are tried in search of some that move.
-_TYPICAL_PLACES, _MAX_PLACES = 3, 64
+# The scales are taken from this many curves that do more than idle, out of that many at most.
+_TYPICAL_PLACES = 3
+_MAX_PLACES = 64
 _OUTLINE_ERROR = 1e-3  # times the cost scale
 
 
 class CurveStore:
-    """A curve that does not depend on the level starts from a stored outline, which makes each
-    search short. Searches work on copies, so no answer depends on what was asked before."""
+    """Gives the curve at any place, after fitting the model's scales to the problem.
+
+    A curve that does not depend on the level starts from a stored outline of a few points, which
+    makes each search short. Searches work on copies, so no answer depends on what was asked before.
+    """
 
     def __init__(self, model: ResourceModel) -> None:
         self.model = model
@@ -29,7 +33,8 @@ class CurveStore:
     def key(self, place: Place) -> Place:
         """The first place with the same curve, if curves do not depend on the level."""
         named = self.model.depends_on
-        step, state = place.step * ("step" in named), place.state * ("state" in named)
+        step = place.step if "step" in named else 0
+        state = place.state if "state" in named else 0
         return Place(step, state, self.model.problem.initial_level)
 
     def at(self, place: Place) -> Curve:
@@ -38,7 +43,8 @@ class CurveStore:
             return Curve(model, place)
         key = self.key(place)
         if key not in self._outlines:
-            outline, span = Curve(model, key), model.high - model.low
+            outline = Curve(model, key)
+            span = model.high - model.low
             outline.idle()
             outline.trace(-span, span, _OUTLINE_ERROR * model.cost_scale)
             self._outlines[key] = outline.points
@@ -49,7 +55,8 @@ class CurveStore:
 
         By the paper's Lemma 1 no price below zero is optimal, unless the terminal cost falls.
         """
-        model, level = self.model, curve.place.level
+        model = self.model
+        level = curve.place.level
         least = self._end(curve, 1)
         most = self._end(curve, -1) if model.terminal_cost_falls else curve.at(0.0).consumption
         return max(min(least, 0.0), model.low - level), min(max(most, 0.0), model.high - level)
@@ -63,31 +70,33 @@ class CurveStore:
         return self._ends[key]
 
     def _focus(self) -> bool:
-        """Take the model's scales from the useful stretches of a few curves."""
-        model, generator = self.model, np.random.default_rng(0)
+        """Take the model's scales from the useful points of a few curves. True if they changed."""
+        model = self.model
+        generator = np.random.default_rng(0)
         places = model.sample_places(generator, _TYPICAL_PLACES)
         places += model.sample_places(generator, _MAX_PLACES)
         if "level" not in model.depends_on:
             places = list(dict.fromkeys(map(self.key, places)))
-        stretches: list[tuple[Place, list[Point]]] = []
+        moving: list[tuple[Place, list[Point]]] = []
         for place in places:
-            points = self._useful_stretch(place)
+            points = self._useful_points(place)
             if np.ptp([point.consumption for point in points]) > 0:
-                stretches.append((place, points))
-            if len(stretches) == _TYPICAL_PLACES:
+                moving.append((place, points))
+            if len(moving) == _TYPICAL_PLACES:
                 break
-        if not stretches:  # Idling is best everywhere, so only the levels give a scale.
+        if not moving:  # Idling is best everywhere, so only the levels give a scale.
             return model.focus_on(place, points[0].activity[None], 0.0, model.high - model.low)
-        sample = np.array([point.activity for _, points in stretches for point in points])
+        sample = np.array([point.activity for _, points in moving for point in points])
         cost, consumption = np.max(
-            [np.ptp([(p.cost, p.consumption) for p in points], axis=0) for _, points in stretches],
+            [np.ptp([(p.cost, p.consumption) for p in points], axis=0) for _, points in moving],
             axis=0,
         )
-        return model.focus_on(stretches[0][0], sample, cost, consumption)
+        return model.focus_on(moving[0][0], sample, cost, consumption)
 
-    def _useful_stretch(self, place: Place) -> list[Point]:
+    def _useful_points(self, place: Place) -> list[Point]:
         """The idle point, and those at a price of zero and at the terminal cost's mean slopes."""
-        model, curve = self.model, Curve(self.model, place)
+        model = self.model
+        curve = Curve(model, place)
         span = model.high - model.low
         points = [curve.consuming(0.0)]
         rises = [

@@ -58,7 +58,8 @@ class ResourceEnv(gym.Env[Observations, Actions]):
         render_mode: str | None = None,
     ) -> None:
         model = ResourceModel(problem)
-        self.problem, self.action_mode = problem, action_mode
+        self.problem = problem
+        self.action_mode = action_mode
         self._code = ActionCode(CurveStore(model), action_mode)
         self.action_space = self._code.space
         self.observation_space = gym.spaces.Box(-1.0, 1.0, (len(OBSERVATION_NAMES),), np.float32)

@@ -25,7 +25,8 @@ class Outcomes(NamedTuple):
 
 class Episodes:
     def __init__(self, model: ResourceModel, code: ActionCode) -> None:
-        self._model, self._code = model, code
+        self._model = model
+        self._code = code
         self.step = -1
         self._keys = self.states = np.empty(0, np.int64)
         self.levels = np.empty(0)
@@ -35,8 +36,10 @@ class Episodes:
         return self.step == self._model.problem.horizon
 
     def start(self, keys: Integers, options: dict[str, Any] | None = None) -> None:
-        problem, options = self._model.problem, options or {}
-        self.step, self._keys = 0, keys
+        problem = self._model.problem
+        options = options or {}
+        self.step = 0
+        self._keys = keys
         self.states = np.empty(len(keys), np.int64)
         draw_first_states(problem.initial.cumsum(), keys, self.states)
         if "state" in options:
@@ -49,7 +52,7 @@ class Episodes:
             cause = "The episode has ended" if self.ended else "No episode has begun"
             raise ResetNeeded(f"{cause}: call reset() before step().")
         model = self._model
-        # Episodes often coincide, and an activity is dear to find.
+        # Episodes often coincide, and an activity is slow to find.
         rows = list(map(tuple, np.column_stack([self.states, self.levels, actions]).tolist()))
         found = {
             row: self._code.decode(Place(self.step, int(row[0]), row[1]), np.array(row[2:]))
@@ -78,7 +81,8 @@ class Episodes:
 
 def observed_places(model: ResourceModel, observation: ArrayLike) -> list[Place]:
     """The place that one observation, or each of a batch, describes."""
-    rows, size = np.asarray(observation, dtype=np.float64), len(OBSERVATION_NAMES)
+    rows = np.asarray(observation, dtype=np.float64)
+    size = len(OBSERVATION_NAMES)
     if rows.ndim not in (1, 2) or rows.shape[-1] != size or not (np.abs(rows) <= 1).all():
         raise InputError(
             f"observation: must have shape ({size},) or (n, {size}) and entries in [-1, 1]; "

@@ -9,10 +9,10 @@ from bess_env.model.records import Floats
 from bess_env.resources.activities import Activities
 from bess_env.resources.calls import Place, show
 from bess_env.resources.problem import ResourceProblem
-from bess_env.resources.search import Found, minimise, widths_for, zoom_in
+from bess_env.resources.search import SearchResult, minimise, widths_for, zoom_in
 from bess_env.scenarios.chain import per_step
 
-# A focus is kept unless another's scales are this many times smaller.
+# The scales are changed only if the new ones are this many times smaller.
 _WORTH_FOCUSING = 30
 # Shares of the interval at which the terminal cost is looked at. If it is convex and falls at all,
 # it does so from the lowest level on.
@@ -20,6 +20,11 @@ _TERMINAL_SHARES = np.union1d(np.linspace(0, 1, 65), np.logspace(-12, -2, 6))
 
 
 class ResourceModel:
+    """`cost_scale` and `consumption_scale` are how much those vary among useful activities.
+
+    Every numerical tolerance is a share of them, so that a problem's units do not matter.
+    """
+
     def __init__(self, problem: ResourceProblem) -> None:
         if not isinstance(problem, ResourceProblem):
             raise InputError(f"problem: must be a bess_env.ResourceProblem, not {problem!r}.")
@@ -30,11 +35,12 @@ class ResourceModel:
         functions = problem._functions()
         self._terminal_cost = functions.pop("terminal_cost", None)
         self._minimiser = functions.get("minimiser")
-        self.cost, self.consumption = functions["cost"].number, functions["consumption"].number
+        self.cost = functions["cost"].number
+        self.consumption = functions["consumption"].number
         # What a function does not name, it cannot depend on.
         self.depends_on = {name for function in functions.values() for name in function.names}
         # The first search that could not show that it had found the minimum.
-        self.failed_search: tuple[Place, float, Found] | None = None
+        self.failed_search: tuple[Place, float, SearchResult] | None = None
         # While the scales are still in doubt, searches do not rely on them.
         self.exploring = False
         self.cost_scale, self.consumption_scale = self._measure_scales(self.activities)
@@ -59,13 +65,15 @@ class ResourceModel:
         return min(1e-12 * whole, 1e-11 * self.consumption_scale + 1e-15 * abs(level))
 
     def focus_on(self, place: Place, sample: Floats, cost: float, consumption: float) -> bool:
-        """Take the scales from around these activities, if the present ones are far larger.
-        `cost` and `consumption` are how much those vary among them.
+        """Take the scales from around a sample of activities, if the present ones are far larger.
 
         Bounds that stand in for "no limit" would otherwise make every tolerance too coarse.
+        `sample` has shape (n, entries), and `cost` and `consumption` are how much those vary in it.
+        Returns whether the scales have changed.
         """
         # Entries have units of their own, and one that the sample never moves still needs room.
-        frame, anchor = self.activities.frame, sample[0]
+        frame = self.activities.frame
+        anchor = sample[0]
         room = widths_for(frame, partial(self.consumption, place), anchor, consumption)
         if cost > 0:
             room = np.minimum(room, widths_for(frame, partial(self.cost, place), anchor, cost))
@@ -80,7 +88,8 @@ class ResourceModel:
             shrinkage = max(shrinkage, (frame.widths / activities.frame.widths).min())
         if shrinkage < _WORTH_FOCUSING:
             return False
-        self.activities, (self.cost_scale, self.consumption_scale) = activities, scales
+        self.activities = activities
+        self.cost_scale, self.consumption_scale = scales
         return True
 
     def terminal_cost(self, state: int, level: float) -> float:
@@ -88,36 +97,38 @@ class ResourceModel:
             return 0.0
         return self._terminal_cost.number(Place(self.problem.horizon, state, level))
 
-    def minimiser(self, place: Place, price: float, start: Floats) -> Found:
+    def minimiser(self, place: Place, price: float, start: Floats) -> SearchResult:
         """X(A) of (12). SciPy's search begins at `start`."""
         if self._minimiser is None:
             if self.exploring:
-                objective = partial(self.charged, place, price)
-                return Found(zoom_in(self.activities.frame, objective, start), 0.0, True)
+                objective = partial(self.lagrangian, place, price)
+                return SearchResult(zoom_in(self.activities.frame, objective, start), 0.0, True)
             found = self.search(place, price, start)
             if not (found.succeeded or self.failed_search):
                 self.failed_search = place, price, found
             return found
         # As a NumPy number, a price of zero can be divided by.
         activity = self._minimiser.vector(self.activities.size, place, np.float64(price))
-        if not self.activities.holds(activity):
+        if not self.activities.contains(activity):
             text = f"it returned {show(activity)}, which breaks the bounds or the constraints."
             raise self._minimiser.fault(text, place, price)
         activity.flags.writeable = False
-        return Found(activity, 0.0, True)
+        return SearchResult(activity, 0.0, True)
 
-    def search(self, place: Place, price: float, start: Floats) -> Found:
+    def search(self, place: Place, price: float, start: Floats) -> SearchResult:
         """X(A) by SciPy."""
-        objective, activities = partial(self.charged, place, price), self.activities
+        objective = partial(self.lagrangian, place, price)
+        activities = self.activities
+        scale = self.lagrangian_scale(price)
         # After one failure nothing is certified, and persisting would only cost time.
-        scale, persist = self.charged_scale(price), self.failed_search is None
+        persist = self.failed_search is None
         return minimise(activities.frame, objective, start, scale, activities.centre, persist)
 
-    def charged(self, place: Place, price: float, activity: Floats) -> float:
+    def lagrangian(self, place: Place, price: float, activity: Floats) -> float:
         """The objective of (12)."""
         return self.cost(place, activity) + price * self.consumption(place, activity)
 
-    def charged_scale(self, price: float) -> float:
+    def lagrangian_scale(self, price: float) -> float:
         return self.cost_scale + abs(price) * self.consumption_scale
 
     def sample_places(self, generator: np.random.Generator, count: int) -> list[Place]:
@@ -146,4 +157,6 @@ class ResourceModel:
         span = self.high - self.low
         ends = [[self.terminal_cost(p.state, e) for e in (self.low, self.high)] for p in places]
         consumption = consumption or span
-        return cost or float(np.ptp(ends, axis=1).mean()) * consumption / span or 1.0, consumption
+        # If activities all cost the same, their effect on the terminal cost gives the scale.
+        cost = cost or float(np.ptp(ends, axis=1).mean()) * consumption / span
+        return cost or 1.0, consumption

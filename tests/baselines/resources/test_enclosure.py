@@ -3,14 +3,14 @@ import pytest
 
 from baselines.resources.enclosure import enclose_curve, enclose_function
 from bess_env.resources.calls import Place
+from bess_env.resources.convex_function import ConvexFunction
 from bess_env.resources.curve import Curve
 from bess_env.resources.model import ResourceModel
-from bess_env.resources.outlook import Outlook
 from tests.bess_env.resources.small import pits
 
 
 def assert_encloses(enclosure, function, budget):
-    fitted = Outlook(*enclosure.points.T.tolist(), enclosure.first_value)
+    fitted = ConvexFunction(*enclosure.points.T.tolist(), enclosure.first_value)
     levels = np.linspace(fitted.low, fitted.high, 2001)
     errors = np.array([fitted.value(level) for level in levels]) - function(levels)
     assert errors.max() <= enclosure.over + 1e-12
@@ -26,16 +26,16 @@ def assert_encloses(enclosure, function, budget):
 )
 def test_a_function_lies_within_the_stated_errors(function, noise, budget):
     generator, miss = np.random.default_rng(0), noise * budget
-    enclosure, dent = enclose_function(
+    enclosure, concave_at = enclose_function(
         lambda x: (function(x) + generator.uniform(0, miss), miss), 0.0, 3.0, budget
     )
-    assert dent is None
+    assert concave_at is None
     assert_encloses(enclosure, function, budget)
 
 
 def test_a_dent_is_located():
-    _, dent = enclose_function(lambda x: (min(x, 1.3), 0.0), 0.0, 3.0, 1e-4)
-    assert dent == pytest.approx(1.3, abs=0.2)
+    _, concave_at = enclose_function(lambda x: (min(x, 1.3), 0.0), 0.0, 3.0, 1e-4)
+    assert concave_at == pytest.approx(1.3, abs=0.2)
 
 
 @pytest.mark.parametrize("budget", [1.0, 1e-3])

@@ -1,15 +1,15 @@
-"""What the next level will cost: the other side of the trade-off in (16)."""
+"""A convex function of the level, such as the continuation in (16)."""
 
 import math
 from bisect import bisect_left, bisect_right
 from itertools import accumulate, pairwise
 
 
-class Outlook:
-    """A convex function on an interval, by the graph of its derivative: rising levels and prices.
+class ConvexFunction:
+    """It is given by the graph of its derivative: a polyline of rising levels and prices.
 
-    It is infinite outside the interval, so a single level stands for "end the step there". It
-    works on lists, which are quicker than arrays for one number at a time.
+    It counts as infinite outside those levels, so a single level means that the step must end
+    there. It works on lists, which are quicker than arrays for one number at a time.
     """
 
     def __init__(self, levels: list[float], prices: list[float], first_value: float = 0.0) -> None:
@@ -28,8 +28,8 @@ class Outlook:
         if row in (0, len(levels)):
             return self._values[max(row - 1, 0)]
         run = level - levels[row - 1]
-        bend = (prices[row] - prices[row - 1]) / (levels[row] - levels[row - 1])
-        return self._values[row - 1] + run * (prices[row - 1] + bend * run / 2)
+        curvature = (prices[row] - prices[row - 1]) / (levels[row] - levels[row - 1])
+        return self._values[row - 1] + run * (prices[row - 1] + curvature * run / 2)
 
     def level_at(self, price: float, near: float) -> float:
         """Of the levels at which the derivative passes this price, the nearest to `near`."""
@@ -44,7 +44,9 @@ class Outlook:
 
     def crossing(self, level: float, price: float, slope: float) -> float:
         """The price where a line through (level, price) meets the derivative, or NaN.
-        Along the line, the level changes by `slope` <= 0 for each unit of price."""
+
+        Along the line, the level changes by `slope` <= 0 for each unit of price.
+        """
         levels, prices = self._levels, self._prices
 
         def distance(row: int) -> float:
