@@ -1,4 +1,4 @@
-"""The arm between the two action modes: the agent picks the discharge b, and gets the best f.
+"""Between the two action modes: the agent picks the discharge, and gets the best margin.
 
 Its action is the full action's second entry, in the shape (1, 1). That shape fits neither action
 mode, so no such agent, saved or not, is ever scored as if it had bid a virtual price.

@@ -53,8 +53,10 @@ class ScoreCallback(BaseCallback):
             )
         self._env = env if own or self._given_env is not None else None
         self._solutions = [cached_solution(scenario) for scenario in scenarios]
-        prints = [scenario.fingerprint() for scenario in scenarios] if len(scenarios) > 1 else []
-        self._names = [bundled_name(each) or each[:8] for each in prints]
+        fingerprints = (
+            [scenario.fingerprint() for scenario in scenarios] if len(scenarios) > 1 else []
+        )
+        self._names = [bundled_name(each) or each[:8] for each in fingerprints]
         self._own_scenarios = own
         self._due = self.model.num_timesteps + self._every
         self._measured = -1

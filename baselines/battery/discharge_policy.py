@@ -38,7 +38,8 @@ class DischargePolicy(ABC):
         for step in np.unique(steps):
             now = steps == step
             discharges[now], prices[now] = self._decide(int(step), states[now], charges[now])
-        size, quotes = self.action_space.shape[0], self._tables.quotes[steps, states]
+        size = self.action_space.shape[0]
+        quotes = self._tables.quotes[steps, states]
         actions = actions_for(self._tables, size, quotes, charges, discharges, prices=prices)
         return actions.reshape(*np.shape(observation)[:-1], size), None
 

@@ -24,7 +24,10 @@ Settings = TypeVar("Settings", bound=NamedTuple)
 
 
 class Rule(NamedTuple):
-    """Charge towards `target`, but keep the discharge from `least` to `most`, (steps, states)."""
+    """The discharge that brings the charge to `target`, clipped to the range `least` to `most`.
+
+    Both limits are in MWh, with shape (steps, states). Equal limits fix the discharge.
+    """
 
     least: Floats
     most: Floats
@@ -45,7 +48,7 @@ class RulePolicy(DischargePolicy):
 
 
 def savings_of_rules(tables: Tables, seed: int) -> Callable[[Rule], float]:
-    """What a rule saves, but for a constant, on episodes that scoring never plays."""
+    """A function that gives a rule's savings, up to a constant, on episodes kept for tuning."""
     keys = episode_keys("tuning", seed, max(_TUNING_STEPS // tables.scenario.horizon, 4))
     idle = IdlePolicy(tables, "full")
     steps = play(idle, bare_simulator(idle, tables, "full"), keys)
@@ -62,6 +65,7 @@ def savings_of_rules(tables: Tables, seed: int) -> Callable[[Rule], float]:
 def coordinate_search(
     start: Settings, grids: Mapping[str, Iterable[Any]], savings: Callable[[Settings], float]
 ) -> Settings:
+    """Improve one setting at a time over its grid, for a few rounds or until none changes."""
     best = start
     for _ in range(_ROUNDS):
         before = best
@@ -84,16 +88,20 @@ def _savings(
     most: Floats,
     target: float,
 ) -> float:
-    model, total = models[0], 0.0
+    model = models[0]
+    total = 0.0
     for step in range(len(paths)):
         for row in range(len(charges)):
-            state, charge = paths[step, row], charges[row]
-            quote, top_up = quotes[step, state], (charge - target) / model.charge_efficiency
+            state = paths[step, row]
+            charge = charges[row]
+            quote = quotes[step, state]
+            top_up = (charge - target) / model.charge_efficiency
             wished = min(max(top_up, least[step, state]), most[step, state])
             discharge = feasible_discharge(model, quote, charge, wished)
             charges[row] = next_charge(model, charge, discharge)
             total += quote.idle_cost - least_cost(model, knots, quote, discharge)
             total -= deep_discharge_cost(model, penalty, charge)
-            # The marks take much of the luck out of the sum, and the last is the sale price.
+            # Valuing the stored energy at a reference price takes much of the noise out of the
+            # sum. The last reference price is that of the final sale.
             total += quote.next_mark * charges[row] - quote.mark * charge
     return total

@@ -29,7 +29,7 @@ _FOR_SITES = ("self_consumption", "nightly_charge")
 
 
 def policy_names(scenario: Scenario) -> tuple[PolicyName, ...]:
-    """The rungs that a scenario has."""
+    """The reference policies that apply to a scenario."""
     return tuple(name for name in POLICY_NAMES if scenario.site or name not in _FOR_SITES)
 
 
@@ -40,7 +40,7 @@ def reference_policy(
     *,
     seed: int = 0,
 ) -> DischargePolicy | RandomPolicy:
-    """One rung of the ladder. `seed` drives `random`, and the tuning of the rules."""
+    """A reference policy by its name. `seed` drives `random`, and the tuning of the rules."""
     require_choice("policy", name, POLICY_NAMES)
     problem = load_scenario(scenario)
     if name not in policy_names(problem):

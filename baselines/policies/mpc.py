@@ -41,9 +41,11 @@ class MpcPolicy(DischargePolicy):
 
 def mean_future(scenario: Scenario, step: int) -> Scenario:
     """A scenario whose states never change: state z follows the mean path from (step, z)."""
-    given, states = scenario.exogenous, scenario.exogenous.states
+    given = scenario.exogenous
+    states = given.states
     steps = max(math.ceil(LOOKAHEAD_HOURS / scenario.step_hours), LOOKAHEAD_STEPS)
     steps = min(steps, scenario.horizon - step)
+    # reach[t, i, j] is the probability of being in state j, t steps after state i.
     reach = np.array(
         [*accumulate(scenario.transitions[step : step + steps], np.matmul, initial=np.eye(states))]
     )
@@ -66,8 +68,11 @@ def _price_in_limits(
     hours: float,
     excess_price: float | None,
 ) -> None:
-    """A limit's mean would hide an outage. So the plan keeps the widest limit, and the share of the
-    mean flow that narrower ones are expected to cut off goes into the price."""
+    """Change `means` so that the plan allows for outages, which the mean of a limit would hide.
+
+    The plan keeps the widest limit that it can meet. Narrower ones are expected to cut off a share
+    of the mean flow, and the cost of that share goes into the price.
+    """
     net_load = (means["load"] - means["solar"]) / hours
     for name, flow in (("import_limit", net_load), ("export_limit", -net_load)):
         if name in tables:

@@ -10,9 +10,9 @@ from bess_env.model.tables import Tables
 
 
 class Window(NamedTuple):
-    start: float  # hour of the day
+    start: float  # The hour of the day.
     hours: float
-    level: float  # share of the usable capacity
+    level: float  # A share of the usable capacity.
 
 
 def self_consumption(tables: Tables) -> Rule:
@@ -24,8 +24,10 @@ def self_consumption(tables: Tables) -> Rule:
 def tuned_nightly_charge(tables: Tables, seed: int) -> Rule:
     """Self-consumption, but for one window a day. In it the battery is held, and charged from the
     grid up to a level, as far as the import limit allows. The window and the level are tuned."""
-    scenario, net_load = tables.scenario, self_consumption(tables).least
-    battery, savings_of = scenario.battery, savings_of_rules(tables, seed)
+    scenario = tables.scenario
+    battery = scenario.battery
+    net_load = self_consumption(tables).least
+    savings_of = savings_of_rules(tables, seed)
     least = net_load - tables.quotes["import_limit"]
     most = np.maximum(np.minimum(net_load, 0.0), least)
 
@@ -49,7 +51,7 @@ def tuned_nightly_charge(tables: Tables, seed: int) -> Rule:
     best = max(starts, key=savings)
     for _ in range(2):
         best = coordinate_search(best, grids, savings)
-        # Moving the start alone, which the search cannot do, as it moves the end with it.
+        # The search moves the end along with the start, so also try moving the start alone.
         end = best.start + best.hours
         moved = [best._replace(start=start, hours=(end - start) % 24) for start in hours]
         best = max([best, *moved], key=savings)

@@ -1,4 +1,4 @@
-"""The bottom of the ladder: doing nothing, acting at random, and following the clock."""
+"""The simplest reference policies: doing nothing, acting at random, and following the clock."""
 
 import numpy as np
 from numpy.typing import ArrayLike

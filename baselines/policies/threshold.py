@@ -24,11 +24,13 @@ _PRICES = 26
 class Thresholds(NamedTuple):
     buy_below: float
     sell_above: float
-    buy_rate: float  # shares of the power limits
+    buy_rate: float  # Both rates are shares of the power limits.
     sell_rate: float
 
 
 class _AtMarket:
+    """A market's `grid` of thresholds to try, and the settings that the search `starts` from."""
+
     def __init__(self, tables: Tables) -> None:
         self._prices = tables.prices[:-1]
         order = np.argsort(self._prices.ravel())
@@ -42,24 +44,27 @@ class _AtMarket:
 
 
 class _AtSite:
+    """The same for a site, whose thresholds lie between the slopes of its step cost."""
+
     def __init__(self, tables: Tables) -> None:
-        self._tables, quotes = tables, tables.quotes[tables.probabilities[:-1] > 0]
+        self._tables = tables
+        quotes = tables.quotes[tables.probabilities[:-1] > 0]
         columns = np.arange(quotes["prices"].shape[1])
-        treads = (columns > 0) & (columns < quotes["corners"][:, None])
-        prices = np.unique(np.append(quotes["prices"][treads], 0.0))
+        in_use = (columns > 0) & (columns < quotes["corners"][:, None])
+        prices = np.unique(np.append(quotes["prices"][in_use], 0.0))
         between = np.concatenate([prices[:1] - 1, (prices[:-1] + prices[1:]) / 2, prices[-1:] + 1])
-        # A tariff has few prices. Of many, the widest gaps part one kind from another.
+        # Where there are many prices, take an even sample of the gaps between them. Add the widest
+        # gaps, which separate export prices from import prices and those from excess prices.
         even = np.linspace(0, len(between) - 1, _PRICES).round().astype(int)
         self.grid = between[np.union1d(even, 1 + np.argsort(np.diff(prices))[-_PRICES // 3 :])]
         pairs = combinations_with_replacement(self.grid[:: 1 + len(self.grid) // 16], 2)
         self.starts = [Thresholds(buy, sell, 1.0, 1.0) for buy, sell in pairs]
 
     def reach(self, price: float, selling: bool) -> Floats:
-        tables, battery = self._tables, self._tables.scenario.battery
-        charge, sizes = (
-            battery.capacity if selling else battery.min_charge,
-            np.empty(tables.quotes.size),
-        )
+        tables = self._tables
+        battery = tables.scenario.battery
+        charge = battery.capacity if selling else battery.min_charge
+        sizes = np.empty(tables.quotes.size)
         _sizes_at_price(tables.model, tables.knots, tables.quotes.ravel(), charge, price, sizes)
         return sizes.reshape(tables.quotes.shape)
 
@@ -69,7 +74,8 @@ _PRICING: dict[str, type[_AtMarket | _AtSite]] = {"market": _AtMarket, "site": _
 
 def tuned_thresholds(tables: Tables, seed: int) -> Rule:
     """A coordinate search for the most savings, over both prices and both rates."""
-    pricing, model = _PRICING[tables.scenario.exogenous.section](tables), tables.model[0]
+    pricing = _PRICING[tables.scenario.exogenous.section](tables)
+    model = tables.model[0]
     savings_of = savings_of_rules(tables, seed)
     reach = lru_cache(maxsize=2 * _PRICES)(pricing.reach)
 

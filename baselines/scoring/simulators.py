@@ -162,7 +162,7 @@ class _PinnedEnv:
         self._horizon = bases[0].episodes.horizon
         self._steps_taken = [0] * len(bases)
         self.queues: list[deque[Transition]] = [deque() for _ in bases]
-        scenario = bases[0].scenario
+        scenarios = [base.scenario for base in bases]
         for base, own_keys in zip(bases, np.split(keys, len(bases)), strict=True):
             base.pin_keys(own_keys)
             base.record_with(TransitionRecorder)
@@ -173,7 +173,7 @@ class _PinnedEnv:
         else:
             env.seed(seed)
             self._show(env.reset())
-        if base_envs(env) != bases or any(base.scenario != scenario for base in bases):
+        if base_envs(env) != bases or [base.scenario for base in bases] != scenarios:
             raise InputError("env: a wrapper changes the environment beneath it; pass one of them.")
         for index, base in enumerate(bases):
             # A wrapper may have played ahead and then started again. Only the last start counts.

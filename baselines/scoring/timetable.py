@@ -1,8 +1,7 @@
-"""The best schedule of discharges that is fixed in advance: what needs no look at the state.
+"""The timetable: the best schedule of discharges that is fixed in advance, or open-loop plan.
 
-The charge then follows one path, so this is a problem with a single state for the same recursion.
-Its step cost is the mean over the states, each with its best margin or curtailment,
-less that of idling.
+Under such a schedule the charge follows one path. So the solver's recursion finds it, on a problem
+with a single state whose step cost is the mean over the real states (see `mean_cost`).
 """
 
 from collections.abc import Sequence
@@ -29,7 +28,7 @@ _ACCURACY = 1e-6
 
 class Timetable(NamedTuple):
     discharges: Floats  # (horizon,) MWh at the meter
-    cost: float  # the exact expected cost of following them
+    cost: float  # The exact expected cost of following them.
 
 
 _SOLVED: WeakKeyDictionary[Tables, Timetable] = WeakKeyDictionary()
@@ -48,16 +47,17 @@ class _TimetableProblem(BatteryProblem):
     def __init__(self, tables: Tables) -> None:
         super().__init__(tables)
         horizon = tables.scenario.horizon
-        self.transitions, self.probabilities = np.ones((horizon, 1, 1)), np.ones((horizon + 1, 1))
+        self.transitions = np.ones((horizon, 1, 1))
+        self.probabilities = np.ones((horizon + 1, 1))
         self.idle_cost -= _idle_trading(tables)
         self.step_costs: dict[int, ValueFunction] = {}
 
     def terminal(self, budget: float) -> Approximation:
         sale = super().terminal(budget).functions
-        chances = self._tables.probabilities[-1]
+        probabilities = self._tables.probabilities[-1]
         points = sale.points[:2].copy()
-        points[:, 1] = chances @ self._tables.sale_prices
-        mean = Polylines(points, sale.starts[:2], chances[None] @ sale.first_values)
+        points[:, 1] = probabilities @ self._tables.sale_prices
+        mean = Polylines(points, sale.starts[:2], probabilities[None] @ sale.first_values)
         return approximation(mean)
 
     def minimise(self, step: int, continuation: ValueFunction, budget: float) -> Approximation:
@@ -66,11 +66,12 @@ class _TimetableProblem(BatteryProblem):
             tables.model, tables.knots, tables.quotes[step], tables.probabilities[step], budget
         )
         if not len(slopes):  # The battery cannot move.
-            edges, slopes = np.zeros(2), np.zeros(2)
+            edges = slopes = np.zeros(2)
         self.step_costs[step] = ValueFunction(edges, slopes[None], np.array([first]))
         points = np.column_stack([edges.repeat(2)[1:-1], slopes])
         curve = Polylines(points, np.array([0, len(points)]), np.array([first]))
-        future, span = before_leakage(tables, continuation), continuation.levels[-1]
+        future = before_leakage(tables, continuation)
+        span = continuation.levels[-1]
         return minimise_along_curves(approximation(curve, budget, budget), future, 0.0, span)
 
 
@@ -81,13 +82,17 @@ def _idle_trading(tables: Tables) -> float:
 def _follow(
     tables: Tables, step_costs: dict[int, ValueFunction], values: Sequence[ValueFunction]
 ) -> Timetable:
-    battery, model = tables.scenario.battery, tables.model[0]
+    """Take the best move of each step from the initial charge, and add up the exact costs."""
+    battery = tables.scenario.battery
+    model = tables.model[0]
     discharges = np.zeros(tables.scenario.horizon)
-    charge, cost = battery.initial_charge, _idle_trading(tables)
-    for step, chances in enumerate(tables.probabilities[:-1]):
-        future, level = before_leakage(tables, values[step + 1]), battery.capacity - charge
+    charge = battery.initial_charge
+    cost = _idle_trading(tables)
+    for step, probabilities in enumerate(tables.probabilities[:-1]):
+        future = before_leakage(tables, values[step + 1])
+        level = battery.capacity - charge
         stored = _best_move(step_costs[step], future, level, values[step].levels[-1])
-        cost += mean_cost(tables.model, tables.knots, tables.quotes[step], chances, stored)
+        cost += mean_cost(tables.model, tables.knots, tables.quotes[step], probabilities, stored)
         cost += deep_discharge_cost(model, tables.penalty, charge)
         discharges[step] = discharge_for(model, -stored)
         charge = next_charge(model, charge, discharges[step])
@@ -98,7 +103,8 @@ def _follow(
 
 def _best_move(cost: ValueFunction, future: ValueFunction, level: float, top: float) -> float:
     """The y that minimises `cost(y) + future(level - y)`, a parabola between any two edges."""
-    low, high = max(cost.levels[0], level - top), min(cost.levels[-1], level)
+    low = max(cost.levels[0], level - top)
+    high = min(cost.levels[-1], level)
     if low >= high:
         return 0.0
 
@@ -109,6 +115,7 @@ def _best_move(cost: ValueFunction, future: ValueFunction, level: float, top: fl
     edges = np.unique(np.concatenate([cost.levels, level - future.levels]).clip(low, high))
     middles = (edges[:-1] + edges[1:]) / 2
     ends, centres = np.split(total(np.concatenate([edges, middles])), [len(edges)])
+    # Three points fix each parabola. Its vertex lies `shifts` cell widths from the middle.
     bends = np.maximum(ends[:-1] + ends[1:] - 2 * centres, 1e-300)
     shifts = np.clip(-np.diff(ends), -2 * bends, 2 * bends) / (4 * bends)
     moves = np.concatenate([[0.0], edges, middles + shifts * np.diff(edges)])

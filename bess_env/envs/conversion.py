@@ -90,12 +90,13 @@ class ActionConverter:
     ) -> Actions:
         """The action that takes `discharge` MWh, with the best margin (in a market) or curtailment
         (at a site) unless one is given."""
-        sides, name = {"margin": margin, "curtailment": curtailment}, self._tables.kind.recourse
-        side = sides.pop(name)
-        for other, value in sides.items():
+        name = self._tables.kind.recourse
+        given = {"margin": margin, "curtailment": curtailment}
+        recourse = given.pop(name)
+        for other, value in given.items():
             if value is not None:
                 raise InputError(f"{other}: this scenario's decision has a {name} instead.")
-        if side is not None and self._size == 1:
+        if recourse is not None and self._size == 1:
             raise InputError(f"{name}: only action_mode='full' can choose it.")
         quotes, charges = self._read(observation)
         actions = actions_for(
@@ -104,13 +105,14 @@ class ActionConverter:
             quotes,
             charges,
             _per_row("discharge", discharge, len(quotes)),
-            margins=None if side is None else _per_row(name, side, len(quotes)),
+            margins=None if recourse is None else _per_row(name, recourse, len(quotes)),
         )
         return actions.reshape(*np.shape(observation)[:-1], self._size)
 
     def from_price(self, observation: ArrayLike, virtual_price: ArrayLike) -> Actions:
         """The action that is best if stored energy is worth `virtual_price` per MWh."""
-        tables, (quotes, charges) = self._tables, self._read(observation)
+        tables = self._tables
+        quotes, charges = self._read(observation)
         prices = _per_row("virtual_price", virtual_price, len(quotes))
         discharges = np.empty_like(prices)
         _discharges_at_prices(tables.model, tables.knots, quotes, charges, prices, discharges)
@@ -119,7 +121,8 @@ class ActionConverter:
 
     def to_decision(self, observation: ArrayLike, action: ArrayLike) -> Decision:
         """What the environment would do with this action."""
-        tables, (quotes, charges) = self._tables, self._read(observation)
+        tables = self._tables
+        quotes, charges = self._read(observation)
         batch = np.shape(observation)[:-1]
         actions = checked_actions(action, (*batch, self._size)).reshape(-1, self._size)
         decisions = np.empty((3, len(quotes)))
@@ -149,12 +152,16 @@ def actions_for(
     margins: Floats | None = None,
     prices: Floats | None = None,
 ) -> Actions:
-    """Actions (rows, size) for discharges. Margins (or curtailments) and prices default to the
-    curve's own. In place of tables, sites may come with a model for each row."""
+    """The actions, of shape (rows, size), that take these discharges.
+
+    Margins (or curtailments) default to the best for each discharge, and prices to its marginal
+    cost. For sites that differ from row to row, `tables` may be their models instead.
+    """
     models, knots = (
         (tables.model, tables.knots) if isinstance(tables, Tables) else (tables, np.empty((0, 3)))
     )
-    actions, unset = np.empty((len(quotes), size)), np.full(len(quotes), np.nan)
+    actions = np.empty((len(quotes), size))
+    unset = np.full(len(quotes), np.nan)
     margins, prices = (unset if given is None else given for given in (margins, prices))
     _encode_all(models, knots, quotes, charges, discharges, margins, prices, actions)
     return actions.astype(np.float32)

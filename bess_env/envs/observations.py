@@ -31,7 +31,7 @@ SITE_OBSERVATION_NAMES = (
 
 
 def squash(deviations: Floats) -> Floats:
-    """Nearly linear for usual values, and still rising in a spike."""
+    """Map into (-1, 1). It is nearly linear for usual values, and still rises in a spike."""
     return deviations / np.hypot(deviations, 2)
 
 
@@ -44,7 +44,8 @@ def _market_columns(tables: Tables, quotes: Records) -> list[Floats]:
 
 def _site_columns(tables: Tables, quotes: Records) -> list[Floats]:
     """Energies share one unit and keep their zero, at which the tariff has its kink."""
-    scenario, own = tables.scenario, tables.quotes
+    scenario = tables.scenario
+    own = tables.quotes
     unit = math.hypot(*moments(own["load"] - own["solar"], tables.probabilities)) / 2
     unit = max(unit, 0.01 * scenario.battery.capacity * scenario.step_hours)
     energies = quotes["load"], quotes["solar"], quotes["load"] - quotes["solar"]
@@ -57,7 +58,7 @@ def _site_columns(tables: Tables, quotes: Records) -> list[Floats]:
 
 class _Layout(NamedTuple):
     names: tuple[str, ...]
-    prices: tuple[str, ...]  # fields of the quote
+    prices: tuple[str, ...]  # Fields of the quote.
     other_columns: Callable[[Tables, Records], list[Floats]]
 
 
@@ -80,7 +81,8 @@ def quote_features(
 ) -> Observations:
     """Observations of an empty battery, in the scenario's units. The arguments broadcast."""
     scenario = tables.scenario
-    layout, left = _LAYOUTS[scenario.exogenous.section], np.asarray(steps_left)
+    layout = _LAYOUTS[scenario.exogenous.section]
+    left = np.asarray(steps_left)
     angle = 2 * np.pi * np.asarray(hours) / 24
     columns = [
         -1.0,

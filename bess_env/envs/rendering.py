@@ -14,7 +14,7 @@ _BAR_WIDTH = 20
 
 class _View(NamedTuple):
     price: str
-    lines: dict[str, str]  # entries of info to draw beside the discharge, and their colours
+    lines: dict[str, str]  # The entries of info to draw beside the discharge, with colours.
 
 
 _VIEWS = {
@@ -39,9 +39,12 @@ class Renderer:
         return {**vars(self), "_figure": None}
 
     def begin(self, scenario: Scenario, price: float, charge: float) -> None:
-        self._scenario, self._view = scenario, _VIEWS[scenario.exogenous.section]
+        self._scenario = scenario
+        self._view = _VIEWS[scenario.exogenous.section]
         self._units = units_for(scenario.battery.capacity)
-        self._prices, self._charges, self._trades = [price], [charge], []
+        self._prices = [price]
+        self._charges = [charge]
+        self._trades = []
         self._show_if_watched()
 
     def record(self, next_price: float, info: dict[str, float]) -> None:
