@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import gymnasium as gym
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorWrapper
 
-from baselines.scoring.cloning import EnvPickler, Snapshot, environment_classes
+from baselines.scoring.cloning import EnvPickler, Snapshot, environment_classes, identity
 from baselines.scoring.libraries import loaded, vec_envs
 from baselines.scoring.workers import has_workers, in_workers
 from bess_env.envs.rendering import Renderer
@@ -99,17 +99,17 @@ def changes_play(layer: Env) -> bool:
     return not (kind in harmless or changes_only_rewards or only_records(layer))
 
 
-def local_copy(env: Env, replace: Callable[[Any], Any] = lambda part: part) -> Env:
+def local_copy(env: Env, replace: Callable[[Any], Any] = identity) -> Env:
     """A copy in this process, even of environments in workers, that writes and draws nothing.
 
-    `replace(part)` may give something else to stand for a part of the environment.
+    `replace(layer)` may give something else to stand for a wrapper or a base environment.
     """
     if not is_env(env):
         raise InputError(
             f"env: must be a Gymnasium environment, a vector environment or a VecEnv, not {env!r}."
         )
     try:
-        snapshot = Snapshot(env, share_generators=False, replace=lambda part: replace(_local(part)))
+        snapshot = Snapshot(env, share_generators=False, replace=partial(_local, replace))
         if snapshot.unpicklable:
             raise TypeError(f"cannot pickle {snapshot.unpicklable[0]!r}")
         return snapshot.clone()
@@ -122,7 +122,7 @@ def local_copy(env: Env, replace: Callable[[Any], Any] = lambda part: part) -> E
         ) from error
 
 
-def _local(part: Any) -> Any:
+def _local(replace: Callable[[Any], Any], part: Any) -> Any:
     """What stands for a part of an environment in its local copy."""
     if isinstance(part, Renderer):
         return None
@@ -133,7 +133,7 @@ def _local(part: Any) -> Any:
         if isinstance(part, AsyncVectorEnv):
             return SyncVectorEnv(makers, autoreset_mode=part.metadata["autoreset_mode"])
         return vec_envs("DummyVecEnv")[0](makers)
-    return inner(part) if only_records(part) else part
+    return inner(part) if only_records(part) else replace(part)
 
 
 def _pickled_copy(env: Env) -> bytes:
