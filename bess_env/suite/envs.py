@@ -13,7 +13,7 @@ from bess_env.suite.v0 import V0
 class _TaskChoice:
     """What the single and the vector environment share: which tasks they play."""
 
-    _suite: Suite = V0
+    _suite: Suite = V0  # Another suite's environments are subclasses that set this.
     _episodes: SuiteEpisodes
 
     def _choose(

@@ -17,8 +17,8 @@ from bess_env.model.step import complete_quote, decode
 from bess_env.model.storage import next_charge
 from bess_env.model.tables import Tables, tabulate
 from bess_env.suite import generator
-from bess_env.suite.families import FAMILY, Family, Parameters, Suite
-from bess_env.suite.generator import HORIZON, LEVELS, MAX_INDEX, TASK
+from bess_env.suite.families import Family, Parameters, Suite
+from bess_env.suite.generator import HORIZON, LEVELS, MAX_INDEX, TASK, WARNING
 from bess_env.suite.observations import (
     STEP_ENTRIES,
     observation_names,
@@ -76,14 +76,15 @@ class SuiteEpisodes(Episodes):
                 raise InputError(f"index: needs a family as well: {', '.join(suite.names)}.")
         candidates = range(len(suite.families)) if family is None else [suite.place(family)]
         self._source = _Source(
-            families=np.concatenate([each.record for each in suite.families], dtype=FAMILY),
+            families=suite.records,
             candidates=np.array(candidates, np.int64),
             task_index=_ANY_INDEX if index is None else int(index),
             split=split_number(split),
             shown=shown_parameters(suite),
             battery=generator.default_battery(),
         )
-        self._scratch_size = max(generator.max_states(self._source.families), HORIZON)
+        most_states = LEVELS * (WARNING + int(suite.scales.get("delay", 0)))
+        self._scratch_size = max(most_states, HORIZON)
         self._suite = suite
         self._split = split
         self._reward = reward

@@ -5,7 +5,6 @@ suite, reordered or left out, and the tasks of the others stay as they are.
 """
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -24,7 +23,7 @@ class Parameters(NamedTuple):
 
     Energies and powers are shares of the capacity an hour, prices are shares of `price_level`, and
     probabilities are per step. A parameter's place picks its random number, so a new one goes last,
-    with a default that changes nothing.
+    with a default of 0 that changes nothing.
     """
 
     capacity: Range  # MWh
@@ -35,7 +34,7 @@ class Parameters(NamedTuple):
     efficiency: Range  # one way
     wear: Range = 0
     leak: Range = 0
-    step_hours: Range = 1
+    step_hours: Range = 1  # a whole number
     tariff_swing: Range = 0  # Nights are this much cheaper, and evenings this much dearer.
     export_share: Range = 0  # Exports earn this share of the import price, plus `feed_in`.
     feed_in: Range = 0
@@ -98,27 +97,26 @@ class Family:
         return np.array([(*stream, self.typical_value, lows, highs)], FAMILY)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Suite:
-    """Families that share one observation.
-
-    `scales` names the parameters that the observation shows, each with the number that it is
-    divided by. They are given, so that one more family need not change what the others show.
-    """
+    """Families that share one observation, which shows every parameter that any of them uses."""
 
     families: tuple[Family, ...]
-    scales: Mapping[str, float]
 
     def __post_init__(self) -> None:
-        for family in self.families:
-            if self.names.count(family.name) > 1:
-                raise InputError(f"families: two are called {family.name!r}.")
-            for name, largest in largest_magnitudes([family], self.scales).items():
-                if largest > self.scales[name]:
-                    raise InputError(
-                        f"{family.name}: {name} reaches {largest:g}, and the suite's observation "
-                        f"shows at most {self.scales[name]:g}."
-                    )
+        for name in self.names:
+            if self.names.count(name) > 1:
+                raise InputError(f"families: two are called {name!r}.")
+
+    @cached_property
+    def records(self) -> Records:
+        return np.concatenate([family.record for family in self.families], dtype=FAMILY)
+
+    @cached_property
+    def scales(self) -> dict[str, float]:
+        """Each parameter in use, with its largest magnitude. The observation divides it by that."""
+        largest = np.abs([self.records["lows"], self.records["highs"]]).max(axis=(0, 1)).tolist()
+        return {name: size for name, size in zip(Parameters._fields, largest, strict=True) if size}
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -130,11 +128,3 @@ class Suite:
 
     def family(self, name: str) -> Family:
         return self.families[self.place(name)]
-
-
-def largest_magnitudes(families: Sequence[Family], names: Iterable[str]) -> dict[str, float]:
-    """The largest absolute value that any of the families gives each of the named parameters."""
-    return {
-        name: max(float(np.abs(getattr(family.ranges, name)).max()) for family in families)
-        for name in names
-    }

@@ -52,11 +52,6 @@ def draw_parameters(family: Record, index: int, split: int, values: Floats) -> N
     values[_DELAY] = math.floor(values[_DELAY])
 
 
-def max_states(families: Records) -> int:
-    """No task of these families has more states than this."""
-    return LEVELS * (WARNING + int(families["highs"][:, _DELAY].max()))
-
-
 @scalar_kernel
 def phase_count(task: Record) -> int:
     return WARNING + int(task.delay) if task.event_rate else 1

@@ -108,7 +108,7 @@ class Seen(NamedTuple):
 
 
 def read(suite: Suite, observation: ArrayLike) -> Seen:
-    """Undo one observation or a batch. The suite must show every parameter that is not 0."""
+    """Undo one observation or a batch."""
     rows = checked_observations(observation, len(observation_names(suite)))
     places, scales = shown_parameters(suite)
     values = np.zeros((len(rows), len(Parameters._fields)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from bess_env.compiled import scalar_kernel
 from bess_env.errors import require_choice, require_count
+from bess_env.model.constants import BATTERY
 from bess_env.model.records import SITE_QUOTE, Floats, Records
 from bess_env.scenarios import Battery, Scenario, Site
 from bess_env.suite import generator
@@ -37,7 +38,9 @@ def task_scenario(family: Family, index: int, split: Split) -> Scenario:
     battery = generator.default_battery()
     _fill_tables(tasks, battery, quotes, initial, transition)
 
-    numbers: dict[str, Any] = {name: battery[name].item() for name in battery.dtype.names or ()}
+    numbers = dict(zip(BATTERY.names or (), battery.item(), strict=True))
+    # A limit that is infinite for kernels is left out of a scenario.
+    finite = {name: number for name, number in numbers.items() if number != np.inf}
     site: dict[str, Any] = {name: quotes[name] for name in Site.quantities}
     if given.lost_load:  # Limits of 0 or none are the same in MW and in MWh a step.
         site["excess_price"] = given.lost_load * given.price_level
@@ -46,7 +49,7 @@ def task_scenario(family: Family, index: int, split: Split) -> Scenario:
     return Scenario(
         horizon=generator.HORIZON,
         step_hours=given.step_hours,
-        battery=Battery(**numbers),
+        battery=Battery(**finite),
         site=Site(
             initial=initial,
             transition=transition,

@@ -1,20 +1,13 @@
 """The frozen table of `BatterySuite-v0`. Any change to it makes another suite.
 
-`families.py` says what each parameter means.
+`families.py` says what each parameter means. A new family goes into a new suite, such as
+`Suite((*V0.families, new))`, where these nine keep their tasks.
 """
 
 from bess_env.scenarios import Scenario
-from bess_env.suite.families import Family, Parameters, Stream, Suite, largest_magnitudes
+from bess_env.suite.families import Family, Parameters, Stream, Suite
 from bess_env.suite.observations import observation_names
 from bess_env.suite.tasks import Split, task_parameters, task_scenario
-
-# The task parameters that the observation shows, in its order.
-_SHOWN = (
-    *("capacity", "price_level", "start", "charge_rate", "discharge_rate", "efficiency", "wear"),
-    *("leak", "step_hours", "tariff_swing", "export_share", "feed_in", "final_price", "load"),
-    *("solar", "wind", "price_noise", "load_noise", "persistence", "event_rate", "event_end"),
-    *("price_jump", "dimming", "lost_load", "delay"),
-)
 
 _HOME = Parameters(
     capacity=(0.006, 0.014),
@@ -205,7 +198,7 @@ _FAMILIES = (
     ),
 )
 
-V0 = Suite(_FAMILIES, scales=largest_magnitudes(_FAMILIES, _SHOWN))
+V0 = Suite(_FAMILIES)
 
 FAMILIES = V0.names
 """The names of the families of tasks."""

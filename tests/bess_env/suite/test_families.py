@@ -8,7 +8,8 @@ from pytest import approx
 
 from bess_env import InputError
 from bess_env.suite.envs import BatterySuiteEnv, BatterySuiteVectorEnv
-from bess_env.suite.families import Family, Suite, largest_magnitudes
+from bess_env.suite.families import Family, Suite
+from bess_env.suite.observations import read
 from bess_env.suite.tasks import task_parameters, task_scenario
 from bess_env.suite.v0 import V0
 from tests.bess_env import paper
@@ -36,15 +37,15 @@ def play(suite, family):
 
 @pytest.mark.parametrize("family", V0.names)
 def test_one_more_family_and_another_order_leave_the_tasks_alone(family):
-    larger = replace(V0, families=(SUNNY, *reversed(V0.families)))
+    larger = Suite((SUNNY, *reversed(V0.families)))
     assert play(larger, family) == play(V0, family)
     pinned = make(larger, BatterySuiteEnv, family, "test", 7)
     assert pinned.scenario == BatterySuiteEnv(family, "test", 7).scenario
 
 
 def test_a_new_familys_tasks_follow_from_its_name_wherever_it_stands():
-    first = replace(V0, families=(SUNNY, *V0.families))
-    last = replace(V0, families=(*V0.families, SUNNY))
+    first = Suite((SUNNY, *V0.families))
+    last = Suite((*V0.families, SUNNY))
     assert play(first, "sunny") == play(last, "sunny")
     starts = [
         task_parameters(family, index, split)["start"]
@@ -59,17 +60,20 @@ def test_a_new_familys_tasks_follow_from_its_name_wherever_it_stands():
 def test_a_suite_of_other_families_plays_their_scenarios():
     """Its warnings take more states than any task of `BatterySuite-v0` has."""
     slow = replace(SUNNY, name="slow", ranges=V0.family("memory").ranges._replace(delay=12))
-    suite = Suite((SUNNY, slow), largest_magnitudes([SUNNY, slow], ["solar", "delay"]))
+    suite = Suite((SUNNY, slow))
     env, met = make(suite, BatterySuiteEnv, reward="cost"), set()
-    assert env.observation_names[-4:] == ("task_solar", "task_delay", "family_sunny", "family_slow")
+    assert env.observation_names[-3:] == ("task_delay", "family_sunny", "family_slow")
+    assert "task_wind" not in env.observation_names
     for seed in range(8):
         observation = env.reset(seed=seed)[0]
         ((name, index),) = env.tasks
         met.add(name)
         solar = task_parameters(suite.family(name), index, "train")["solar"]
         is_slow = float(name == "slow")
-        assert observation[-4:] == approx([solar / 0.2, is_slow, 1 - is_slow, is_slow])
+        assert observation[env.observation_names.index("task_solar")] == approx(solar / 0.2)
+        assert observation[-3:] == approx([is_slow, 1 - is_slow, is_slow])
         scenario = task_scenario(suite.family(name), index, "train")
+        assert read(suite, observation).charges == approx([scenario.battery.initial_charge])
         plain = paper.make(scenario, "virtual_price", reward="cost")
         plain.reset(seed=seed)
         for action in paper.random_actions(env, 48, seed):
@@ -77,13 +81,14 @@ def test_a_suite_of_other_families_plays_their_scenarios():
     assert met == {"sunny", "slow"}
 
 
-@pytest.mark.parametrize(
-    ("family", "message"),
-    [
-        (replace(SUNNY, name="wind"), "two are called 'wind'"),
-        (replace(SUNNY, ranges=SUNNY.ranges._replace(solar=3)), "sunny: solar reaches 3"),
-    ],
-)
-def test_a_family_that_does_not_fit_is_refused(family, message):
-    with pytest.raises(InputError, match=message):
-        replace(V0, families=(*V0.families, family))
+def test_a_wider_range_leaves_the_rewards_alone_and_the_observation_in_bounds():
+    blazing = replace(SUNNY, ranges=SUNNY.ranges._replace(solar=(2, 3), price_jump=-40))
+    larger = Suite((*V0.families, blazing))
+    rewards = [[step[0] for step in play(suite, "clouds")[1]] for suite in (V0, larger)]
+    assert rewards[0] == rewards[1]
+    assert np.abs([step[1] for step in play(larger, "sunny")[1]]).max() <= 1
+
+
+def test_two_families_of_one_name_are_refused():
+    with pytest.raises(InputError, match="two are called 'wind'"):
+        Suite((*V0.families, replace(SUNNY, name="wind")))
