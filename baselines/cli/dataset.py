@@ -26,7 +26,7 @@ def dataset(
     reward: Annotated[str, typer.Option(help="savings, cost or expected_cost.")] = "savings",
     seed: Annotated[
         int,
-        typer.Option(help="Episode i has seed + i. Seeds --episodes apart share no episode."),
+        typer.Option(help="Episode i has seed + i. Multiples of --episodes share none."),
     ] = 0,
     overwrite: Overwrite = False,
     as_json: Json = False,

@@ -1,6 +1,7 @@
 """Writing a Minari data set whose reference scores are the true idle and optimal returns."""
 
 import warnings
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -64,15 +65,16 @@ def write_dataset(
     env = _make_env(own_scenario(policy, None) if scenario is None else scenario, mode, reward)
     core: Any = env.unwrapped
     require_count("episodes", episodes, 1, max(MAX_STEPS // core.episodes.horizon, 1))
-    if 0 < seed < episodes:
+    if seed % episodes:
         warnings.warn(
-            f"seed: episode i is that of reset(seed={seed} + i), so {episodes - seed:,} of these "
-            f"{episodes:,} episodes are also in a data set of this size with seed 0. For data sets "
-            f"with none in common, use seeds that are multiples of {episodes}.",
+            f"seed: episode i is that of reset(seed={seed} + i), so data sets with nearby seeds "
+            f"share most episodes. For none in common, use seeds that are multiples of {episodes}.",
             stacklevel=2,
         )
 
-    def actor(problem: Scenario) -> PolicyLike:
+    def actor(problem: Scenario, first_seed: int) -> PolicyLike:
+        if policy == "random":  # With one seed for all tasks, it would repeat its actions in each.
+            return reference_policy("random", problem, mode, seed=first_seed)
         if isinstance(policy, str):
             return reference_policy(policy, problem, mode, seed=seed)
         return policy
@@ -83,7 +85,7 @@ def write_dataset(
     # replayed in the environment itself, for the observations, rewards and info that users get.
     simulator: BatterySimulator
     if core.scenario is not None:
-        acting = actor(core.scenario)
+        acting = actor(core.scenario, seed)
         simulator = bare_simulator(acting, core.episodes.tables, mode)
         batch_actions = _noisy_actions(acting, simulator, seeds, noise, random)
     buffers = []
@@ -94,7 +96,7 @@ def write_dataset(
             actions = batch_actions[number]
         else:
             ((family, index),) = core.tasks
-            acting = actor(suite.task(family, index, "train"))
+            acting = actor(suite.task(family, index, "train"), episode_seed)
             simulator = task_simulator(acting, mode, None, family, "train", index)
             (actions,) = _noisy_actions(acting, simulator, [episode_seed], noise, random)
         references.append(_true_returns(core, reward))
@@ -126,7 +128,7 @@ def _make_env(source: ScenarioSource, mode: ActionMode, reward: Reward) -> gym.E
 def _noisy_actions(
     policy: PolicyLike,
     simulator: BatterySimulator,
-    seeds: Any,
+    seeds: Sequence[int],
     noise: float,
     random: np.random.Generator,
 ) -> Floats:
@@ -146,9 +148,8 @@ def _noisy_actions(
         return np.stack(taken, axis=1)
 
     with adapter.evaluation_mode(), adapter.seeded(seeds[0] % 2**32):
-        return np.concatenate(
-            [play(part) for part in ([keys] if adapter.batched else keys[:, None])]
-        )
+        parts = [keys] if adapter.batched else keys[:, None]
+        return np.concatenate([play(part) for part in parts])
 
 
 def _replay(

@@ -81,11 +81,12 @@ def add_dataset(
     import minari
     from minari.storage import get_dataset_path
 
-    store = Path(get_dataset_path())
+    store = Path(get_dataset_path()).absolute()  # Minari cannot write to a relative path.
+    header = (dataset_id, env.spec, env.observation_space, env.action_space, metadata)
     try:
         with tempfile.TemporaryDirectory(prefix=".", dir=store) as hidden:
             scratch = Path(hidden)
-            _write(scratch, dataset_id, episodes, env, metadata)
+            _write(scratch, header, episodes)
             # Another process may have taken the id while the episodes were being recorded.
             check_id(dataset_id, overwrite=overwrite)
             _move_in(scratch, store, dataset_id, overwrite=overwrite)
@@ -101,19 +102,12 @@ def _namespaces(dataset_id: str) -> list[Path]:
     return list(Path(dataset_id).parents)[:-1]
 
 
-def _write(
-    store: Path,
-    dataset_id: str,
-    episodes: Sequence["EpisodeBuffer"],
-    env: gym.Env[Any, Any],
-    metadata: Mapping[str, object],
-) -> None:
+def _write(store: Path, header: object, episodes: Sequence["EpisodeBuffer"]) -> None:
     """Have `writer.py` make the data set in `store`. That file says why it runs apart."""
     variables = {
         "MINARI_DATASETS_PATH": str(store),
         "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
     }
-    header = (dataset_id, env.spec, env.observation_space, env.action_space, metadata)
     with subprocess.Popen(
         [sys.executable, "-P", "-W", "ignore", _WRITER, str(len(episodes))],
         stdin=subprocess.PIPE,
@@ -123,7 +117,7 @@ def _write(
         assert writer.stdin is not None
         try:
             with suppress(OSError):  # A writer that has failed stops reading, and says why below.
-                for message in (header, *episodes):
+                for message in (header, *episodes):  # One at a time, to spare a copy in memory.
                     pickle.dump(message, writer.stdin)
             complaints = writer.communicate()[1].decode(errors="replace").splitlines()
         finally:

@@ -43,13 +43,13 @@ def test_idle_is_0_and_optimal_is_1_without_the_scenarios_file(run_bess, tmp_pat
 def test_the_recovered_environment_replays_noisy_episodes(scenario, mode):
     quiet, noisy = (
         baselines.write_dataset(
-            f"set-v{n}", "optimal", scenario, mode, episodes=2, noise=0.3 * n, seed=7
+            f"set-v{n}", "optimal", scenario, mode, episodes=2, noise=0.3 * n, seed=6
         )
         for n in (0, 1)
     )
     assert normalised(noisy).mean() < normalised(quiet).mean()
     env, episode = noisy.recover_environment(), noisy[1]
-    assert (env.reset(seed=8)[0] == episode.observations[0]).all()
+    assert (env.reset(seed=7)[0] == episode.observations[0]).all()
     steps = [env.step(action) for action in episode.actions]
     assert [step[1] for step in steps] == episode.rewards.tolist() and episode.terminations[-1]
     assert [step[4]["cost"] for step in steps] == episode.infos["cost"][1:].tolist()
@@ -124,7 +124,19 @@ def test_seeds_that_share_episodes_get_advice_that_works():
         dataset = baselines.write_dataset(f"seed-v{seed}", "idle", "suite", episodes=3, seed=seed)
         return {episode.observations[0].tobytes() for episode in dataset}
 
-    first = tasks(0)
-    with pytest.warns(UserWarning, match="2 of these 3 episodes.*multiples of 3"):
-        assert len(first & tasks(1)) == 2
-    assert not first & tasks(3)
+    first = tasks(2022)
+    with pytest.warns(UserWarning, match="share most episodes.*multiples of 3"):
+        assert len(first & tasks(2023)) == 2
+    assert not first & tasks(2025)
+
+
+def test_the_random_policy_acts_afresh_in_each_task_of_the_suite():
+    dataset = baselines.write_dataset("random-v0", "random", "suite", episodes=3)
+    assert len(np.unique([episode.actions for episode in dataset])) == 3 * 48
+
+
+def test_a_store_may_have_a_relative_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "here")
+    assert len(write("near-v0", episodes=2)) == 2
+    assert [path.name for path in (tmp_path / "here").iterdir()] == ["near-v0"]
