@@ -214,7 +214,8 @@ def describe(family: str) -> str:
 
 def parameters(family: str, index: int, split: Split = "train") -> dict[str, float]:
     """The numbers from which a task is generated. The suite's observation shows them all."""
-    return task_parameters(V0.family(family), index, split)
+    drawn = task_parameters(V0.family(family), index, split)
+    return {name: drawn[name] for name in V0.scales}  # Other suites may use more parameters.
 
 
 def task(family: str, index: int, split: Split = "train") -> Scenario:
