@@ -38,9 +38,9 @@ def task_scenario(family: Family, index: int, split: Split) -> Scenario:
     battery = generator.default_battery()
     _fill_tables(tasks, battery, quotes, initial, transition)
 
-    numbers = dict(zip(BATTERY.names or (), battery.item(), strict=True))
+    numbers = zip(BATTERY.names or (), battery.item(), strict=True)
     # A limit that is infinite for kernels is left out of a scenario.
-    finite = {name: number for name, number in numbers.items() if number != np.inf}
+    finite: dict[str, Any] = {name: number for name, number in numbers if number != np.inf}
     site: dict[str, Any] = {name: quotes[name] for name in Site.quantities}
     if given.lost_load:  # Limits of 0 or none are the same in MW and in MWh a step.
         site["excess_price"] = given.lost_load * given.price_level
