@@ -7,11 +7,16 @@ the best recourse, less that of idling.
 
 import numpy as np
 
-from bess_env.compiled import choose_kernel, kernel, scalar_kernel
+from bess_env.compiled import kernel, scalar_kernel
 from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid
-from bess_env.model.market.curve import discharge_at_point
-from bess_env.model.records import MAX_CORNERS, SITE_QUOTE, Floats, Record
-from bess_env.model.step import convex_piece, convex_piece_count, discharge_limits, least_cost
+from bess_env.model.records import MAX_CORNERS, Floats, Record
+from bess_env.model.step import (
+    convex_piece,
+    convex_piece_count,
+    discharge_limits,
+    least_cost,
+    sharp_bends,
+)
 from bess_env.model.storage import discharge_for, energy_drawn
 
 _ROUNDING = 1e-9  # of a segment's length
@@ -86,11 +91,12 @@ def _subdivide(
 ) -> int:
     """Add the vertices inside a curved piece, from the last vertex to the move `end`.
 
-    They lie at the multiples of a segment's length, and at the bends. Returns the new count.
+    They lie at the multiples of a segment's length, and at the sharp bends, which even segments
+    would cut off. Returns the new count.
     """
     move = space[vertices - 1, 0]
     length = 1.0 if segments == SEGMENT_PER_CELL else (end - move) / segments
-    first, second = _bends(model, quote)
+    first, second = sharp_bends(model, quote)
     bends = move_for(model, width, first), move_for(model, width, second)
     while True:
         following = (np.floor(move / length + _ROUNDING) + 1) * length
@@ -102,22 +108,3 @@ def _subdivide(
         move = following
         space[vertices, 0], space[vertices, 1] = move, discharge_for_move(model, width, move)
         vertices += 1
-
-
-@scalar_kernel
-def _market_bends(model: Record, quote: Record) -> tuple[float, float]:
-    """The discharges at which the meter price reaches each imbalance price. With small forecast
-    errors the cost bends sharply there, and even segments would cut the bend off."""
-    return (
-        discharge_at_point(model, quote, 0.0, quote.shortfall),
-        discharge_at_point(model, quote, 0.0, quote.surplus),
-    )
-
-
-@scalar_kernel
-def _site_bends(model: Record, quote: Record) -> tuple[float, float]:
-    """A site's cost is straight between its corners, so this adds no vertex."""
-    return 0.0, 0.0
-
-
-_bends = choose_kernel(_market_bends, SITE_QUOTE, _site_bends, __name__)

@@ -52,6 +52,8 @@ point_at_discharge = _either(market_curve.point_at_discharge, site_costs.point_a
 # Ranges (low, high) of b that cover the limits, lie on one side of 0, and have a convex cost.
 convex_piece_count = _either(market_curve.convex_piece_count, site_curve.convex_piece_count)
 convex_piece = _either(market_curve.convex_piece, site_curve.convex_piece)
+# Two discharges at which a curved cost may bend sharply inside such a piece.
+sharp_bends = _either(market_curve.sharp_bends, site_curve.sharp_bends)
 
 # The curve's point for a feasible discharge. Where a range of prices gives that b, the middle one.
 decision_at = _either(market_bids.decision_at, site_bids.decision_at)

@@ -72,3 +72,15 @@ def convex_piece_count(quote: Record) -> int:
 @scalar_kernel
 def convex_piece(model: Record, quote: Record, index: int) -> tuple[float, float]:
     return (0.0, model.discharge_limit) if index else (-model.charge_limit, 0.0)
+
+
+@scalar_kernel
+def sharp_bends(model: Record, quote: Record) -> tuple[float, float]:
+    """The discharges at which the meter price reaches each imbalance price, for q > 0.
+
+    The smaller the forecast errors are, the more sharply the cost bends there.
+    """
+    return (
+        discharge_at_point(model, quote, 0.0, quote.shortfall),
+        discharge_at_point(model, quote, 0.0, quote.surplus),
+    )

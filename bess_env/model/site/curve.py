@@ -84,3 +84,9 @@ def convex_piece_count(quote: Record) -> int:
 @scalar_kernel
 def convex_piece(model: Record, quote: Record, index: int) -> tuple[float, float]:
     return quote.discharges[index + 1], quote.discharges[index]
+
+
+@scalar_kernel
+def sharp_bends(model: Record, quote: Record) -> tuple[float, float]:
+    """The cost is straight between its corners, so this names b = 0, which is always one."""
+    return 0.0, 0.0
