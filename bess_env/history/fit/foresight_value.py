@@ -15,7 +15,7 @@ from bess_env.grid.charge_grid import battery_grid
 from bess_env.grid.paths import backward_induction
 from bess_env.model.records import Floats, Records
 from bess_env.model.tables import Tables, complete_quotes, tabulate
-from bess_env.scenarios import Battery, Market, Scenario, Site
+from bess_env.scenarios import Battery, Scenario, Site
 
 CELLS = 32
 _STEPS_AT_ONCE = 10_000  # Their quotes fit into the processor's cache.
@@ -23,18 +23,22 @@ _STEPS_AT_ONCE = 10_000  # Their quotes fit into the processor's cache.
 
 @dataclass(frozen=True)
 class Paths:
-    """Arrays of (paths, steps). A market buys and sells at one price, and has no net load."""
+    """Arrays of (paths, steps). A market counts as a site with one price and no net load."""
 
     buy: Floats
     sell: Floats
     net_load: Floats
-    is_market: bool  # A market sells what is left at the last price, and a site gets nothing.
+    sells_at_end: bool  # whether what is left earns the last price, or nothing
 
 
 def weekly_foresight(paths: Paths, battery: Battery, step_hours: float) -> Floats:
     """The savings in each week, from empty, scaled so that their mean is that of a whole week."""
     week = round(168 / step_hours)
-    tables = _one_step(battery, step_hours, paths.is_market)
+    plain = battery.replace(self_discharge=0, deep_discharge=None)
+    # This scenario lends its battery and the form of its quote. Its final price is 1 or 0, so its
+    # sale price is what a stored MWh earns at the end for each unit of a path's last price.
+    site = Site(import_price=np.ones(()), final_price=float(paths.sells_at_end))
+    tables = tabulate(Scenario(horizon=1, step_hours=step_hours, battery=plain, site=site))
     grid = battery_grid(tables, CELLS)
     savings: list[float] = []
     for batch in _batches(paths, week):
@@ -42,18 +46,6 @@ def weekly_foresight(paths: Paths, battery: Battery, step_hours: float) -> Float
         costs = backward_induction(grid, _quotes(batch, tables), final, keep=1)
         savings.extend(-costs[0, :, 0])
     return np.asarray(np.multiply(savings, len(savings) * week / paths.buy.size))
-
-
-def _one_step(battery: Battery, step_hours: float, is_market: bool) -> Tables:
-    """A scenario that lends its battery and the form of its quote. Its price is 1, so that its
-    sale price is what a stored MWh earns at the end for each unit of the last price."""
-    plain = battery.replace(self_discharge=0, deep_discharge=None)
-    one = np.ones(())
-    if is_market:
-        market = Market(forward_price=one, surplus_price=one - 1, shortfall_price=one + 1)
-        return tabulate(Scenario(horizon=1, step_hours=step_hours, battery=plain, market=market))
-    site = Site(import_price=one)
-    return tabulate(Scenario(horizon=1, step_hours=step_hours, battery=plain, site=site))
 
 
 def _batches(paths: Paths, week: int) -> Iterator[Paths]:
@@ -64,21 +56,15 @@ def _batches(paths: Paths, week: int) -> Iterator[Paths]:
     for start, stop in pairwise([*starts, whole, paths.buy.size]):
         if length := min(stop - start, week):
             buy, sell, net_load = (each[start:stop].reshape(-1, length) for each in series)
-            yield Paths(buy, sell, net_load, paths.is_market)
+            yield Paths(buy, sell, net_load, paths.sells_at_end)
 
 
 def _quotes(paths: Paths, tables: Tables) -> Records:
     """(steps, paths)."""
     quotes = tables.quotes.repeat(paths.buy.size).reshape(paths.buy.T.shape)
-    if paths.is_market:
-        # Without forecast errors there is no imbalance, so any prices around the forward one do.
-        quotes["forward"] = paths.buy.T
-        quotes["surplus"] = paths.buy.T - 1
-        quotes["shortfall"] = paths.buy.T + 1
-    else:
-        quotes["import_price"] = paths.buy.T
-        quotes["export_price"] = paths.sell.T
-        quotes["load"] = np.maximum(paths.net_load.T, 0)
-        quotes["solar"] = np.maximum(-paths.net_load.T, 0)
+    quotes["import_price"] = paths.buy.T
+    quotes["export_price"] = paths.sell.T
+    quotes["load"] = np.maximum(paths.net_load.T, 0)
+    quotes["solar"] = np.maximum(-paths.net_load.T, 0)
     complete_quotes(tables.model, tables.knots, quotes.reshape(-1))
     return quotes

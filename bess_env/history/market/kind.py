@@ -20,7 +20,7 @@ class MarketKind(Kind):
 
     def paths(self, quantities: Mapping[str, Floats]) -> Paths:
         price = quantities["forward_price"]
-        return Paths(price, price, np.zeros_like(price), is_market=True)
+        return Paths(price, price, np.zeros_like(price), sells_at_end=True)
 
     def compared(self, paths: Paths, price_unit: str) -> list[Compared]:
         return [Compared("forward price", price_unit, paths.buy)]

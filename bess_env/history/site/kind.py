@@ -33,7 +33,7 @@ class SiteKind(Kind):
 
     def paths(self, quantities: Mapping[str, Floats]) -> Paths:
         buy, sell = quantities["import_price"], quantities["export_price"]
-        return Paths(buy, sell, quantities["load"] - quantities["solar"], is_market=False)
+        return Paths(buy, sell, quantities["load"] - quantities["solar"], sells_at_end=False)
 
     def compared(self, paths: Paths, price_unit: str) -> list[Compared]:
         return [
