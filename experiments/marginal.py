@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from baselines import agents, evaluate
-from baselines.agents.marginal.agent import MarginalAgent
+from baselines.agents.marginal.scenario_agent import MarginalAgent
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.problem import BatteryProblem
 from bess_env import load_scenario

@@ -6,7 +6,7 @@ import numpy as np
 
 from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
 from bess_env.model.records import Floats, Integers, Records
-from bess_env.model.storage import energy_drawn
+from bess_env.model.storage import energy_drawn, next_charge
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
 
@@ -37,9 +37,9 @@ class KnownScenario:
         least, most = self._tables.discharge_limits(quotes)
         return self._tables.step_costs(quotes, least) - self._tables.step_costs(quotes, most)
 
-    def final_values(self, states: Integers) -> Floats:
-        """What a MWh that is stored after the last decision earns."""
-        return np.asarray(self._tables.sale_prices[states] * self._tables.model["retention"])
+    def sale_prices(self, states: Integers) -> Floats:
+        """What a stored MWh earns at the end."""
+        return np.asarray(self._tables.sale_prices[states])
 
     def grid(self, low: float, width: float, cells: int) -> Grid:
         """`cells` cells of `width` MWh each, from the charge `low` up."""
@@ -59,8 +59,9 @@ class KnownScenario:
         if slowest * MAX_CELLS < CELLS_PER_MOVE * (high - low):
             # No grid resolves such small moves everywhere, so it covers what an episode can reach.
             steps = scenario.horizon + 1
-            start = scenario.battery.initial_charge
-            after_leakage = low + (start - low) * float(model["retention"]) ** steps
+            start = after_leakage = scenario.battery.initial_charge
+            for _ in range(steps):
+                after_leakage = next_charge(model, after_leakage, 0.0)
             low = max(low, after_leakage - steps * max(most_drawn, slowest))
             high = min(high, start + steps * max(most_stored, slowest))
         span = high - low

@@ -13,8 +13,8 @@ from baselines.learner.experience import Batch
 from baselines.learner.network import Network, Predict, Singles
 from baselines.learner.recording import Recorder, split_budget
 from baselines.learner.settings import Settings
-from baselines.learner.targets import one_step_targets
 from bess_env.envs.observations import Observations
+from bess_env.grid.batches import one_step_targets
 from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.suite import FAMILIES
@@ -62,7 +62,7 @@ class SuiteExperience:
         next_values = marginal_values(outputs[1:], observations[0])
         targets[:-1] = one_step_targets(grid, quotes[1:], next_values)
         # In the suite, a quote's mark is the price of what is left at the end.
-        targets[-1] = (quotes["mark"][0] * grid.models["retention"])[:, None]
+        targets[-1] = grid.values_before_sale(quotes["mark"][0])
         targets /= suite_features.price_levels(observations[0])[:, None]
         targets -= 1
 

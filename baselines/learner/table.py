@@ -8,8 +8,8 @@ import numpy as np
 from baselines.learner.known_scenario import KnownScenario
 from baselines.learner.network import Singles
 from baselines.learner.pooling import pool_transitions, pooled_mean
-from baselines.learner.targets import one_step_targets
 from baselines.solver.recursion import Progress
+from bess_env.grid.batches import one_step_targets
 from bess_env.grid.charge_grid import Grid
 from bess_env.model.records import Floats, Integers
 
@@ -36,7 +36,7 @@ def learn_table(
     for step in reversed(range(horizon)):
         if step == horizon - 1:
             next_states = np.unique(paths[:, -1])
-            targets = known.final_values(next_states)[:, None]
+            targets = grid.values_before_sale(known.sale_prices(next_states))
         else:
             next_states = np.flatnonzero(stand_ins[step + 1] >= 0)
             next_quotes = known.quotes(stand_ins[step + 1, next_states], next_states)

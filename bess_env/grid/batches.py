@@ -4,6 +4,7 @@ With several batteries in the grid, the rows run through them in turn, as often 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bess_env.compiled import kernel
 from bess_env.grid.bellman import apply_leakage, bellman_step, best_discharge, tie_friction
@@ -12,6 +13,16 @@ from bess_env.grid.step_cost import curve_space, trace_step_cost
 from bess_env.model.records import Floats, Integers, Records
 
 _TIE = 1e-12  # See `tie_friction`. Saved agents were trained and scored with this.
+
+
+def one_step_targets(grid: Grid, next_quotes: Records, next_values: NDArray[np.float32]) -> Floats:
+    """`back_up` for marginal values: those before a transition, from the quote and those after it.
+
+    `next_quotes` is (..., rows). `next_values` and the result are (..., rows, cells).
+    """
+    continuations = grid.integrate(next_values)
+    earlier = back_up(grid, next_quotes.reshape(-1), continuations.reshape(-1, grid.cells + 1))
+    return grid.marginal_values(earlier.reshape(continuations.shape))
 
 
 @kernel

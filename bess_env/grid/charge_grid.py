@@ -47,6 +47,11 @@ class Grid(NamedTuple):
         """The costs (..., cells + 1) of an end at which each stored MWh earns `prices` (...)."""
         return np.asarray(np.multiply.outer(np.negative(prices), self.charges - self.lows[0]))
 
+    def values_before_sale(self, prices: Floats) -> Floats:
+        """The marginal values (rows, cells) after the last decision, if what has not leaked by the
+        end earns `prices` (rows,). Each of several batteries has one row."""
+        return np.asarray(prices[:, None] * np.diff(self.leaked))
+
     def integrate(self, marginal_values: Floats | NDArray[np.float32]) -> Floats:
         """The costs, starting at 0, at which a MWh in each cell has these marginal values.
 

@@ -54,27 +54,8 @@ def follow(grid: Grid, quotes: Records, next_costs: Floats, charge: float) -> tu
 
     `quotes` is (steps,), and `next_costs` is (steps, cells + 1).
     """
+    # Numba would compile the kernel anew for each layout of the arrays.
     return _follow(grid, np.ascontiguousarray(quotes), np.ascontiguousarray(next_costs), charge)
-
-
-def costs_of_following(grid: Grid, quotes: Records, next_costs: Floats, final: Floats) -> Floats:
-    """Policy evaluation: what `follow` goes on to pay from each step and node.
-
-    It decides on `next_costs`, right or wrong, and ends with the costs `final`, (cells + 1,).
-    The result is (steps + 1, cells + 1).
-    """
-    costs = np.empty((len(quotes) + 1, grid.cells + 1))
-    costs[-1] = final
-    _evaluate(grid, np.ascontiguousarray(quotes), np.ascontiguousarray(next_costs), costs)
-    return costs
-
-
-def break_evens(grid: Grid, next_costs: Floats, charge: float) -> tuple[float, float]:
-    """The meter prices below which `follow` charges, and above which it discharges.
-
-    `next_costs` is (cells + 1,). A price is NaN where the battery cannot move that way.
-    """
-    return _break_evens(grid, np.ascontiguousarray(next_costs), charge)
 
 
 @kernel
@@ -135,7 +116,15 @@ def _follow(grid: Grid, quotes: Records, next_costs: Floats, charge: float) -> t
 
 
 @kernel
-def _evaluate(grid: Grid, quotes: Records, next_costs: Floats, costs: Floats) -> None:
+def costs_of_following(grid: Grid, quotes: Records, next_costs: Floats, final: Floats) -> Floats:
+    """Policy evaluation: what `follow` goes on to pay from each step and node.
+
+    It decides on `next_costs`, right or wrong, and ends with the costs `final`, (cells + 1,).
+    The result is (steps + 1, cells + 1).
+    """
+    costs = np.empty((len(quotes) + 1, grid.cells + 1))
+    for node in range(grid.cells + 1):
+        costs[-1, node] = final[node]
     space = curve_space(grid)
     believed = np.empty(grid.cells + 1)
     actual = np.empty(grid.cells + 1)
@@ -147,12 +136,17 @@ def _evaluate(grid: Grid, quotes: Records, next_costs: Floats, costs: Floats) ->
         for node in range(grid.cells + 1):
             move, cost = best_move(curve, believed, float(node), friction)
             costs[step, node] = grid.penalties[0, node] + cost + interpolate(actual, node + move)
+    return costs
 
 
 @kernel
-def _break_evens(grid: Grid, next_costs: Floats, charge: float) -> tuple[float, float]:
-    """A discharge b at the meter price p pays if `p * b` covers its wear and the rise in the
-    continuation. Each move within reach has a price at which it just does, and the best counts."""
+def break_evens(grid: Grid, next_costs: Floats, charge: float) -> tuple[float, float]:
+    """The meter prices below which `follow` charges, and above which it discharges.
+
+    A discharge b at the meter price p pays if `p * b` covers its wear and the rise in the
+    continuation. Each move within reach has a price at which it just does, and the best counts.
+    `next_costs` is (cells + 1,). A price is NaN where the battery cannot move that way.
+    """
     model, width = grid.models[0], grid.widths[0]
     continuation = np.empty(grid.cells + 1)
     apply_leakage(grid, 0, next_costs, continuation)

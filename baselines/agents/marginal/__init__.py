@@ -1,15 +1,27 @@
 """The agent that learns the virtual price. The method is in `baselines.learner`."""
 
-from baselines.agents.marginal.agent import MarginalAgent
-from baselines.agents.marginal.archive import Archive, read_archive
+import json
+
+import numpy as np
+
+from baselines.agents.marginal.agent import DESCRIPTION, DETAILS, FORMAT, Contents
+from baselines.agents.marginal.scenario_agent import MarginalAgent
 from baselines.agents.marginal.suite_agent import SuiteAgent
-from bess_env.files import PathLike
+from bess_env.archives import open_archive
+from bess_env.files import PathLike, check_format
 
 Marginal = MarginalAgent | SuiteAgent
 
 
 def load_marginal(path: PathLike) -> Marginal:
-    def build(archive: Archive) -> Marginal:
-        return (SuiteAgent if "suite" in archive.details else MarginalAgent).from_archive(archive)
-
-    return read_archive(path, build)
+    with open_archive(path, "a saved agent") as archive:
+        description = json.loads(bytes(archive[DESCRIPTION]))
+        check_format(description["format"], FORMAT)
+        details = json.loads(bytes(archive[DETAILS]))
+        arrays = {name: archive[name] for name in archive if name not in (DESCRIPTION, DETAILS)}
+        if not all(a.dtype == np.float32 and np.isfinite(a).all() for a in arrays.values()):
+            raise ValueError("An array is damaged.")
+        kind = SuiteAgent if "suite" in details else MarginalAgent
+        agent = kind.from_contents(Contents(details, arrays), description["action_mode"])
+        agent.num_timesteps = int(description["steps"])
+        return agent

@@ -1,71 +1,47 @@
-"""The trained agent of one scenario."""
+"""What the agent of one scenario and the agent of the suite share, and their file."""
 
 import copy
-from typing import Self
+import json
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Self
 
-import numpy as np
-from numpy.typing import ArrayLike
 from stable_baselines3.common.logger import Logger
 
-from baselines.agents.marginal.archive import Archive, write_archive
-from baselines.agents.vec_env import BatteryVecEnv
-from baselines.battery.discharge_policy import DischargePolicy
-from baselines.learner.known_scenario import MIN_CELLS, KnownScenario
+from baselines.agents.vec_env import BatteryVecEnv, training_env
 from baselines.learner.network import Singles
-from baselines.learner.table import learn_table
-from baselines.solver.recursion import Progress
+from bess_env.archives import write_archive
 from bess_env.envs.conversion import ActionMode, action_space
-from bess_env.envs.observations import situations
-from bess_env.errors import InputError
 from bess_env.files import PathLike
-from bess_env.grid.batches import best_discharges
-from bess_env.model.records import Floats, Integers
-from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
 
+FORMAT = 1
+DESCRIPTION = "bess-env.json"
+DETAILS = "details.json"
 
-class MarginalAgent(DischargePolicy):
+
+class Contents(NamedTuple):
+    """What each kind of agent keeps in its file."""
+
+    details: dict[str, Any]  # as JSON
+    arrays: dict[str, Singles]
+
+
+class BaseAgent(ABC):
     """Takes the discharge that is best at the marginal values that it has learned.
 
-    `prices` holds those values, (steps, states, cells), on the cells of `grid`.
-    `num_timesteps` is the number of environment steps that it has learned from.
+    `source` is its scenario, or `SUITE`. `num_timesteps` is the number of environment steps that
+    it has learned from.
     """
 
     batched = True
     knows_step_cost = True
 
-    def __init__(self, scenario: Scenario, action_mode: ActionMode) -> None:
-        # The environment's own tables serve only to read observations and to write actions.
-        super().__init__(tabulate(scenario), action_mode)
-        self.scenario = scenario
+    def __init__(self, source: Scenario | str, action_mode: ActionMode) -> None:
+        self._source = source
         self.action_mode = action_mode
-        self._known = KnownScenario(scenario)
-        self.grid = self._known.choose_grid(MIN_CELLS)
-        shape = (scenario.horizon, self._known.states, self.grid.cells)
-        self.prices: Singles = np.zeros(shape, np.float32)
+        self.action_space = action_space(action_mode)
         self.num_timesteps = 0
         self.logger = Logger(None, [])
-
-    def learn_from(
-        self, paths: Integers, progress: Progress | None = None, cells: int | None = None
-    ) -> None:
-        """Learn afresh from the states that episodes showed, (episodes, steps + 1)."""
-        self.grid, self.prices = learn_table(paths, self._known, cells, progress)
-        self.num_timesteps = len(paths) * self.scenario.horizon
-
-    def virtual_price(self, observation: ArrayLike, charge: ArrayLike | None = None) -> Floats:
-        """The learned marginal value, in money per MWh, of energy still stored after this step.
-
-        `charge` is in MWh and defaults to the observation's own. The two broadcast.
-        """
-        batch = np.shape(observation)[:-1]
-        steps, states, own = situations(self._tables, observation)
-        charges = own.reshape(batch) if charge is None else np.asarray(charge, dtype=np.float64)
-        if not ((charges >= 0) & (charges <= (capacity := self.scenario.battery.capacity))).all():
-            raise InputError(f"charge: must be from 0 to the capacity, {capacity:g}.")
-        cells = self.grid.cell(charges).reshape(charges.shape)
-        prices = self.prices[steps.reshape(batch), states.reshape(batch), cells]
-        return np.asarray(prices, np.float64)[()]
 
     def with_action_mode(self, action_mode: ActionMode) -> Self:
         """The same agent for an environment with these actions."""
@@ -76,37 +52,20 @@ class MarginalAgent(DischargePolicy):
 
     def get_env(self) -> BatteryVecEnv:
         """Stable-Baselines3's callbacks look for the scenario here."""
-        return BatteryVecEnv(1, self.scenario, self.action_mode)
+        return training_env(1, self._source, self.action_mode)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        details = {
-            "scenario": self.scenario.to_document(),
-            "lowest_charge": float(self.grid.lows[0]),
-            "cell_width": float(self.grid.widths[0]),
+        details, arrays = self._contents()
+        description = {
+            "format": FORMAT,
+            "algorithm": "marginal",
+            "scenario": None if isinstance(self._source, str) else self._source.fingerprint(),
+            "action_mode": self.action_mode,
+            "steps": self.num_timesteps,
         }
-        archive = Archive(self.action_mode, self.num_timesteps, details, {"prices": self.prices})
-        write_archive(path, archive, self.scenario.fingerprint(), overwrite=overwrite)
+        texts = {DESCRIPTION: json.dumps(description), DETAILS: json.dumps(details)}
+        write_archive(path, {**texts, **arrays}, overwrite=overwrite)
 
-    @classmethod
-    def from_archive(cls, archive: Archive) -> Self:
-        agent = cls(Scenario(**archive.details["scenario"]), archive.action_mode)
-        prices = archive.arrays["prices"]
-        low, width = float(archive.details["lowest_charge"]), float(archive.details["cell_width"])
-        fits = prices.shape[:-1] == agent.prices.shape[:-1] and prices.size
-        if not (fits and low >= 0 and width > 0):
-            raise InputError("its prices do not fit its scenario.")
-        agent.grid = agent._known.grid(low, width, prices.shape[-1])
-        agent.prices = prices
-        agent.num_timesteps = archive.steps
-        return agent
-
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
-        distinct, rows = np.unique(states, return_inverse=True)
-        quotes = self._known.quotes(step, distinct)
-        values = self.prices[step, distinct]
-        order = np.argsort(rows)  # Each state's cost is then traced only once.
-        discharges = np.empty(len(rows))
-        discharges[order] = best_discharges(
-            self.grid, quotes, self.grid.integrate(values), charges[order], rows[order]
-        )
-        return discharges, values[rows, self.grid.cell(charges)].astype(np.float64)
+    @abstractmethod
+    def _contents(self) -> Contents:
+        """The inverse of the subclass's `from_contents`."""

@@ -1,21 +1,17 @@
 """The trained agent of the suite, which acts in tasks that it has never seen."""
 
-import copy
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from stable_baselines3.common.logger import Logger
 
-from baselines.agents.marginal.archive import Archive, write_archive
-from baselines.agents.vec_env import BatteryVecEnv, training_env
+from baselines.agents.marginal.agent import BaseAgent, Contents
 from baselines.learner import suite_features
 from baselines.learner.network import Network, Singles
 from baselines.learner.suite import grid_for, marginal_values
-from bess_env.envs.conversion import ActionMode, Actions, action_space, actions_for
+from bess_env.envs.conversion import ActionMode, Actions, actions_for
 from bess_env.envs.observations import observation_space
 from bess_env.errors import InputError
-from bess_env.files import PathLike
 from bess_env.grid.batches import best_discharges
 from bess_env.model.records import Integers
 from bess_env.suite import ENV_ID, OBSERVATION_NAMES, SUITE
@@ -23,24 +19,18 @@ from bess_env.suite.observations import read
 from bess_env.suite.v0 import V0
 
 
-class SuiteAgent:
-    """Takes the discharge that is best at the marginal values of its network.
+class SuiteAgent(BaseAgent):
+    """A network gives its marginal values.
 
     It is recurrent: `predict` returns a state, which the next call must be given, or the agent
     forgets the warnings of the `memory` family.
     """
 
-    batched = True
-    knows_step_cost = True
-
     def __init__(self, action_mode: ActionMode, scales: Singles, network: Network) -> None:
-        self.action_mode = action_mode
-        self.action_space = action_space(action_mode)
+        super().__init__(SUITE, action_mode)
         self.observation_space = observation_space(OBSERVATION_NAMES)
         self.scales = scales
         self.network = network
-        self.num_timesteps = 0
-        self.logger = Logger(None, [])
 
     def predict(
         self,
@@ -66,37 +56,25 @@ class SuiteAgent:
         actions = actions_for(seen.models, size, seen.quotes, seen.charges, discharges)
         return actions.reshape(*np.shape(observation)[:-1], size), ages
 
-    def with_action_mode(self, action_mode: ActionMode) -> Self:
-        """The same agent for an environment with these actions."""
-        twin = copy.copy(self)
-        twin.action_mode = action_mode
-        twin.action_space = action_space(action_mode)
-        return twin
-
-    def get_env(self) -> BatteryVecEnv:
-        """For Stable-Baselines3's callbacks."""
-        return training_env(1, SUITE, self.action_mode)
-
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def _contents(self) -> Contents:
         arrays = {"scales": self.scales}
         for index, (weights, biases) in enumerate(self.network.layers):
             weight_name, bias_name = _names(index)
             arrays |= {weight_name: weights[0].T.copy(), bias_name: biases[0, 0]}
-        archive = Archive(self.action_mode, self.num_timesteps, {"suite": ENV_ID}, arrays)
-        write_archive(path, archive, None, overwrite=overwrite)
+        return Contents({"suite": ENV_ID}, arrays)
 
     @classmethod
-    def from_archive(cls, archive: Archive) -> Self:
+    def from_contents(cls, contents: Contents, action_mode: ActionMode) -> Self:
+        details, arrays = contents
         layers = []
-        for index in range(len(archive.arrays) // 2):
-            weights, biases = (archive.arrays[name] for name in _names(index))
+        for index in range(len(arrays) // 2):
+            weights, biases = (arrays[name] for name in _names(index))
             layers.append((weights.T[None].copy(), biases[None, None]))
-        agent = cls(archive.action_mode, archive.arrays["scales"], Network(layers, "relu"))
+        agent = cls(action_mode, arrays["scales"], Network(layers, "relu"))
         shapes = agent.network.inputs, agent.scales.shape
         fits = shapes == (suite_features.FEATURES, suite_features.SCALES)
-        if not (fits and archive.details["suite"] == ENV_ID):
+        if not (fits and details["suite"] == ENV_ID):
             raise InputError(f"its net does not fit {ENV_ID}.")
-        agent.num_timesteps = archive.steps
         return agent
 
 

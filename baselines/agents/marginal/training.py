@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback, CallbackList
 
 from baselines.agents.marginal import Marginal
-from baselines.agents.marginal.agent import MarginalAgent
+from baselines.agents.marginal.scenario_agent import MarginalAgent
 from baselines.agents.marginal.suite_agent import SuiteAgent
 from baselines.learner.known_scenario import MAX_CELLS, MIN_CELLS
 from baselines.learner.loop import train_network

@@ -5,10 +5,13 @@ from typing import Any
 import pandas as pd
 from pydantic import AwareDatetime, BaseModel, ConfigDict, field_validator
 
-from baselines.backtesting.learned.features import INPUTS
 from baselines.backtesting.settling.ledger import Ledger
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
+
+GUIDES = ("day_ahead_price", "price_forecast")
+FLOWS = ("demand", "load", "solar")
+INPUTS = (*GUIDES, "export_price", *FLOWS)  # the columns that are read beside the price
 
 WARM_UP_DAYS = 6
 FEW_DAYS = 14

@@ -10,24 +10,22 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from baselines.backtesting.learned.conditions import FLOWS, GUIDES, Conditions
+from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import Timing
 from baselines.learner.recorded_path import Features
 from bess_env.history import History
 from bess_env.model.records import Floats
 
-GUIDES = ("day_ahead_price", "price_forecast")
-FLOWS = ("demand", "load", "solar")
-INPUTS = (*GUIDES, "export_price", *FLOWS)  # the columns that are read beside the price
 LEAD_HOURS = (1, 2, 3, 4, 6, 8, 10, 13, 16, 20)
 
 
-def compute_features(
-    history: History, timing: Timing, inputs: tuple[str, ...], sees_ahead: bool, capacity: float
-) -> Features:
-    """`inputs` are the columns to read. With `sees_ahead`, so are the price's published values."""
-    view = _View(history, timing, inputs)
+def compute_features(conditions: Conditions, ledger: Ledger) -> Features:
+    """Those of each step of the ledger's history, for a policy of these conditions."""
+    inputs = conditions.inputs
+    view = _View(ledger.history, ledger.timing, inputs)
     latest = [column.astype(np.float32) for column in _latest(view, inputs)]
-    rest = _situation(view, inputs, sees_ahead, capacity)
+    rest = _situation(view, inputs, conditions.sees_ahead, conditions.capacity)
     table = np.array(latest + [column.astype(np.float32) for column in rest]).T
     return Features(np.ascontiguousarray(table), len(latest), view.level, view.spread)
 

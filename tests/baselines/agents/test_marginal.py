@@ -9,11 +9,12 @@ import pytest
 
 from baselines import evaluate, solve
 from baselines.agents import ScoreCallback, load_agent, save_agent, train
-from baselines.agents.marginal.agent import MarginalAgent
+from baselines.agents.marginal.scenario_agent import MarginalAgent
 from baselines.battery.problem import BatteryProblem
 from bess_env import InputError, load_scenario
 from bess_env.envs.observations import feature_table, situations
 from bess_env.model.tables import tabulate
+from tests.bess_env.sites import ruled_site
 
 TESTS = Path(__file__).parents[2]
 TINY = TESTS / "reference" / "lossy-tiny.toml"
@@ -71,6 +72,12 @@ def test_a_home_with_a_reserve_leakage_and_exports_that_pay_more_than_imports():
 def test_it_learns_odd_batteries(battery):
     scenario = changed("spikes", **battery)
     assert score(train("marginal", scenario, steps=60_000), scenario) > 0.997
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 8, 15])
+def test_it_nears_the_optimum_under_each_rule_at_the_meter(seed):
+    site = ruled_site(seed)
+    assert score(train("marginal", site, steps=20_000), site) > 0.998
 
 
 def test_the_learned_price_is_the_slope_of_the_true_continuation():

@@ -11,7 +11,7 @@ import pytest
 
 from baselines.backtesting.learned import learned_slopes, load_policy, train_policy
 from baselines.backtesting.learned.conditions import Conditions
-from baselines.backtesting.learned.policy import features_for
+from baselines.backtesting.learned.features import compute_features
 from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import Timing
 from baselines.learner import recorded_path
@@ -116,7 +116,7 @@ def test_no_feature_reads_what_is_not_yet_known(inputs, timing, day, minutes):
 
     def features(history):
         ledger = ledger_of(history, 3, timing)
-        found = features_for(conditions, ledger)
+        found = compute_features(conditions, ledger)
         return np.column_stack([found.table, found.level, found.spread])
 
     tomorrow, hours = midnight + pd.DateOffset(days=1), {"price_forecast": 12}
