@@ -9,12 +9,15 @@ from bess_env.history.display import Display
 from bess_env.history.echo import echo
 from bess_env.history.plausibility import doubts
 
-ENOUGH_DAYS = 27
+ENOUGH_DAYS = 27  # Four weeks must do, though the first day may be partial or short.
 LARGE_SALE = 0.1  # of foresight's savings
 
 
 def assumptions(ledger: Ledger) -> list[str]:
-    history, timing, battery = ledger.history, ledger.timing, ledger.battery
+    """The notes that a backtest and a plan have in common."""
+    history = ledger.history
+    timing = ledger.timing
+    battery = ledger.battery
     elasticity = float(ledger.tables.model["elasticity"][0])
     notes = [*history.notes, timing.describe(), *ledger.terms.notes]
     notes += echo(history, battery, elasticity) + doubts(history, battery)
@@ -45,6 +48,7 @@ def assumptions(ledger: Ledger) -> list[str]:
 
 
 def notes_on_savings(ledger: Ledger, schedules: dict[str, pd.DataFrame]) -> list[str]:
+    """What a backtest's savings hold beside the gains of trading."""
     battery = ledger.battery
     final_price = Display(ledger.history.currency, battery.capacity).price(ledger.final_price)
     notes = [f"Assumed: what is left at the end earns {final_price}."]
@@ -59,8 +63,10 @@ def notes_on_savings(ledger: Ledger, schedules: dict[str, pd.DataFrame]) -> list
             "Check: savings count the deep-discharge penalty avoided, which is not cash. "
             "Savings before the penalty leave it out."
         )
-    idle, foresight = schedules["idle"].sum(), schedules["foresight"].sum()
-    sale, savings = foresight["sale"] - idle["sale"], idle["cost"] - foresight["cost"]
+    idle = schedules["idle"].sum()
+    foresight = schedules["foresight"].sum()
+    sale = foresight["sale"] - idle["sale"]
+    savings = idle["cost"] - foresight["cost"]
     if sale > LARGE_SALE * savings > 0:
         notes.append(
             f"Check: the final sale of what is left brings foresight {sale:,.6g}, against savings "
