@@ -42,7 +42,7 @@ class Clock:
     def on_last_known_day(self, indices: Integers, last_known: int) -> Integers:
         """Move each step or slot back by as many whole days as it takes to be a known one."""
         days = np.minimum((last_known - indices) // self.slots_per_day, 0)
-        return indices + days * self.slots_per_day
+        return np.asarray(indices + days * self.slots_per_day)
 
 
 def day_numbers(times: pd.DatetimeIndex) -> Integers:

@@ -93,12 +93,15 @@ def test_every_policy_and_the_plan_keep_to_the_terms(terms, unbound):
 def test_an_agent_sees_the_charge_that_the_terms_leave_it():
     record = join_history(**SERIES, charge_while_importing=False)
     scenario = bess_env.load_scenario("home").replace(step_hours=1)
-    seen = []
-
-    def fill(observation):
-        seen.append(observation[0])
-        return np.ones(1)
-
-    result = backtest(record, BATTERY, "2024-05-05", agents={"fill": fill}, agent_scenario=scenario)
-    charges = result.schedule["agent_fill_charge"].to_numpy()
-    assert np.corrcoef(seen[-len(charges) + 1 :], charges[:-1])[0, 1] == pytest.approx(1)
+    agents = {"half": lambda observation: np.where(observation[:1] < 0, 1.0, -1.0)}
+    schedule = backtest(
+        record, BATTERY, "2024-05-05", agents=agents, agent_scenario=scenario
+    ).schedule
+    # It charges below half and discharges above. Unbound, it would pass half in the first night.
+    over_half = schedule["agent_half_charge"].shift(fill_value=0) >= BATTERY.capacity / 2
+    assert over_half.any()
+    assert (schedule["agent_half_discharge"] > 0).equals(over_half)
+    spare = (schedule["solar"] - schedule["load"]).clip(0, BATTERY.charge_power)
+    np.testing.assert_allclose(
+        -schedule["agent_half_discharge"][~over_half], spare[~over_half], atol=1e-6
+    )
