@@ -1,7 +1,7 @@
 """A battery's data sheet, and the penalty for leaving it deeply discharged."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -74,6 +74,7 @@ class Battery(Validated):
     """
 
     section = "battery"
+    added_in: ClassVar[dict[str, int]] = {"min_charge": 2}
 
     capacity: Size = Field(gt=0)
     initial_charge: Number = Field(default=0.0, ge=0)
@@ -89,12 +90,6 @@ class Battery(Validated):
     @property
     def usable_capacity(self) -> float:
         return self.capacity - self.min_charge
-
-    def to_document(self) -> dict[str, Any]:
-        document = super().to_document()
-        if not self.min_charge:  # Format 1 has no such key.
-            del document["min_charge"]
-        return document
 
     @field_validator("charge_power", "discharge_power", mode="before")
     @classmethod

@@ -1,7 +1,7 @@
 """The site: a load and solar behind a meter, which buys and sells at a tariff."""
 
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, field_validator, model_validator
@@ -12,10 +12,6 @@ from bess_env.scenarios.validation import MAX_MAGNITUDE, Array, Number, to_array
 
 # A limit of this size is no limit.
 NO_LIMIT = MAX_MAGNITUDE
-
-FORMAT_3_KEYS = frozenset(
-    {"discharge_while_exporting", "charge_while_importing", "curtailment", "hard_import_limit"}
-)
 
 
 class Site(Exogenous):
@@ -34,6 +30,10 @@ class Site(Exogenous):
 
     section = "site"
     quantities = ("import_price", "export_price", "load", "solar", "export_limit", "import_limit")
+    added_in: ClassVar[dict[str, int]] = dict.fromkeys(
+        ("discharge_while_exporting", "charge_while_importing", "curtailment", "hard_import_limit"),
+        3,
+    )
 
     initial: Array = Field(default=to_array([1.0]))
     transition: Array = Field(default=to_array([[1.0]]))
@@ -51,15 +51,6 @@ class Site(Exogenous):
     charge_while_importing: StrictBool = True
     curtailment: StrictBool = True
     hard_import_limit: StrictBool = False
-
-    def to_document(self) -> dict[str, Any]:
-        """Keys of format 3 stand only where they are set, so that 0.2.0 can read the rest."""
-        fields = type(self).model_fields
-        return {
-            key: value
-            for key, value in super().to_document().items()
-            if key not in FORMAT_3_KEYS or value != fields[key].default
-        }
 
     @field_validator("export_limit", "import_limit", mode="before")
     @classmethod

@@ -12,9 +12,10 @@ import tomli_w
 from bess_env import files
 from bess_env.errors import InputError, suggest
 from bess_env.files import PathLike, check_format, naming, read_toml, write_text
+from bess_env.scenarios.battery import Battery
 from bess_env.scenarios.parametric import write_out
 from bess_env.scenarios.scenario import Scenario
-from bess_env.scenarios.site import FORMAT_3_KEYS
+from bess_env.scenarios.site import Site
 
 FORMAT = 3
 _BUNDLED = Path(__file__).parent / "bundled"
@@ -104,10 +105,11 @@ def format_document(document: dict[str, Any]) -> str:
 
 def oldest_format(document: dict[str, Any]) -> int:
     """The oldest version that can hold a scenario, so that earlier releases read what they can."""
-    if FORMAT_3_KEYS & document.get("site", {}).keys():
-        return 3
     by_state = any("factor" in p for p in document.get("market", {}).get("profiles", {}).values())
-    return 2 if by_state or "site" in document or "min_charge" in document.get("battery", ()) else 1
+    versions = [2 if by_state or "site" in document else 1]
+    for part in (Battery, Site):
+        versions += [part.added_in.get(key, 1) for key in document.get(part.section, ())]
+    return max(versions)
 
 
 def _to_toml(document: dict[str, Any]) -> str:

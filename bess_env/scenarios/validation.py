@@ -88,6 +88,9 @@ class Validated(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
     section: ClassVar[str] = ""
+    # Fields that a later file format added, with its version. A document has one only where it is
+    # not at its default, so that earlier releases can read all that they can represent.
+    added_in: ClassVar[dict[str, int]] = {}
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -114,7 +117,12 @@ class Validated(BaseModel):
 
     def to_document(self) -> dict[str, Any]:
         """The fields as plain numbers, lists and dicts, as they stand in a file."""
-        return {name: _plain(value) for name, value in self if value is not None}
+        fields = type(self).model_fields
+        return {
+            name: _plain(value)
+            for name, value in self
+            if value is not None and not (name in self.added_in and value == fields[name].default)
+        }
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is frozen: use replace({name}=...).")
