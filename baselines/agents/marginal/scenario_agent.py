@@ -47,7 +47,11 @@ class MarginalAgent(BaseAgent, DischargePolicy):
         """
         batch = np.shape(observation)[:-1]
         steps, states, own = situations(self._tables, observation)
-        charges = own.reshape(batch) if charge is None else np.asarray(charge, dtype=np.float64)
+        try:
+            charges = own.reshape(batch) if charge is None else np.asarray(charge, np.float64)
+            np.broadcast_shapes(batch, charges.shape)
+        except (TypeError, ValueError):
+            raise InputError(f"charge: must be numbers that broadcast with {batch}.") from None
         capacity = self.scenario.battery.capacity
         if not ((charges >= 0) & (charges <= capacity)).all():
             raise InputError(f"charge: must be from 0 to the capacity, {capacity:g}.")

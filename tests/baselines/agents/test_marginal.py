@@ -92,8 +92,9 @@ def test_the_learned_price_is_the_slope_of_the_true_continuation():
         assert agent.virtual_price(observation, charges) == pytest.approx(
             (below - above) / 0.2, rel=0.01
         )
-    with pytest.raises(InputError, match="charge"):
-        agent.virtual_price(observation, 61)
+    for wrong in (61, "full", [0, 30, 60]):
+        with pytest.raises(InputError, match="charge"):
+            agent.virtual_price([observation, observation], wrong)
 
 
 def test_it_learns_from_recorded_paths_alone_and_is_blind_to_the_chain_and_to_unseen_steps():

@@ -149,6 +149,18 @@ def test_training_is_seeded_and_reads_nothing_after_the_start(inputs, timing):
     assert not np.array_equal(trained(history, 1), trained(history, 2))
 
 
+def test_it_learns_and_trades_under_the_rules_at_the_meter():
+    rules = {"charge_while_importing": False, "discharge_while_exporting": False}
+    history = dataclasses.replace(history_of(SITE), connection=rules)
+    ledger = ledger_of(history)
+    values, _ = learned_slopes(train_policy(ledger), ledger)
+    grid = battery_grid(ledger.tables, values.shape[1])
+    discharges, _ = follow(grid, ledger.quotes[ledger.first :], grid.integrate(values), 0.0)
+    net_load = (history.table["load"] - history.table["solar"]).to_numpy()[ledger.first :]
+    assert discharges == pytest.approx(discharges.clip(net_load.clip(max=0), net_load.clip(min=0)))
+    assert discharges.min() < -0.3 and discharges.max() > 0.3
+
+
 @pytest.mark.parametrize("price", [0.0, 60.0, -20.0])
 def test_constant_prices_give_finite_values_and_no_loss(price):
     times = pd.date_range("2025-01-01", periods=6 * 24, freq="h", tz="UTC")
