@@ -1,6 +1,5 @@
 """What the training loop learns from."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from baselines.learner.network import Predict, Singles
@@ -22,13 +21,8 @@ class Batch(NamedTuple):
 class Experience(Protocol):
     """A source of targets. They depend on the network, so each round makes them afresh."""
 
-    @property
-    def updates(self) -> Sequence[int]:
-        """The number of gradient steps in each round."""
-
-    @property
-    def input_noise(self) -> Singles:
-        """(inputs,): the standard deviation of the noise that training adds to each feature."""
+    updates: list[int]  # the number of gradient steps in each round
+    input_noise: Singles  # (inputs,): the standard deviation of the noise added to each feature
 
     def collect(self, round_index: int, predict: Predict) -> Batch:
         """A round's batch, given the network as it stands."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
-from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.records import Floats, Integers
 from bess_env.model.storage import energy_drawn, next_charge
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
@@ -24,22 +24,17 @@ class KnownScenario:
         self.states = scenario.exogenous.states
         stay = np.eye(self.states)
         self._tables = tabulate(scenario.with_exogenous(initial=stay[0], transition=stay))
+        self.quotes = self._tables.quotes  # (steps, states)
+        self.sale_prices = self._tables.sale_prices  # (states,) of a stored MWh at the end
         # Numbers the times of day in their order, for each step.
         seconds = np.rint(scenario.hours[:-1] * 3600) % 86400
         self.times_of_day: Integers = np.unique(seconds, return_inverse=True)[1]
 
-    def quotes(self, steps: Integers | int, states: Integers) -> Records:
-        return np.asarray(self._tables.quotes[steps, states])
-
     def cost_ranges(self, steps: Integers, states: Integers) -> Floats:
         """What a full charge costs plus what a full discharge saves, which sums a step up."""
-        quotes = self.quotes(steps, states)
+        quotes = self.quotes[steps, states]
         least, most = self._tables.discharge_limits(quotes)
         return self._tables.step_costs(quotes, least) - self._tables.step_costs(quotes, most)
-
-    def sale_prices(self, states: Integers) -> Floats:
-        """What a stored MWh earns at the end."""
-        return np.asarray(self._tables.sale_prices[states])
 
     def grid(self, low: float, width: float, cells: int) -> Grid:
         """`cells` cells of `width` MWh each, from the charge `low` up."""

@@ -51,15 +51,12 @@ class Network:
 
     def _forward(self, values: Singles) -> Singles:
         for weights, biases in self.layers[:-1]:
-            values = _ACTIVATIONS[self.activation](values @ weights + biases)
+            values = self._activate(values @ weights + biases)
         weights, biases = self.layers[-1]
         return values @ weights + biases
 
-
-def _silu(values: Singles) -> Singles:
-    """`x * sigmoid(x)`, in a form that cannot overflow."""
-    half = values / 2
-    return np.asarray(half + half * np.tanh(half))
-
-
-_ACTIVATIONS: dict[Activation, Predict] = {"relu": lambda x: np.maximum(x, 0), "silu": _silu}
+    def _activate(self, values: Singles) -> Singles:
+        if self.activation == "relu":
+            return np.maximum(values, 0)
+        half = values / 2
+        return np.asarray(half + half * np.tanh(half))  # This form of SiLU cannot overflow.

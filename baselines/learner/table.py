@@ -36,10 +36,10 @@ def learn_table(
     for step in reversed(range(horizon)):
         if step == horizon - 1:
             next_states = np.unique(paths[:, -1])
-            targets = grid.values_before_sale(known.sale_prices(next_states))
+            targets = grid.values_before_sale(known.sale_prices[next_states])
         else:
             next_states = np.flatnonzero(stand_ins[step + 1] >= 0)
-            next_quotes = known.quotes(stand_ins[step + 1, next_states], next_states)
+            next_quotes = known.quotes[stand_ins[step + 1, next_states], next_states]
             targets = one_step_targets(grid, next_quotes, values[step + 1, next_states])
         values[step] = pooled_mean(pools, step, next_states, targets)
         if progress:

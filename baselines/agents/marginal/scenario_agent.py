@@ -82,7 +82,7 @@ class MarginalAgent(BaseAgent, DischargePolicy):
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
         distinct, rows = np.unique(states, return_inverse=True)
-        quotes = self._known.quotes(step, distinct)
+        quotes = self._known.quotes[step, distinct]
         values = self.prices[step, distinct]
         order = np.argsort(rows)  # Each state's cost is then traced only once.
         discharges = np.empty(len(rows))

@@ -1,24 +1,23 @@
 """What a policy was trained for, and whether a backtest fits that."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import pandas as pd
-from pydantic import AwareDatetime, BaseModel, ConfigDict, field_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from baselines.backtesting.settling.ledger import Ledger
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
 
-GUIDES = ("day_ahead_price", "price_forecast")
-FLOWS = ("demand", "load", "solar")
-INPUTS = (*GUIDES, "export_price", *FLOWS)  # the columns that are read beside the price
+# The columns that a policy can read beside the price, in the order of its features.
+Input = Literal["day_ahead_price", "price_forecast", "export_price", "demand", "load", "solar"]
 
 WARM_UP_DAYS = 6
 FEW_DAYS = 14
 STALE_DAYS = 366
 LEAST_COVER = 0.25  # A forecast that begins late is read if it covers this share of the training.
 
-_NAMES = {
+_NAMES: dict[Input, str] = {
     "day_ahead_price": "day-ahead prices (--day-ahead-column)",
     "price_forecast": "a price forecast (--price-forecast-column)",
     "demand": "a demand forecast",
@@ -29,19 +28,12 @@ class Conditions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     step_minutes: int
-    inputs: tuple[str, ...]  # the history's columns beside the price
+    inputs: tuple[Input, ...]
     sees_ahead: bool  # whether the price itself is published ahead
     first_step: AwareDatetime
     last_step: AwareDatetime
     capacity: float
     settings: dict[str, Any]  # the rest of what the value of energy depends on
-
-    @field_validator("inputs")
-    @classmethod
-    def _known(cls, inputs: tuple[str, ...]) -> tuple[str, ...]:
-        if not set(inputs) <= set(INPUTS):
-            raise ValueError("unknown input")
-        return inputs
 
     @classmethod
     def of(cls, ledger: Ledger) -> "Conditions":
@@ -64,7 +56,7 @@ class Conditions(BaseModel):
         }
         return cls(
             step_minutes=round(60 * history.step_hours),
-            inputs=tuple(name for name in INPUTS if covered.get(name, 0) >= LEAST_COVER),
+            inputs=tuple(name for name in get_args(Input) if covered.get(name, 0) >= LEAST_COVER),
             sees_ahead=timing.name == "published",
             first_step=history.times[0].to_pydatetime(),
             last_step=history.times[ledger.first - 1].to_pydatetime(),

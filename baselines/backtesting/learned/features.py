@@ -10,13 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from baselines.backtesting.learned.conditions import FLOWS, GUIDES, Conditions
+from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import Timing
 from baselines.learner.recorded_path import Features
 from bess_env.history import History
 from bess_env.model.records import Floats
 
+GUIDES = ("day_ahead_price", "price_forecast")
+FLOWS = ("demand", "load", "solar")
 LEAD_HOURS = (1, 2, 3, 4, 6, 8, 10, 13, 16, 20)
 
 
@@ -25,8 +27,8 @@ def compute_features(conditions: Conditions, ledger: Ledger) -> Features:
     inputs = conditions.inputs
     view = _View(ledger.history, ledger.timing, inputs)
     latest = [column.astype(np.float32) for column in _latest(view, inputs)]
-    rest = _situation(view, inputs, conditions.sees_ahead, conditions.capacity)
-    table = np.array(latest + [column.astype(np.float32) for column in rest]).T
+    rest = [column.astype(np.float32) for column in _situation(view, conditions)]
+    table = np.array(latest + rest).T
     return Features(np.ascontiguousarray(table), len(latest), view.level, view.spread)
 
 
@@ -116,22 +118,20 @@ def _latest(view: _View, inputs: tuple[str, ...]) -> Iterator[Floats]:
             yield from (view.mean(miss, hours) for hours in (0.5, 2, 8, 48))
 
 
-def _situation(
-    view: _View, inputs: tuple[str, ...], sees_ahead: bool, capacity: float
-) -> Iterator[Floats]:
+def _situation(view: _View, conditions: Conditions) -> Iterator[Floats]:
     yield from _waves(view.clock / 24, 3)
     yield view.weekend.astype(np.float64)
     yield from _recent_prices(view)
-    if sees_ahead:
+    if conditions.sees_ahead:
         yield from _coming_prices(view, "forward_price")
-    for name in inputs:
+    for name in conditions.inputs:
         values = view.column(name)
         if name in GUIDES:
             yield from _coming_prices(view, name)
             yield from view.usual(view.relative - view.relate(values), 10, (1, 2, 4))
         elif name in FLOWS:
-            yield from _flow(view, values * view.steps(4) / capacity)
-        elif sees_ahead:
+            yield from _flow(view, values * view.steps(4) / conditions.capacity)
+        elif conditions.sees_ahead:
             yield from _coming_prices(view, name)
         else:
             yield view.relate(values)
