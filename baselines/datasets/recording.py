@@ -16,7 +16,7 @@ from baselines.runs.tasks import task_simulator
 from baselines.scoring.origin import action_mode_of, own_scenario
 from baselines.scoring.policy import PolicyAdapter, PolicyLike
 from baselines.scoring.preparation import bare_simulator
-from baselines.scoring.rollout import MAX_SEED
+from baselines.scoring.rollout import MAX_SEED, random_trials
 from baselines.scoring.simulators import BatterySimulator
 from baselines.solver.recursion import Progress
 from bess_env import suite
@@ -134,7 +134,7 @@ def _noisy_actions(
 ) -> Floats:
     """The actions of each seed's episode, (episodes, steps, size)."""
     keys = KeyStreams(seeds).next_keys()
-    adapter = PolicyAdapter(policy, simulator.action_space)
+    adapter = PolicyAdapter(policy, simulator.action_space, random_trials(simulator))
 
     def play(part: Integers) -> Floats:
         observations = simulator.reset(part)

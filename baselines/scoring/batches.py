@@ -43,6 +43,8 @@ def action_batch(answer: Any, space: Space[Any], rows: tuple[int, ...]) -> NDArr
         if rows:
             raise InputError(f"action: those of {space} must be given one at a time.")
         return np.fromiter([answer], object)
+    if rows == (1,) and _shape(answer) in ((), space.shape):  # The policy squeezed its answer.
+        rows = ()
     if space.shape in ((), (1,)) and _shape(answer) in (rows, (*rows, 1)):
         answer = np.reshape(answer, (*rows, *space.shape))
     actions = checked_actions(answer, (*rows, *space.shape)).reshape(-1, *space.shape)

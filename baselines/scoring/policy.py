@@ -3,7 +3,7 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from copy import deepcopy
 from types import FunctionType
@@ -52,6 +52,11 @@ class Predictor(Protocol):
 PolicyLike: TypeAlias = Predictor | Callable[..., object]
 """What users may pass as a policy: an object with `predict`, or a function of an observation."""
 
+Trial: TypeAlias = list[Batch]
+"""The observations of one episode, each as a batch of one, to try a policy on."""
+
+TRIALS = 3
+
 _KEYWORDS = frozenset({"state", "episode_start", "deterministic"})
 
 
@@ -68,7 +73,6 @@ class _Running(NamedTuple):
     """The adapter's state while episodes are under way."""
 
     function: Callable[..., Any]
-    signature: _CallSignature
     memory: object  # The `state` of the user's policy.
 
 
@@ -83,30 +87,37 @@ class PolicyAdapter:
     """Any `PolicyLike` as a `Policy` whose actions are checked against the action space.
 
     A policy that sets `batched = True` plays all episodes at once, as Stable-Baselines3's do. Any
-    other must be given batches of one episode. Unless it has a `reset()` method, each episode then
-    gets a new clone of it, so that no episode sees the memory of another.
+    other must be given batches of one episode, and clones of it are first shown the `trials`. These
+    tell how it wants to be called, and whether one episode changes how it plays the next. Only if
+    so does each episode get a new clone; otherwise the user's own object plays.
     """
 
-    def __init__(self, policy: PolicyLike, action_space: Space[Any]) -> None:
-        self._policy = policy
-        self._action_space = action_space
+    def __init__(
+        self, policy: PolicyLike, action_space: Space[Any], trials: Iterable[Trial]
+    ) -> None:
         self.batched = getattr(policy, "batched", isinstance(policy, sb3_agents())) is True
+        self._action_space = action_space
         function = function_of(policy)
         self._takes_tensors = isinstance(function, torch_modules())
         parameters = _optional_parameters(function)
-        self._signatures = _call_signatures(parameters, function is not policy, self.batched)
         self._state_parameter = parameters.get("state")
-        self._first_episode: list[Batch] = []
-        self._episodes_begun = 0
+        signatures = _call_signatures(parameters, function is not policy, self.batched)
+        self._signature = signatures[0]
 
-        self._snapshot = snapshot = _snapshot_of(policy)
+        snapshot = _snapshot_of(policy)
         self._modules = snapshot.modules if snapshot else []
         self._generators = snapshot.generators if snapshot else []
-        if self.batched or _has_reset(policy):
-            self._snapshot = None
-        elif self._modules:
-            with self.evaluation_mode():  # The clones are in the mode of their snapshot.
-                self._snapshot = _snapshot_of(policy)
+        self._next_player: Callable[[], Any] = lambda: policy
+        if self.batched:
+            return
+        trials = list(trials)
+        with self.evaluation_mode():
+            if self._modules:  # Clones are in the mode of their snapshot.
+                snapshot = _snapshot_of(policy)
+            clone = snapshot.clone if snapshot else self._next_player
+            self._choose_signature(signatures, clone, trials[0])
+            if self._carries_memory_over(clone, trials):
+                self._next_player = clone
 
     def predict(
         self,
@@ -117,23 +128,18 @@ class PolicyAdapter:
     ) -> tuple[NDArray[Any], _Running]:
         if episode_start is None:
             episode_start = np.full(batch_size(observation), state is None)
-        self._episodes_begun += state is None
-        if self._episodes_begun == 1 and not self.batched:
-            self._first_episode.append(deepcopy(observation))
-        if state is not None:
-            return self._call(state, observation, episode_start, deterministic)
-        # The first call that succeeds settles how the policy is called from then on.
-        errors = []
-        for signature in self._signatures:
-            try:
-                running = self._begin(signature)
-                answer = self._call(running, deepcopy(observation), episode_start, deterministic)
-            except Exception as error:  # It is the policy's own, and is raised if no call works.
-                errors.append(error)
-            else:
-                self._signatures = [signature]
-                return answer
-        raise next((error for error in errors if isinstance(error, _PairError)), errors[0])
+        function, memory = state or self._begin(self._next_player())
+        takes_batch, keywords = self._signature
+        if not takes_batch:
+            observation = map_arrays(lambda rows: rows[0], observation)
+        if self._takes_tensors:
+            as_tensor = sys.modules["torch"].as_tensor
+            observation = map_arrays(lambda values: as_tensor(values).float(), observation)
+        offered = {"state": memory, "episode_start": episode_start, "deterministic": deterministic}
+        answer = function(observation, **{name: offered[name] for name in keywords})
+        action, memory = self._split(answer, memory)
+        rows = episode_start.shape if takes_batch else ()
+        return action_batch(action, self._action_space, rows), _Running(function, memory)
 
     @contextmanager
     def evaluation_mode(self) -> Iterator[None]:
@@ -150,52 +156,51 @@ class PolicyAdapter:
     def seeded(self, seed: int) -> AbstractContextManager[None]:
         return seeded(seed, self._generators)
 
-    def warn_if_memory_leaks(self) -> None:
-        """Show the first episode to the policy twice more. If it acts differently, it has memory
-        that neither a clone nor its `reset()` clears, or randomness that cannot be seeded."""
+    def _begin(self, player: Any) -> _Running:
+        if _has_reset(player):
+            player.reset()
+        state = self._state_parameter
+        memory = None if state is None or state.default is state.empty else state.default
+        return _Running(function_of(player), memory)
 
-        def replay() -> list[NDArray[Any]]:
-            actions, state = [], None
-            with self.seeded(0):
-                for observation in deepcopy(self._first_episode):
-                    action, state = self.predict(observation, state)
-                    actions.append(action)
-            return actions
+    def _try(self, player: PolicyLike, trial: Trial) -> list[NDArray[Any]]:
+        """The actions for a trial's observations, with the same random numbers each time."""
+        actions = []
+        with self.seeded(0):
+            state = self._begin(player)
+            for step, observation in enumerate(deepcopy(trial)):  # It may write into them.
+                action, state = self.predict(observation, state, np.array([step == 0]))
+                actions.append(action)
+        return actions
 
-        if self._first_episode and not data_equivalence(replay(), replay()):
+    def _choose_signature(
+        self, signatures: list[_CallSignature], clone: Callable[[], PolicyLike], trial: Trial
+    ) -> None:
+        errors = []
+        for signature in signatures:
+            self._signature = signature
+            try:
+                self._try(clone(), trial)
+                return
+            except Exception as error:  # It is the policy's own, and is raised if no call works.
+                errors.append(error)
+        raise next((error for error in errors if isinstance(error, _PairError)), errors[0])
+
+    def _carries_memory_over(self, clone: Callable[[], PolicyLike], trials: list[Trial]) -> bool:
+        """Whether a clone that has played before acts differently from a new one."""
+        first_plays = [(trial, self._try(clone(), trial)) for trial in trials]
+        used = clone()
+        replays = [*reversed(first_plays), *first_plays]
+        if all(data_equivalence(self._try(used, trial), first) for trial, first in replays):
+            return False
+        if not all(data_equivalence(self._try(clone(), trial), first) for trial, first in replays):
             warnings.warn(
                 "The policy plays the same episode differently each time, so its score may not "
                 "repeat. Seed its randomness, and clear its memory in a reset() method or when "
                 "predict gets episode_start.",
                 stacklevel=2,
             )
-
-    def _begin(self, signature: _CallSignature) -> _Running:
-        policy: Any = self._snapshot.clone() if self._snapshot else self._policy
-        if _has_reset(policy):
-            policy.reset()
-        state = self._state_parameter
-        memory = None if state is None or state.default is state.empty else state.default
-        return _Running(function_of(policy), signature, memory)
-
-    def _call(
-        self,
-        running: _Running,
-        observation: Batch,
-        episode_start: NDArray[np.bool_],
-        deterministic: bool,
-    ) -> tuple[NDArray[Any], _Running]:
-        function, signature, memory = running
-        if not signature.takes_batch:
-            observation = map_arrays(lambda rows: rows[0], observation)
-        if self._takes_tensors:
-            as_tensor = sys.modules["torch"].as_tensor
-            observation = map_arrays(lambda values: as_tensor(values).float(), observation)
-        offered = {"state": memory, "episode_start": episode_start, "deterministic": deterministic}
-        answer = function(observation, **{name: offered[name] for name in signature.keywords})
-        action, memory = self._split(answer, memory)
-        rows = episode_start.shape if signature.takes_batch else ()
-        return action_batch(action, self._action_space, rows), _Running(function, signature, memory)
+        return True
 
     def _split(self, answer: Any, memory: object) -> tuple[Any, object]:
         """The action and the next memory. A pair may be these two, or an action of two parts."""

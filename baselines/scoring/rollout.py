@@ -1,12 +1,14 @@
 """Playing a policy on given episodes."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from typing import Literal, get_args
 
 import numpy as np
 
+from baselines.scoring.batches import action_batch
 from baselines.scoring.optimum import Rollout, Transition, concatenate
-from baselines.scoring.policy import Policy, PolicyAdapter, PolicyLike
+from baselines.scoring.policy import TRIALS, Policy, PolicyAdapter, PolicyLike, Trial
 from baselines.scoring.simulators import MAX_EPISODES as MAX_EPISODES
 from baselines.scoring.simulators import Simulator
 from bess_env.envs.episodes import draw_keys
@@ -35,7 +37,7 @@ def episode_keys(purpose: Purpose, seed: int, count: int) -> Integers:
 
 def roll_out(policy: PolicyLike, simulator: Simulator, keys: Integers) -> Rollout:
     """Play the episodes `keys`: together if the policy is batched, and otherwise in turn."""
-    adapter = PolicyAdapter(policy, simulator.action_space)
+    adapter = PolicyAdapter(policy, simulator.action_space, random_trials(simulator))
     size = simulator.max_batch if adapter.batched else -(-_KEPT_STEPS // simulator.horizon)
     with adapter.evaluation_mode(), adapter.seeded(int(keys[0]) % 2**32):
         for first in range(0, len(keys), size):
@@ -47,7 +49,6 @@ def roll_out(policy: PolicyLike, simulator: Simulator, keys: Integers) -> Rollou
                 transitions = map(concatenate, zip(*episodes, strict=True))
             for transition in transitions:
                 yield rows, transition
-        adapter.warn_if_memory_leaks()
 
 
 def play(policy: PolicyLike, simulator: Simulator, keys: Integers) -> list[Transition]:
@@ -56,6 +57,21 @@ def play(policy: PolicyLike, simulator: Simulator, keys: Integers) -> list[Trans
     for _, transition in roll_out(policy, simulator, keys):
         steps[transition.before.step].append(transition)
     return [concatenate(parts) for parts in steps]
+
+
+def random_trials(simulator: Simulator) -> Iterator[Trial]:
+    """What a policy would see in a few episodes of random actions."""
+    space = deepcopy(simulator.action_space)
+    space.seed(0)
+    for key in episode_keys("tuning", 0, TRIALS)[:, None]:
+        trial = []
+        observations = simulator.reset(key)
+        steps_taken = 0
+        while steps_taken < simulator.horizon:
+            trial.append(deepcopy(observations))
+            observations, transitions = simulator.step(action_batch(space.sample(), space, ()))
+            steps_taken += len(transitions)
+        yield trial
 
 
 def _play_batch(policy: Policy, simulator: Simulator, keys: Integers) -> Iterator[Transition]:

@@ -480,19 +480,39 @@ def test_a_policy_with_a_part_that_cannot_be_copied_still_gets_a_memory_for_each
     assert regrets(policy) == pytest.approx(regrets(Remembers()))
 
 
-def test_a_reset_that_forgets_too_little_gets_a_warning():
-    class Counts:
-        calls = 0
-
+def test_a_policy_whose_memory_carries_over_is_left_as_it_was():
+    class ForgetsTooLittle(Remembers):
         def reset(self):
             pass
 
-        def predict(self, observation):
-            self.calls += 1
-            return [np.sin(self.calls)]
+    policy = ForgetsTooLittle()
+    assert regrets(policy) == pytest.approx(regrets(Resets()))
+    assert vars(policy) == {}
 
-    with pytest.warns(UserWarning, match="reset"):
-        regrets(Counts())
+
+@pytest.mark.parametrize("env", [None, wrappers.ClipAction(make())])
+def test_any_other_policy_plays_itself_and_sees_each_step_once(env, expected):
+    seen = []
+
+    def records(observation):
+        seen.append(observation)
+        return rule(observation)
+
+    class Counts:
+        calls = resets = 0
+
+        def reset(self):
+            self.resets += 1
+
+        def predict(self, observations):
+            self.calls += 1
+            return rule(observations[:, :]).squeeze()
+
+    counts = Counts()
+    for policy in (records, counts):
+        assert regrets(policy, env) == pytest.approx(expected)
+    assert len(seen) == counts.calls == EPISODES * SCENARIO.horizon
+    assert counts.resets == EPISODES
 
 
 def test_episodes_that_are_scored_in_parts_give_the_same_figures(monkeypatch):
