@@ -9,28 +9,27 @@ from baselines.benchmarking.results import Benchmark, entry_of
 from baselines.extras import require_extra
 from baselines.jobs.job import JobFiles, digest
 from baselines.jobs.own_code import gather_files, read_file
-from baselines.jobs.runner import Log, run_jobs
+from baselines.jobs.runner import Log
 from baselines.policies.ladder import POLICY_NAMES, PolicyName
 from baselines.policies.lookup import IMPORTABLE, load_agent_for
 from baselines.runs.agents import (
     SAVED_AGENT,
     AgentSpec,
-    GivenPolicy,
-    ImportedPolicy,
     OurAlgorithm,
+    OwnPolicy,
     Reference,
     SavedAgent,
     TrainingFunction,
 )
-from baselines.runs.job import RunJob
-from baselines.runs.record import MODE_NAMES
+from baselines.runs.job import RunJob, make_runs
+from baselines.runs.record import MODE_NAMES, Run
 from baselines.runs.tasks import SuiteTask
 from baselines.tuned import ALGORITHMS, MAX_STEPS, tuned_settings
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice, require_count, suggest
 from bess_env.files import PathLike, to_json
 from bess_env.suite import FAMILIES
-from bess_env.suite.tasks import Split
+from bess_env.suite.tasks import SPLITS
 
 MAX_TASKS = 1000
 MAX_EPISODES = 10_000
@@ -97,39 +96,36 @@ def benchmark(
     elif policy is not None:
         given = _policy(policy, name or _name_of(policy), env, files)
         agents = [replace(given, action_mode=action_mode)]
-    agents += [Reference(name=reference, source=reference) for reference in REFERENCES]
-    jobs = [_job(agent, tasks, episodes) for agent in agents]
+    jobs = [_agent_job(agent, tasks, episodes) for agent in agents]
+    # A reference policy is made for each task, so it is scored on the test split alone.
+    references = [Reference(name=reference, source=reference) for reference in REFERENCES]
+    for family in FAMILIES:
+        family_tasks = [SuiteTask(family, "test", index) for index in range(tasks)]
+        jobs.append(RunJob(references, family_tasks, episodes, label=f"references, {family}"))
 
-    # Objects come first, so that a mistake in one shows before the long work.
+    runs, failures = make_runs(jobs, out, workers, scheduler, log)
     unique = uuid.uuid4().hex[:16]  # Nothing tells whether two objects are the same agent.
-    entries = [entry_of(job.run_here(), job, unique) for job in jobs if not job.agent.can_be_sent]
-    sent = [job for job in jobs if job.agent.can_be_sent]
-    records, errors = run_jobs(
-        sent, Path(out, "runs"), workers=workers, scheduler=scheduler, log=log
-    )
-    entries += [
-        entry_of(records[job.key], job, _identity(job)) for job in sent if job.key in records
+    entries = [
+        entry_of(own, tasks, agent.settings.get("steps"), _identity(own[0]) or unique)
+        for agent, own in runs.items()
     ]
-    failures = {job.label: errors[job.key] for job in sent if job.key in errors}
-    return Benchmark(tasks=tasks, episodes=episodes, entries=entries, failures=failures)
+    return Benchmark(tasks=tasks, episodes=episodes, entries=entries, failures=dict(failures))
 
 
-def _job(agent: AgentSpec, count: int, episodes: int) -> RunJob:
-    """A reference policy is made for each task, so it is scored on the test split alone."""
-    splits: list[Split] = ["test"] if isinstance(agent, Reference) else ["test", "train"]
+def _agent_job(agent: AgentSpec, count: int, episodes: int) -> RunJob:
     tasks = [
         SuiteTask(family, split, index)
-        for split in splits
+        for split in SPLITS
         for family in FAMILIES
         for index in range(count)
     ]
     label = f"{agent.name}, seed {agent.seed}" if agent.kind == "trained" else agent.name
-    return RunJob(agent, tasks, episodes, label=label)
+    return RunJob([agent], tasks, episodes, label=label)
 
 
-def _identity(job: RunJob) -> str:
-    """What the seeds of one agent have in common."""
-    return digest(to_json(job.inputs | {"seed": None}).encode())
+def _identity(run: Run) -> str | None:
+    """What the seeds of one agent have in common. The run of an object has no `inputs`."""
+    return digest(to_json(run.inputs | {"seed": None}).encode()) if run.inputs else None
 
 
 def _name_of(source: object) -> str:
@@ -159,10 +155,10 @@ def _policy(policy: Any, name: str, env: object, files: list[str] | None) -> Age
     if isinstance(env, str) and not IMPORTABLE.fullmatch(env):
         raise InputError(f"env: must be module:name, not {env!r}.")
     if not isinstance(policy, str | Path):
-        return GivenPolicy(name=name, source=policy, env=env)
+        return OwnPolicy(name=name, source=policy, env=env)
     if IMPORTABLE.fullmatch(str(policy)):
         code = _own_code([policy, env], files)
-        return ImportedPolicy(name=name, source=str(policy), env=env, files=code)
+        return OwnPolicy(name=name, source=str(policy), env=env, files=code)
     saved = next((path for path in (Path(policy), Path(f"{policy}.zip")) if path.is_file()), None)
     if saved is None:
         hint = "The reference policies are always included." if policy in POLICY_NAMES else ""
@@ -170,7 +166,7 @@ def _policy(policy: Any, name: str, env: object, files: list[str] | None) -> Age
         raise InputError(f"{str(policy)!r} is no file or module:name. {hint}".strip())
     require_extra("rl")
     if not isinstance(env, str | None):  # This environment cannot be sent, so the agent stays too.
-        return GivenPolicy(name=name, source=load_agent_for(saved, None, wrapped=True), env=env)
+        return OwnPolicy(name=name, source=load_agent_for(saved, None, wrapped=True), env=env)
     with_agent = _own_code([env], files).adding(SAVED_AGENT, read_file(saved))
     return SavedAgent(name=name, env=env, files=with_agent)
 

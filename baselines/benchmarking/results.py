@@ -2,7 +2,6 @@
 
 import warnings
 from collections import Counter
-from copy import deepcopy
 from functools import cached_property
 from typing import Literal, NamedTuple, Self, TypedDict
 
@@ -12,14 +11,14 @@ from pydantic import Field, model_validator
 from baselines.benchmarking.statistics import interquartile_mean, mean, probability_of_improvement
 from baselines.jobs.job import read_document
 from baselines.runs.fields import Finite, Whole, fields_of
-from baselines.runs.job import RunJob
-from baselines.runs.record import Record
+from baselines.runs.record import Run
 from baselines.runs.tasks import SuiteTask
 from bess_env.errors import InputError
 from bess_env.files import PathLike, naming, to_json, write_text
 from bess_env.model.records import Floats
 from bess_env.scenarios.validation import Validated
 from bess_env.suite import FAMILIES
+from bess_env.suite.tasks import Split
 
 FORMAT = 1
 # Two results of one run clash if a task's scores are further apart than this. The solver's
@@ -57,31 +56,33 @@ class Entry(Validated):
         return np.array([getattr(self, part)[family] for family in FAMILIES])
 
 
-def entry_of(record: Record, job: RunJob, identity: str) -> Entry:
-    """A benchmark's view of the record of a job on the suite's tasks."""
-    assert record.kind != "bound" and record.action_mode is not None
-    agent = job.agent
-    parts: dict[Part, ByFamily] = {"test": {}, "train": {}, "skill": {}}
-    for task, result in zip(job.tasks, record.results, strict=True):
-        assert isinstance(task, SuiteTask)
-        parts[task.split].setdefault(task.family, []).append(result.figures["score"])
-        if task.split == "test":
-            parts["skill"].setdefault(task.family, []).append(result.figures["skill"])
+def entry_of(runs: list[Run], tasks: int, budget: int | None, identity: str) -> Entry:
+    """The summary of one agent's runs on the first `tasks` tasks of each family."""
+    first = runs[0]
+    results = {run.scenario: run.result for run in runs}
+
+    def by_family(split: Split, figure: str) -> ByFamily:
+        return {
+            family: [results[SuiteTask(family, split, i).name][figure] for i in range(tasks)]
+            for family in FAMILIES
+        }
+
+    assert first.kind != "bound" and first.action_mode is not None
     return Entry(
-        name=agent.name,
+        name=first.agent,
         identity=identity,
-        kind="policy" if record.kind == "saved" else record.kind,
-        action_mode=record.action_mode,
-        seed=record.seed,
-        budget=agent.settings.get("steps"),
-        steps=record.steps,
-        knows_step_cost=record.knows_step_cost,
-        cpu_seconds=0.0 if record.kind == "reference" else record.training_seconds,
-        versions=record.versions,
-        warnings=record.warnings,
-        test=parts["test"],
-        skill=parts["skill"],
-        train=parts["train"],
+        kind="policy" if first.kind == "saved" else first.kind,
+        action_mode=first.action_mode,
+        seed=first.seed,
+        budget=budget,
+        steps=first.steps,
+        knows_step_cost=first.knows_step_cost,
+        cpu_seconds=round(first.training_seconds or 0.0, 2),
+        versions=first.versions,
+        warnings=list(dict.fromkeys(text for run in runs for text in run.warnings)),
+        test=by_family("test", "score"),
+        skill=by_family("test", "skill"),
+        train=by_family("train", "score") if first.is_agent else {},
     )
 
 
@@ -208,18 +209,10 @@ class Benchmark(Validated):
         `mean_skill` and `train_mean` are means, and `skill` and `train_score` interquartile means.
         Training never drew the train tasks that are scored, so they cannot show overfitting.
         """
-        return deepcopy(self._summary)
+        return [_summarise(contender) for contender in self.contenders]
 
     def chances(self) -> list[Improvement]:
         """The probability of improvement of each agent over each other contender."""
-        return deepcopy(self._improvements)
-
-    @cached_property
-    def _summary(self) -> list[Summary]:
-        return [_summarise(contender) for contender in self.contenders]
-
-    @cached_property
-    def _improvements(self) -> list[Improvement]:
         return [
             _compare(ours, theirs)
             for ours in self.contenders
@@ -229,9 +222,6 @@ class Benchmark(Validated):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         write_text(path, to_json({"format": FORMAT, **self.model_dump()}), overwrite=overwrite)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Benchmark) and self.model_dump() == other.model_dump()
 
 
 def _describe_clash(kept: Entry, other: Entry) -> str | None:

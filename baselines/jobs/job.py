@@ -69,7 +69,7 @@ class Job(ABC, Generic[Record]):
 
     @abstractmethod
     def read(self, document: dict[str, Any]) -> Record:
-        """The record in an outcome's document. Raises InputError if that is damaged."""
+        """The record in an outcome's document."""
 
     @abstractmethod
     def in_brief(self, record: Record) -> str: ...

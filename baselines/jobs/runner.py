@@ -9,7 +9,7 @@ from typing import Any, Generic, Protocol
 from filelock import BaseFileLock, FileLock, Timeout
 
 from baselines.extras import require_extra
-from baselines.jobs.job import Job, Outcome, Record, read_document
+from baselines.jobs.job import Job, Outcome, Record, digest, read_document
 from baselines.jobs.processes import local_pool, usable_cores
 from bess_env.errors import InputError, require_count
 from bess_env.files import atomic_path, check_writable, to_json, write_text
@@ -73,6 +73,11 @@ def _pool(
     size = min(workers or usable_cores(), count)
     log(f"Runs to make: {count:,}, {size} at a time and the longest first.")
     return local_pool(size)
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """It tells any damage to a kept record, even a changed digit."""
+    return digest(to_json(document).encode())
 
 
 class _Batch(Generic[Record]):
@@ -146,9 +151,10 @@ class _Batch(Generic[Record]):
                 Path(lock.lock_file).unlink()
 
     def _reuse(self, job: Job[Record]) -> bool:
-        with suppress(InputError):  # The key covers the format, so this is no newer file.
+        with suppress(InputError):
             document = read_document(self.path(job))
-            if document.get("key") == job.key:
+            checksum = document.pop("checksum", None)
+            if checksum == _checksum(document) and document.get("key") == job.key:
                 self.records[job.key] = job.read(document)
         return job.key in self.records
 
@@ -162,7 +168,8 @@ class _Batch(Generic[Record]):
                 with atomic_path(self.path(job).with_suffix(suffix), overwrite=True) as scratch:
                     scratch.write_bytes(content)
             document = {**outcome.document, "key": job.key}
-            write_text(self.path(job), to_json(document), overwrite=True)
+            text = to_json({**document, "checksum": _checksum(document)})
+            write_text(self.path(job), text, overwrite=True)
             self.records[job.key] = job.read(document)
             brief = job.in_brief(self.records[job.key])
         self._release(job.key)

@@ -26,8 +26,8 @@ from baselines.report.wording import (
     recourse_name,
     short_count,
 )
+from baselines.runs.record import Run
 from baselines.study.results import Results, by_scenario, grouped, summary_row
-from baselines.study.run_file import Run
 from bess_env.errors import InputError, require_choice
 
 Runs = Results | Run | Sequence[Run]

@@ -23,8 +23,8 @@ from baselines.report.wording import (
     policy_name,
     recourse_name,
 )
+from baselines.runs.record import Run
 from baselines.study.results import Results, by_scenario, grouped, median_run
-from baselines.study.run_file import Run
 from baselines.tuned import ALGORITHMS
 from bess_env.units import units_for
 

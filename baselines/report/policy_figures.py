@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from baselines.report.style import AGENT, NARROW, OPTIMAL, literal, new_figure, tidy
 from baselines.report.wording import money_of, policy_name
 from baselines.runs.diagnosis import Diagnosis, PriceSlice
-from baselines.study.run_file import Run
+from baselines.runs.record import Run
 from bess_env.errors import InputError
 from bess_env.model.records import Floats
 from bess_env.units import units_for

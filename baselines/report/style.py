@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from baselines.study.run_file import Run
+from baselines.runs.record import Run
 
 OPTIMAL = "0.1"
 AGENT = "tab:red"

@@ -3,9 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from baselines.runs.record import MODE_NAMES
+from baselines.runs.record import MODE_NAMES, Run
 from baselines.study.results import MILESTONES, grouped, summary_row
-from baselines.study.run_file import Run
 from baselines.study.study_file import REFERENCES
 from bess_env.life import describe_years
 from bess_env.units import units_for

@@ -1,28 +1,32 @@
 """The specification of an agent: how a run comes by the policy that it scores.
 
-There is one subclass of `AgentSpec` for each way. All but `GivenPolicy` and a `TrainingFunction`
-that holds its function can be sent to another process or machine.
+There is one subclass of `AgentSpec` for each way. A new way is a subclass here, which
+`study/planning.py` makes from a study's file and `benchmarking/planning.py` from its arguments.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from baselines.battery.solution import cached_solution
 from baselines.jobs.job import JobFiles
 from baselines.policies import lookup
 from baselines.policies.ladder import PolicyName, reference_policy
 from baselines.runs.own_training import call_training
-from baselines.runs.record import CurvePoint, Kind, Problem
-from baselines.runs.tasks import Scored, Task
+from baselines.runs.record import CurvePoint, Kind
+from baselines.runs.tasks import Scored, SuiteTask, Task
 from baselines.scoring.evaluation import evaluate_on
 from baselines.scoring.foresight import perfect_foresight
 from baselines.scoring.policy import Policy, PolicyLike
 from baselines.scoring.rollout import episode_keys
-from baselines.scoring.score import Score
+from baselines.scoring.score import Score, summarise
+from baselines.scoring.skill import with_skill
+from baselines.scoring.timetable import best_timetable
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
@@ -200,31 +204,22 @@ class SavedAgent(AgentSpec):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ImportedPolicy(AgentSpec):
-    """The `module:name` of a user's policy, or of a class that makes one."""
+class OwnPolicy(AgentSpec):
+    """A user's policy as an object, or the `module:name` of one or of a class that makes one."""
 
     kind = "policy"
-    source: str
+    source: str | PolicyLike
 
     def prepare(self, episodes: int) -> Prepared:
         env = self._wrapped_env()
-        if self.scenario is None:
+        if not isinstance(self.source, str):
+            policy = self.source
+        elif self.scenario is None:
             policy = lookup.import_suite_policy(self.source, Path.cwd())
         else:
             mode = self.env_mode or "virtual_price"
             policy = lookup.import_policy(self.source, self.scenario, mode, Path.cwd())
         return self._ready(policy, env, episodes)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class GivenPolicy(AgentSpec):
-    """A policy that the caller holds as an object."""
-
-    kind = "policy"
-    source: PolicyLike
-
-    def prepare(self, episodes: int) -> Prepared:
-        return self._ready(self.source, self._wrapped_env(), episodes)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -237,28 +232,25 @@ class Reference(AgentSpec):
 
     def prepare(self, episodes: int) -> Prepared:
         def score(task: Task) -> Scored:
+            # A study splits each gap by its cause, which only sampled episodes can tell.
+            if self.source == "timetable" and isinstance(task, SuiteTask):
+                return Scored(_exact_timetable_score(task.scenario), self.env_mode)
             policy = reference_policy(self.source, task.scenario)
-            scored = task.score(policy, None, self.env_mode, episodes)
-            # A study splits each gap by its cause, which only the sampled episodes can tell.
-            if self.source == "timetable" and self.scenario is None:
-                return scored._replace(score=_with_exact_gap(scored.score))
-            return scored
+            return task.score(policy, None, self.env_mode, episodes)
 
         return Prepared(score)
 
 
-def _with_exact_gap(timetable: Score) -> Score:
-    """The timetable's score from its expected cost, in place of that from the sampled episodes.
+def _exact_timetable_score(scenario: Scenario) -> Score:
+    """The timetable's score from its expected cost.
 
     Many timetables tie for the least expected cost, and rounding picks one. They differ on a sample
     of episodes, so a sampled score would change with any change to the solver.
     """
-    assert timetable.timetable_cost is not None
-    gap = timetable.timetable_cost - timetable.optimal_cost
-    score = 1 - gap / (timetable.idle_cost - timetable.optimal_cost)
-    return replace(
-        timetable, gap=gap, score=score, skill=0.0, gap_error=0.0, score_error=0.0, skill_error=0.0
-    )
+    solution = cached_solution(scenario)
+    cost = np.array([best_timetable(solution.tables).cost])
+    score = summarise(cost - solution.cost, cost, solution.cost, solution.idle_cost)
+    return with_skill(score, solution)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -269,8 +261,4 @@ class Foresight(AgentSpec):
     source: str = "foresight"
 
     def prepare(self, episodes: int) -> Prepared:
-        def score(task: Task) -> Scored:
-            bound = perfect_foresight(task.scenario, episodes)
-            return Scored(bound, None, Problem.of(cached_solution(task.scenario)))
-
-        return Prepared(score)
+        return Prepared(lambda task: Scored(perfect_foresight(task.scenario, episodes), None))

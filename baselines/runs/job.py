@@ -3,39 +3,48 @@
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from baselines.battery.solution import cached_solution
-from baselines.jobs.job import Job, JobFiles, Outcome
-from baselines.runs.agents import AgentSpec
-from baselines.runs.fields import fields_of
-from baselines.runs.record import FORMAT, Record, TaskResult, library_versions
+from baselines.extras import require_extra
+from baselines.jobs.job import Job, JobFiles, Outcome, digest
+from baselines.jobs.runner import Log, run_jobs
+from baselines.runs.agents import AgentSpec, Prepared
+from baselines.runs.record import FORMAT, Problem, Run, library_versions, runs_in
 from baselines.runs.tasks import Task
-from baselines.scoring.score import warn_if_scores_disagree
-from bess_env.errors import InputError
+from baselines.scoring.score import Score, warn_if_scores_disagree
+from bess_env.files import PathLike
 
-# These times are rough. They only decide which runs start first.
+# These times are rough. They only decide which jobs start first.
 _SECONDS_PER_STEP = {"ppo": 55e-6, "sac": 750e-6}
 _SECONDS_PER_OTHER_STEP = 3e-6
 
 
 class _Finished(NamedTuple):
-    record: Record
+    runs: list[Run]
     archive: bytes | None
     warning_categories: dict[str, type[Warning]]
 
 
 @dataclass(frozen=True, eq=False)
-class RunJob(Job[Record]):
-    """One agent after one training, scored over `episodes` on each of the `tasks`."""
+class RunJob(Job[list[Run]]):
+    """A run of each of the `agents` on each of the `tasks`, over `episodes`.
 
-    agent: AgentSpec
+    There is one agent, except that reference policies share a job so as to solve each task once.
+    """
+
+    agents: Sequence[AgentSpec]
     tasks: Sequence[Task]
     episodes: int
+
+    @property
+    def agent(self) -> AgentSpec:
+        return self.agents[0]
 
     @property
     def files(self) -> JobFiles:
@@ -47,98 +56,124 @@ class RunJob(Job[Record]):
         return float(self.agent.settings.get("steps", 0) * rate)
 
     def determinants(self) -> dict[str, Any]:
-        agent = self.agent
+        names = ("kind", "action_mode", "seed", "settings", "env")
         return {
             "format": FORMAT,
-            "scenario": agent.scenario and agent.scenario.fingerprint(),
-            "tasks": [task.identity for task in self.tasks],
+            "scenario": self.agent.scenario and self.agent.scenario.fingerprint(),
+            "tasks": digest(", ".join(task.identity for task in self.tasks).encode()),
             "episodes": self.episodes,
-            "kind": agent.kind,
-            "source": agent.source,
-            "action_mode": agent.action_mode,
-            "seed": agent.seed,
-            "settings": agent.settings,
-            "env": agent.env,
+            "source": ", ".join(str(agent.source) for agent in self.agents),
+            **{name: getattr(self.agent, name) for name in names},
         }
 
     def do(self) -> Outcome:
         sys.path.insert(0, str(Path.cwd()))  # A user's code may import more while it runs.
-        record, archive, _ = self._run()
-        document = {"format": FORMAT, **record.model_dump(), "inputs": self.inputs}
-        return Outcome(document, None if archive is None else {".zip": archive})
+        runs, archive, _ = self._run()
+        dumps = [{**run.model_dump(), "inputs": self.inputs} for run in runs]
+        fields = dumps[0] if len(dumps) == 1 else {"runs": dumps}
+        return Outcome({"format": FORMAT, **fields}, None if archive is None else {".zip": archive})
 
-    def run_here(self) -> Record:
-        """Make the run in this process, and keep nothing. Its warnings reach the caller too."""
+    def run_here(self) -> list[Run]:
+        """Make the runs in this process, and keep nothing. Their warnings reach the caller too."""
         finished = self._run()
         for text, category in finished.warning_categories.items():
             warnings.warn(text, category, stacklevel=3)
-        return finished.record
+        return finished.runs
 
-    def read(self, document: dict[str, Any]) -> Record:
-        record = Record(**fields_of(document, FORMAT))
-        self._check(record)
-        return record
+    def read(self, document: dict[str, Any]) -> list[Run]:
+        return runs_in(document)
 
-    def in_brief(self, record: Record) -> str:
-        scores = [result.figures["score"] for result in record.results]
-        if None in scores:
-            figure = f"gap {fmean(result.figures['gap'] for result in record.results):.4g}"
+    def in_brief(self, record: list[Run]) -> str:
+        first = record[0]
+        if len(record) > 1:
+            mean = fmean(run.result["score"] for run in record)
+            figure = f"mean score {mean:.4f} on {len(self.tasks):,} tasks"
+        elif first.result["score"] is None:
+            figure = f"gap {first.result['gap']:.4g} ({first.cpu_seconds:.0f} CPU s)"
         else:
-            figure = f"score {fmean(scores):.4f}"
-        if len(scores) > 1:
-            figure = f"mean {figure} on {len(scores):,} tasks"
-        return " ".join([f"{figure} ({record.cpu_seconds:.0f} CPU s)", *record.warnings])
+            figure = f"score {first.result['score']:.4f} ({first.cpu_seconds:.0f} CPU s)"
+        return " ".join([figure, *first.warnings])
 
     def _run(self) -> _Finished:
-        agent = self.agent
-        if agent.scenario is not None:
-            cached_solution(agent.scenario)  # Runs share it, so it counts towards the time of none.
-        started = time.process_time()
+        if self.agent.scenario is not None:
+            # Many jobs share the solution, so it counts towards the time of none.
+            cached_solution(self.agent.scenario)
         with warnings.catch_warnings(record=True) as caught:
             # A doubt about a score belongs in its record, even if the caller has silenced warnings.
             warnings.simplefilter("always", UserWarning)
-            prepared = agent.prepare(self.episodes)
+            started = time.process_time()
+            prepared = {agent: agent.prepare(self.episodes) for agent in self.agents}
             training_seconds = time.process_time() - started
-            scored = [prepared.score(task) for task in self.tasks]
+            runs = []
+            scores: dict[AgentSpec, list[Score]] = {agent: [] for agent in self.agents}
+            for task, agent in product(self.tasks, self.agents):
+                run, score = _score(agent, prepared[agent], task, training_seconds)
+                runs.append(run)
+                scores[agent].append(score)
             # All tasks together can show knowledge of the future that no single one would.
-            warn_if_scores_disagree(each.score for each in scored)
+            for of_one_agent in scores.values():
+                warn_if_scores_disagree(of_one_agent)
         categories = {str(warning.message): warning.category for warning in caught}
-        results = [
-            TaskResult(
-                task=task.identity,
-                figures=each.score.to_dict(),
-                problem=each.problem,
-                diagnosis=each.diagnosis,
-            )
-            for task, each in zip(self.tasks, scored, strict=True)
-        ]
-        record = Record(
-            versions=library_versions(),
-            kind=agent.kind,
-            action_mode=agent.action_mode if agent.kind == "trained" else scored[0].action_mode,
-            seed=agent.seed,
-            steps=prepared.steps,
-            knows_step_cost=prepared.knows_step_cost,
-            training_seconds=training_seconds,
-            cpu_seconds=time.process_time() - started,
-            warnings=list(categories),
-            curve=list(prepared.curve),
-            results=results,
-        )
-        self._check(record)
-        return _Finished(record, prepared.archive, categories)
+        runs = [run.replace(warnings=list(categories)) for run in runs]
+        return _Finished(runs, prepared[self.agent].archive, categories)
 
-    def _check(self, record: Record) -> None:
-        """Refuse a record that is not this job's, or that lacks what its views need."""
-        if [result.task for result in record.results] != [task.identity for task in self.tasks]:
-            raise InputError("results: they are of other tasks.")
-        if record.kind != self.agent.kind:
-            raise InputError("kind: the record is of another agent.")
-        if record.kind == "bound":
-            return
-        if record.action_mode is None:
-            raise InputError("action_mode: is required.")
-        for task, result in zip(self.tasks, record.results, strict=True):
-            for name in task.needed_figures:
-                if result.figures.get(name) is None:
-                    raise InputError(f"There is no {name} on {task.identity}.")
+
+def _score(
+    agent: AgentSpec, prepared: Prepared, task: Task, training_seconds: float
+) -> tuple[Run, Score]:
+    started = time.process_time()
+    score, played_mode, diagnosis = prepared.score(task)
+    run = Run(
+        scenario=task.name,
+        agent=agent.name,
+        kind=agent.kind,
+        action_mode=agent.action_mode if agent.kind == "trained" else played_mode,
+        seed=agent.seed,
+        result=score.to_dict(),
+        problem=Problem.of(cached_solution(task.scenario)),
+        versions=library_versions(),
+        cpu_seconds=training_seconds + time.process_time() - started,
+        training_seconds=training_seconds,
+        steps=prepared.steps,
+        knows_step_cost=prepared.knows_step_cost,
+        curve=list(prepared.curve),
+        diagnosis=diagnosis,
+    )
+    return run, score
+
+
+def make_runs(
+    jobs: Sequence[RunJob],
+    out: PathLike,
+    workers: int | None,
+    scheduler: str | None,
+    log: Log,
+    check: Callable[[list[AgentSpec]], None] = lambda agents: None,
+) -> tuple[dict[AgentSpec, list[Run]], list[tuple[str, str]]]:
+    """The runs of each agent whose jobs all succeeded, and the label and error of each other job.
+
+    Runs are kept in `out`/runs. Before local work begins, `check` may refuse the waiting agents.
+    """
+
+    def check_waiting(waiting: list[RunJob]) -> None:
+        if any(job.agent.needs_rl for job in waiting):
+            require_extra("rl")
+        check([job.agent for job in waiting])
+
+    # Objects come first, so that a mistake in one shows before the long work.
+    made = {job: job.run_here() for job in jobs if not job.agent.can_be_sent}
+    sent = [job for job in jobs if job.agent.can_be_sent]
+    records, errors = run_jobs(
+        sent, Path(out, "runs"), workers=workers, scheduler=scheduler, log=log, check=check_waiting
+    )
+    made |= {job: records[job.key] for job in sent if job.key in records}
+    failed = [job for job in sent if job.key in errors]
+
+    incomplete = {agent for job in failed for agent in job.agents}
+    runs: dict[AgentSpec, list[Run]] = {}
+    for job, record in made.items():
+        for (task, agent), run in zip(product(job.tasks, job.agents), record, strict=True):
+            if agent not in incomplete:
+                # Names are no part of a key, so a kept run may have been made under others.
+                runs.setdefault(agent, []).append(run.replace(scenario=task.name, agent=agent.name))
+    return runs, [(job.label, errors[job.key]) for job in failed]

@@ -1,7 +1,8 @@
-"""The record of one finished run: one agent, after one training, on each of its tasks."""
+"""The record of a run: one agent, after one training, on one task."""
 
 import platform
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Annotated, Any, Literal, Self
 
@@ -17,12 +18,12 @@ from baselines.runs.fields import (
     NonNegativeOrNone,
     Positive,
     Whole,
+    fields_of,
 )
-from baselines.tuned import TrainedMode
 from bess_env.errors import InputError
 from bess_env.scenarios.validation import Validated
 
-FORMAT = 3  # Formats 1 and 2 held a study's `Run`.
+FORMAT = 3  # of runs, and of a study's results
 MODE_NAMES = {"virtual_price": "virtual price", "full": "full action", "discharge": "b alone"}
 _LIBRARIES = ("bess-env", "gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torch")
 
@@ -118,37 +119,49 @@ class Problem(Validated):
         )
 
 
-class TaskResult(Validated):
-    """How the agent did on the task whose `identity` is `task`."""
+class Run(Validated):
+    """One policy on one scenario. `result` holds the figures of its `Evaluation`.
 
-    task: str
-    figures: Figures
-    problem: Problem
-    diagnosis: Diagnosis | None = None
-
-
-class Record(Validated):
-    """`key` is the digest of the `inputs`, which are all that determines the results.
-
-    `steps` are the environment steps that the agent learnt from. `training_seconds` is the CPU time
-    that it took to train or load, and `cpu_seconds` that of the whole run.
+    `key` is the digest of the `inputs`, which are all that determines the result. `steps` are the
+    environment steps that the agent learnt from. `training_seconds` is the CPU time that it took to
+    train or load, and `cpu_seconds` adds that of scoring it.
     """
 
-    key: str = ""
-    inputs: dict[str, Any] = Field(default_factory=dict)
-    versions: dict[str, str]
+    scenario: str
+    agent: str
     kind: Kind
-    action_mode: TrainedMode | None
+    action_mode: str | None
     seed: Whole
-    steps: Whole | None
-    knows_step_cost: bool
-    training_seconds: NonNegative
-    cpu_seconds: NonNegative
-    warnings: list[str]
-    curve: list[CurvePoint]
-    results: list[TaskResult] = Field(min_length=1)
+    result: Figures = Field(repr=False)
+    problem: Problem = Field(repr=False)
+    key: str = ""
+    inputs: dict[str, Any] = Field(default_factory=dict, repr=False)
+    versions: dict[str, str] = Field(repr=False)
+    cpu_seconds: NonNegative = Field(repr=False)
+    training_seconds: NonNegative | None = Field(default=None, repr=False)
+    steps: Whole | None = None
+    knows_step_cost: bool = Field(default=False, repr=False)
+    warnings: list[str] = Field(default_factory=list, repr=False)
+    curve: list[CurvePoint] = Field(default_factory=list, repr=False)
+    diagnosis: Diagnosis | None = Field(default=None, repr=False)
+
+    @property
+    def is_agent(self) -> bool:
+        return self.kind not in ("reference", "bound")
+
+    @property
+    def battery_value(self) -> float:
+        return float(self.result["idle_cost"] - self.result["optimal_cost"])
 
 
+def runs_in(document: dict[str, Any]) -> list[Run]:
+    """The runs of a job's `KEY.json`, which holds the fields of one run or else a list of runs."""
+    fields = fields_of(document, FORMAT)
+    fields.pop("checksum", None)
+    return [Run(**{**run, "key": fields["key"]}) for run in fields.get("runs", [fields])]
+
+
+@cache
 def library_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _LIBRARIES:

@@ -1,12 +1,12 @@
 """The problems that a run scores its agent on: a scenario, or a task of the suite."""
 
+import zlib
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.solution import cached_solution
 from baselines.runs.diagnosis import Diagnosis, diagnose
-from baselines.runs.record import Problem
 from baselines.scoring.evaluation import evaluate, score_policy
 from baselines.scoring.origin import action_mode_of
 from baselines.scoring.policy import PolicyLike
@@ -24,6 +24,9 @@ from bess_env.suite.tasks import Split
 from bess_env.suite.v0 import V0
 
 _ADVICE = "It must act in BatterySuite-v0; pass any wrappers as env= (or --env)."
+# These families take turns in one sequence of scoring seeds, which published scores depend on.
+# So the list is frozen, and the tasks of any other family take their seeds from their names.
+_FIRST_FAMILIES = "tariff volatile spikes clouds wind outages negative days memory".split()  # noqa: SIM905
 
 
 class Scored(NamedTuple):
@@ -31,46 +34,31 @@ class Scored(NamedTuple):
 
     score: Score
     action_mode: ActionMode | None
-    problem: Problem
     diagnosis: Diagnosis | None = None
-
-
-class Task(Protocol):
-    @property
-    def identity(self) -> str:
-        """What tells it from any other task, in a run's key and in its record."""
-
-    @property
-    def scenario(self) -> Scenario: ...
-
-    @property
-    def needed_figures(self) -> tuple[str, ...]:
-        """Those that a policy's result on it is of no use without."""
-
-    def score(self, policy: PolicyLike, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
-        """Play the policy, through the wrappers of `env` if there is one. Without a `mode`, it acts
-        in that of the environment or of its own action space."""
 
 
 @dataclass(frozen=True)
 class ScenarioTask:
     """A scenario of a study. Its result also holds what the report's figures are drawn from."""
 
+    name: str
     scenario: Scenario
-    needed_figures = ("discharge_regret", "margin_regret")
 
     @property
     def identity(self) -> str:
+        """What tells it from any other task in a job's key."""
         return self.scenario.fingerprint()
 
     def score(self, policy: PolicyLike, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+        """Play the policy, through the wrappers of `env` if there is one. Without a `mode`, it acts
+        in that of the environment or of its own action space."""
         if mode is None and env is not None:
             mode = env_simulator(policy, env, self.scenario).action_mode
         mode = mode or action_mode_of(policy)
         score = evaluate(policy, self.scenario, mode, episodes, env=env)
         solution = cached_solution(self.scenario)
         diagnosis = diagnose(policy, solution, mode, score.regret_map, env)
-        return Scored(score, mode, Problem.of(solution), diagnosis)
+        return Scored(score, mode, diagnosis)
 
 
 @dataclass(frozen=True)
@@ -80,24 +68,33 @@ class SuiteTask:
     family: str
     split: Split
     index: int
-    needed_figures = ("score", "skill")
 
     @property
-    def identity(self) -> str:
+    def name(self) -> str:
         return f"{self.split} task {self.index} of {self.family}"
+
+    identity = name
 
     @property
     def scenario(self) -> Scenario:
         return suite.task(self.family, self.index, self.split)
 
+    @property
+    def seed(self) -> int:
+        """Each task has episodes of its own, so that their luck averages out over the tasks."""
+        if self.family in _FIRST_FAMILIES:
+            return self.index * len(_FIRST_FAMILIES) + _FIRST_FAMILIES.index(self.family)
+        return zlib.crc32(self.name.encode())
+
     def score(self, policy: PolicyLike, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
         mode = mode or action_mode_of(policy)
         simulator = task_simulator(policy, mode, env, self.family, self.split, self.index)
-        # Each task has episodes of its own, so that their luck averages out over the tasks.
-        seed = self.index * len(suite.FAMILIES) + suite.FAMILIES.index(self.family)
         solution = cached_solution(simulator.tables.scenario)
-        score = score_policy(policy, simulator, solution, episode_keys("scoring", seed, episodes))
-        return Scored(score, simulator.action_mode, Problem.of(solution))
+        keys = episode_keys("scoring", self.seed, episodes)
+        return Scored(score_policy(policy, simulator, solution, keys), simulator.action_mode)
+
+
+Task = ScenarioTask | SuiteTask
 
 
 def task_simulator(

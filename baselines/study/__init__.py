@@ -5,17 +5,16 @@ from typing import TYPE_CHECKING
 from bess_env.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from baselines.runs.record import Run
     from baselines.study.examination import examine
     from baselines.study.planning import run_study
     from baselines.study.results import Results, load_results
-    from baselines.study.run_file import Run
 else:
     __getattr__ = lazy_exports(
         __name__,
         {
             "examination": ["examine"],
-            "results": ["Results", "load_results"],
-            "run_file": ["Run"],
+            "results": ["Results", "Run", "load_results"],
             "planning": ["run_study"],
         },
     )

@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from baselines.runs.agents import GivenPolicy
+from baselines.runs.agents import OwnPolicy
 from baselines.runs.job import RunJob
-from baselines.runs.record import CurvePoint
+from baselines.runs.record import CurvePoint, Run
 from baselines.runs.tasks import ScenarioTask
 from baselines.scoring.origin import bundled_name, own_scenario
 from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import env_simulator
-from baselines.study.run_file import Run, run_of
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
@@ -36,6 +35,8 @@ def examine(
         CurvePoint(**{key: value for key, value in point.items() if key != "scenarios"})
         for point in curve or []
     ]
+    if isinstance(policy, str):  # A specification would take it for a `module:name`.
+        raise InputError(f"policy: must be a function or have a predict method, not {policy!r}.")
     if action_mode is not None:
         require_choice("action_mode", action_mode, ACTION_SIZES)
     problem = None if scenario is None else load_scenario(scenario)
@@ -43,11 +44,9 @@ def examine(
         problem = env_simulator(policy, env, problem).tables.scenario
     elif problem is None:
         problem = own_scenario(policy, None)
-    agent = GivenPolicy(
-        name=name, source=policy, env=env, scenario=problem, action_mode=action_mode
-    )
-    record = RunJob(agent, [ScenarioTask(problem)], episodes).run_here()
-    run = run_of(record, _name_of(scenario, problem), name)
+    agent = OwnPolicy(name=name, source=policy, env=env, scenario=problem, action_mode=action_mode)
+    task = ScenarioTask(_name_of(scenario, problem), problem)
+    [run] = RunJob([agent], [task], episodes).run_here()
     return run.replace(curve=points, steps=points[-1].steps) if points else run
 
 

@@ -2,28 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import cast
 
-from baselines.extras import require_extra
 from baselines.jobs.own_code import gather_files, read_file
-from baselines.jobs.runner import Log, run_jobs
+from baselines.jobs.runner import Log
 from baselines.policies.ladder import policy_names
 from baselines.runs.agents import (
     SAVED_AGENT,
     SAVED_STATISTICS,
     AgentSpec,
     Foresight,
-    ImportedPolicy,
     OurAlgorithm,
+    OwnPolicy,
     Reference,
     SavedAgent,
     TrainingFunction,
 )
-from baselines.runs.job import RunJob
+from baselines.runs.job import RunJob, make_runs
 from baselines.runs.tasks import ScenarioTask
 from baselines.study.results import Failure, Results
-from baselines.study.run_file import run_of
 from baselines.study.study_file import FORESIGHT, Study, load_study
 from baselines.tuned import SB3_ALGORITHMS, Algorithm, tuned_settings
 from bess_env.envs.conversion import ACTION_SIZES
@@ -50,49 +47,35 @@ def run_study(
     """
     study = load_study(source)
     with naming(source):
-        planned = plan(study)
+        jobs = plan(study)
 
-    def check(waiting: list[RunJob]) -> None:
-        if any(job.agent.needs_rl for job in waiting):
-            require_extra("rl")
-            with naming(source):
-                _try_settings(study, [job.agent for job in waiting])
+    def check(agents: list[AgentSpec]) -> None:
+        with naming(source):
+            _try_settings(study, agents)
 
-    jobs = [job for scenario_jobs in planned.values() for job in scenario_jobs]
-    records, errors = run_jobs(
-        jobs, Path(out) / "runs", workers=workers, scheduler=scheduler, log=log, check=check
-    )
+    runs, failures = make_runs(jobs, out, workers, scheduler, log, check)
     return Results(
         name=study.name,
-        runs=[
-            run_of(records[job.key], scenario, job.agent.name)
-            for scenario, scenario_jobs in planned.items()
-            for job in scenario_jobs
-            if job.key in records
-        ],
-        failures=[
-            Failure(run=job.label, error=errors[job.key]) for job in jobs if job.key in errors
-        ],
+        runs=[run for of_one_agent in runs.values() for run in of_one_agent],
+        failures=[Failure(run=label, error=error) for label, error in failures],
     )
 
 
-def plan(study: Study) -> dict[str, list[RunJob]]:
-    """The jobs of each scenario by its name, in the order of the study's tables."""
-    planned: dict[str, list[RunJob]] = {name: [] for name in study.scenarios}
-    count = 0
-    for name, jobs in planned.items():
-        task = ScenarioTask(study.scenarios[name])
+def plan(study: Study) -> list[RunJob]:
+    """A job for each run, in the order of the study's tables."""
+    jobs = []
+    for name, scenario in study.scenarios.items():
+        task = ScenarioTask(name, scenario)
         for agent in _agents(study, name):
             episodes = study.definition.episodes
             if isinstance(agent, Foresight):
                 episodes = min(episodes, _FORESIGHT_EPISODES)
-            jobs.append(RunJob(agent, [task], episodes, label=_label(name, agent)))
-            count += 1
-            if count > MAX_RUNS:
+            jobs.append(RunJob([agent], [task], episodes, label=_label(name, agent)))
+            if len(jobs) > MAX_RUNS:
                 raise InputError(f"The study is past the limit of {MAX_RUNS:,} runs. Split it.")
-    if not count:
+    if not jobs:
         raise InputError("The study has no runs. Give it a scenario, and agents or references.")
-    return planned
+    return jobs
 
 
 def _label(scenario_name: str, agent: AgentSpec) -> str:
@@ -134,7 +117,7 @@ def _variants(study: Study, scenario_name: str, name: str) -> Iterator[AgentSpec
                 files = files.adding(SAVED_STATISTICS, statistics)
             yield SavedAgent(name=name, scenario=scenario, seed=seed, env=agent.env, files=files)
     elif agent.policy is not None:
-        policy = ImportedPolicy(
+        policy = OwnPolicy(
             name=name, source=agent.policy, scenario=scenario, env=agent.env, files=code
         )
         for mode in agent.action_modes or (None,):

@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from baselines.jobs.job import read_document
 from baselines.runs.fields import fields_of
 from baselines.runs.intervals import margin_of_mean, student_margin
-from baselines.study.run_file import Run
+from baselines.runs.record import FORMAT, Run
 from bess_env.errors import InputError, require_choice
 from bess_env.files import PathLike, naming, to_json, write_text
 from bess_env.scenarios.validation import Validated
 
-FORMAT = 2
 MILESTONES = (0.9, 0.99)
 _AVERAGED = ("discharge_regret", "margin_regret", "cycles")
 
@@ -32,6 +31,13 @@ class Results(Validated):
     name: str = "results"
     runs: list[Run] = Field(repr=False)
     failures: list[Failure] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _gaps_are_split(self) -> Self:
+        for run in self.runs:
+            if run.is_agent and None in map(run.result.get, ("discharge_regret", "margin_regret")):
+                raise InputError(f"runs: {run.agent} needs discharge_regret and margin_regret")
+        return self
 
     def run(
         self,

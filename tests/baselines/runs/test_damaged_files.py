@@ -6,15 +6,9 @@ from pathlib import Path
 import pytest
 
 import baselines
-from baselines.benchmarking.results import entry_of
 from baselines.report import benchmark_page, wording
-from baselines.runs.agents import Reference
-from baselines.runs.job import RunJob
-from baselines.runs.record import FORMAT
-from baselines.runs.tasks import SuiteTask
-from baselines.study import Results, load_results
+from baselines.study import load_results
 from baselines.study.results import grouped
-from baselines.study.run_file import load_run
 from bess_env import InputError
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -55,8 +49,7 @@ def without_diagnoses(document):
 @pytest.mark.parametrize(
     ("name", "shorten", "load", "use"),
     [
-        ("run-3", dict, load_run, lambda run: use_study(Results(runs=[run]))),
-        ("run-1", dict, load_run, lambda run: use_study(Results(runs=[run]))),
+        ("results-3", dict, load_results, use_study),
         ("results-1", without_diagnoses, load_results, use_study),
         ("benchmark-1", dict, baselines.load_benchmark, use_benchmark),
     ],
@@ -73,19 +66,4 @@ def test_any_one_damage_is_refused_or_harmless(tmp_path, name, shorten, load, us
             refusals += 1
         else:
             use(loaded)
-    assert refusals > 100
-
-
-def test_a_damaged_record_is_made_again_or_else_gives_an_entry():
-    job = RunJob(Reference(name="timetable", source="timetable"), [SuiteTask("wind", "test", 0)], 2)
-    whole = {"format": FORMAT, **job.run_here().model_dump()}
-    refusals = 0
-    for document in damaged(whole):
-        try:
-            record = job.read(document if isinstance(document, dict) else {})
-        except InputError:
-            refusals += 1
-        else:
-            job.in_brief(record)
-            assert len(entry_of(record, job, "").test["wind"]) == 1
     assert refusals > 100

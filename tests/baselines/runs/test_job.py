@@ -7,10 +7,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from baselines.benchmarking.results import entry_of
+from baselines.jobs.job import Outcome
+from baselines.jobs.processes import Worker
 from baselines.report.wording import cautions
-from baselines.runs.agents import GivenPolicy
-from baselines.runs.job import RunJob
+from baselines.runs.agents import OwnPolicy, Reference
+from baselines.runs.job import RunJob, make_runs
 from baselines.runs.own_training import call_training
 from baselines.runs.tasks import SuiteTask
 from baselines.study import Results, examine
@@ -34,12 +35,37 @@ class ShowsTheChangeInPrice(gym.ObservationWrapper):
 def test_a_benchmark_keeps_the_warning_about_an_agent_that_knows_the_prices():
     env = ShowsTheChangeInPrice(gym.make("BatterySuite-v0"))
     tasks = [SuiteTask("volatile", "test", index) for index in range(2)]
-    job = RunJob(GivenPolicy(name="informed", source=np.sign, env=env), tasks, 10)
+    job = RunJob([OwnPolicy(name="informed", source=np.sign, env=env)], tasks, 10)
     with pytest.warns(UserWarning, match="use paired_score"):
-        record = job.run_here()
-    [warning] = entry_of(record, job, "").warnings
-    paired = np.mean([result.figures["paired_score"] for result in record.results])
+        runs = job.run_here()
+    [warning] = runs[0].warnings
+    paired = np.mean([run.result["paired_score"] for run in runs])
     assert f"the paired score is {paired:.3f}" in warning
+
+
+def test_a_new_family_changes_no_tasks_episodes(monkeypatch):
+    def seeds():
+        return [SuiteTask(family, "test", index).seed for index in range(3) for family in first]
+
+    first = suite.FAMILIES
+    assert seeds() == list(range(27)), "these are the seeds of release 0.2.0"
+    monkeypatch.setattr(suite, "FAMILIES", ("new", *first))
+    assert seeds() == list(range(27))
+    assert len({*seeds(), *(SuiteTask("new", "test", index).seed for index in range(3))}) == 30
+
+
+def test_an_agent_with_a_failed_job_is_left_out_whole(tmp_path, monkeypatch):
+    def do(self, job):
+        return Outcome(error="no") if job.label == "second" else job.do()
+
+    monkeypatch.setattr(Worker, "do", do)
+    idle, timetable = (Reference(name=name, source=name) for name in ("idle", "timetable"))
+    first, second = ([SuiteTask("wind", "test", index)] for index in range(2))
+    jobs = [RunJob([idle, timetable], first, 2), RunJob([idle], second, 2, label="second")]
+    runs, failures = make_runs(jobs, tmp_path, 1, None, print)
+    assert failures == [("second", "no")]
+    [[run]] = runs.values()
+    assert (run.agent, run.result["skill"]) == ("timetable", 0)
 
 
 def test_a_study_keeps_that_warning_even_if_the_caller_has_silenced_it():

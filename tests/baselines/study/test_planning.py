@@ -11,7 +11,7 @@ from bess_env import InputError
 
 
 def plan(path):
-    return [job for jobs in planning.plan(load_study(path)).values() for job in jobs]
+    return planning.plan(load_study(path))
 
 
 def keys(path):

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -6,15 +7,19 @@ import pytest
 from scipy import stats
 
 import baselines
-from baselines.runs.record import Problem
+from baselines.runs.record import Problem, runs_in
 from baselines.study import Results, examine, load_results
 from baselines.study.results import summary_row
-from baselines.study.run_file import load_run
 from bess_env import InputError, load_scenario
 
 TESTS = Path(__file__).parents[2]
 RESULTS = TESTS / "fixtures" / "results-1.json"
 TINY = TESTS / "reference" / "base-tiny.toml"
+
+
+def load_run(path):
+    [run] = runs_in(json.loads(path.read_text()))
+    return run
 
 
 @pytest.fixture
@@ -34,8 +39,10 @@ def test_files_of_format_2_are_read():
     assert (run.problem.kind, run.knows_step_cost) == ("site", True)
 
 
-def test_a_record_of_format_3_is_read():
+def test_files_of_format_3_are_read():
     run = load_run(TESTS / "fixtures" / "run-3.json")
+    assert load_results(TESTS / "fixtures" / "results-3.json").runs == [run]
+    assert 0 <= run.training_seconds < run.cpu_seconds
     assert (run.kind, run.action_mode, run.problem.horizon) == ("reference", "virtual_price", 3)
     assert run.result["score"] == pytest.approx(1, abs=1e-4)
 
@@ -44,7 +51,7 @@ def test_a_record_of_format_3_is_read():
     ("damage", "message"),
     [
         (lambda text: text[:500], "truncated"),
-        (lambda text: text.replace('"format": 1', '"format": 3', 1), "newer"),
+        (lambda text: text.replace('"format": 1', '"format": 4', 1), "newer"),
     ],
 )
 def test_unreadable_results_are_refused(tmp_path, damage, message):

@@ -25,6 +25,17 @@ def test_a_study_grows_and_mends_without_repeating_runs(study, tmp_path, in_proc
     assert second.run("optimal").result["score"] == pytest.approx(1, abs=1e-4)
 
 
+def test_a_kept_run_with_a_changed_figure_is_made_again(study, tmp_path, in_process):
+    path = study("references = ['idle']")
+    [run] = run_study(path, tmp_path).runs
+    kept = tmp_path / "runs" / f"{run.key}.json"
+    document = json.loads(kept.read_text())
+    document["result"]["score"] = 0.9
+    kept.write_text(json.dumps(document))
+    assert run_study(path, tmp_path).runs[0].result == run.result
+    assert len(in_process) == 2
+
+
 def test_a_trained_run_holds_its_agent_and_what_made_it(study, tmp_path, in_process):
     pytest.importorskip("stable_baselines3")
     from baselines.agents import load_agent
