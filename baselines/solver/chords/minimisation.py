@@ -58,8 +58,8 @@ Gaps = tuple[float, float, float, float]
 def _cost_of_state(costs: StepCosts, all_kinks: CostKinks, state: int) -> tuple[Floats, CostKinks]:
     """A state's curve, and its slice of the kinks, with one entry more than it has segments.
 
-    Only a scalar kernel may call this. Any other would release the views, which nothing has
-    counted.
+    Only a scalar kernel may call this. The views hold no reference to their arrays, so a kernel
+    that counts references would free those too early.
     """
     starts = costs.starts
     first = (starts[state] - starts[0]) // 2 + state
