@@ -40,7 +40,6 @@ class MarketFlags(BatteryFlags, ConnectionFlags, SeriesFlags):
         from baselines.cli.flags.oversights import (
             naming_unread_labels,
             small_prices,
-            solar_counted_twice,
             unread_columns,
         )
         from bess_env import join_history
@@ -63,7 +62,6 @@ class MarketFlags(BatteryFlags, ConnectionFlags, SeriesFlags):
                 max_gap_hours=self.max_gap_hours,
             )
         notes = unread_columns(readings, has_export_price=self.export_price is not None)
-        notes += solar_counted_twice(history, readings)
         if self.price_unit is None:
             notes += small_prices(history, readings, size("--capacity", self.capacity, "MWh"))
         if self.battery is not None:

@@ -46,7 +46,8 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
     takes off no par, which is known only for the scenario's own prices.
 
     At a site both prices, the load and the solar are the record's. Limits and rules are the
-    history's where it has them, and otherwise those of the scenario's likeliest state.
+    history's where it has them, and otherwise those of the scenario's likeliest state. What a
+    grid meter passed both ways within a step is billed, and no battery changes it.
 
     ## Episodes
     The record is cut into rounds of the scenario's horizon in whole days, or in whole weeks from
@@ -97,6 +98,7 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         self._quotes, states = recorded_quotes(tables, self.history, steps)
         self._settled = settled_quotes(self._quotes, self.history.table)
         self._errors = self.history.table.get("forecast_error", pd.Series(np.nan, steps)).to_numpy()
+        self._two_way = self.history.table.get("two_way", pd.Series(0.0, steps)).to_numpy()
         hours = hour_of_week(self.history.times)
         left = self.scenario.horizon - steps
         self._features = quote_features(tables, left, hours, states, self._quotes)
@@ -141,11 +143,17 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
             last,
             outcome,
         )
-        values = outcome.tolist()
-        info = dict(zip(self._info_names, values, strict=True))
+        info = dict(zip(self._info_names, outcome.tolist(), strict=True))
+        if two_way := self._two_way[step]:
+            bought = float(two_way * quote["import_price"][0])
+            sold = float(two_way * quote["export_price"][0])
+            info["import_cost"] += bought
+            info["export_revenue"] += sold
+            info["cost"] += bought - sold
+            info["expected_cost"] += bought - sold
         self._step += 1
         self._charge = info["charge"]
-        reward = values[self._reward_entry] * self._reward_factor
+        reward = info[self._info_names[self._reward_entry]] * self._reward_factor
         return self._observe(), reward, last, False, info
 
     def _final_price(self) -> float:

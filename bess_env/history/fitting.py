@@ -16,7 +16,6 @@ from bess_env.history.fit.foresight_value import Paths, weekly_foresight
 from bess_env.history.fit.simulation import simulated_weeks, weeks_needed
 from bess_env.history.joining import HistorySource, as_history
 from bess_env.history.plausibility import doubts
-from bess_env.history.record import History
 from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms
 from bess_env.scenarios import Battery, Scenario, ScenarioSource
 from bess_env.scenarios.toml_files import format_document, scenario_from_document
@@ -129,14 +128,13 @@ def fit_scenario(
     def foresight(paths: Paths) -> float:
         return float(weekly_foresight(paths, battery, history.step_hours).mean())
 
-    recorded = kind.recorded_paths()
-    savings = weekly_foresight(recorded, battery, history.step_hours)
+    savings = weekly_foresight(kind.recorded_paths(), battery, history.step_hours)
     target = float(savings.mean())
     count = weeks_needed(savings, history.step_hours)
     rate = _find_rate(lambda rate: foresight(weeks(rate, seed=0)), target)
     simulated = weeks(rate, seed=1)  # not the draws that were tuned on
     values = {"recorded": target, "simulated": foresight(simulated)}
-    comparisons = _comparisons(history, recorded, simulated)
+    comparisons = tuple(kind.comparisons(simulated, f"{history.currency or 'money'}/MWh"))
     notes += form.notes
     notes += [
         f"Dropped: {description}, for which a scenario has no place."
@@ -177,18 +175,6 @@ def _find_rate(value: Callable[[float], float], target: float) -> float:
         last = rate
     # No rate met the target, so each halving or doubling must have brought it clearly nearer.
     return min(misses, key=lambda rate: abs(misses[rate]) + _CLOSE_ENOUGH * abs(np.log2(rate)))
-
-
-def _comparisons(history: History, recorded: Paths, simulated: Paths) -> tuple[Comparison, ...]:
-    price_unit = f"{history.currency or 'money'}/MWh"
-    records = history.kind.compared(recorded, price_unit)
-    weeks = history.kind.compared(simulated, price_unit)
-    return tuple(
-        Comparison(
-            record.name, record.unit, pd.Series(record.values[0], history.times), each.values
-        )
-        for record, each in zip(records, weeks, strict=True)
-    )
 
 
 def _mismatches(comparisons: tuple[Comparison, ...], foresight: dict[str, float]) -> list[str]:

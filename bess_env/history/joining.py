@@ -6,13 +6,22 @@ import pandas as pd
 
 from bess_env.errors import InputError
 from bess_env.history.calendar import Moment, show
-from bess_env.history.market.inputs import MarketInputs
+from bess_env.history.market.columns import to_market_columns
 from bess_env.history.record import History
+from bess_env.history.series.flows import as_power
 from bess_env.history.series.intervals import Intervals, Series
-from bess_env.history.series.prices import convert_prices
-from bess_env.history.series.steps import averaging_note, common_steps, dropped_note, steps_ahead
+from bess_env.history.series.prices import checked_number, convert_prices
+from bess_env.history.series.steps import (
+    averaging_note,
+    common_steps,
+    dropped_note,
+    limit_notes,
+    steps_ahead,
+)
+from bess_env.history.site.columns import to_site_columns
 from bess_env.history.site.connection import checked_connection
-from bess_env.history.site.inputs import Registers, SiteInputs
+from bess_env.history.site.grid_meter import Registers, metered_flows, registers_of
+from bess_env.history.site.nights import zero_at_night
 from bess_env.history.units import PriceUnit
 
 HistorySource: TypeAlias = "History | pd.Series[float]"
@@ -105,7 +114,14 @@ def join_history(
         )
     if not max_gap_hours >= 0:
         raise InputError(f"max_gap_hours: must be 0 or more, not {max_gap_hours}.")
-    has_meter = _any_given(grid_import, grid_export)
+    imports = registers_of("grid_import", grid_import)
+    exports = registers_of("grid_export", grid_export)
+    has_meter = bool(imports or exports)
+    if has_meter and load is not None:
+        raise InputError(
+            "Give the load as --load-column, or the meter's flows as --grid-import-column and "
+            "--grid-export-column, not both (load, or grid_import and grid_export in Python)."
+        )
     if load_unit is not None and load is None and not has_meter:
         raise InputError("load_unit: needs load, which --load-column names.")
     if solar_unit is not None and solar is None:
@@ -124,49 +140,52 @@ def join_history(
     }
     connection = checked_connection(terms, per_mwh)
 
-    inputs: MarketInputs | SiteInputs
-    if has_meter or _any_given(load, solar, export_price):
-        if _any_given(surplus_price, demand_forecast, demand_actual, mean_demand):
-            raise InputError(
-                "A load, solar or an export price makes this a site, which has no imbalance prices "
-                "and no demand. Leave those out, and give its net demand as --load-column (load in "
-                "Python)."
-            )
-        inputs = SiteInputs(
-            load=load,
-            solar=solar,
-            grid_import=grid_import,
-            grid_export=grid_export,
-            load_unit=load_unit or demand_unit,
-            solar_unit=solar_unit or demand_unit,
-            export_price=export_price,
-            per_mwh=per_mwh,
-            connection=connection,
+    is_site = has_meter or _any_given(load, solar, export_price)
+    has_demand = _any_given(demand_forecast, demand_actual)
+    if is_site and (has_demand or _any_given(surplus_price, mean_demand)):
+        raise InputError(
+            "A load, solar or an export price makes this a site, which has no imbalance prices and "
+            "no demand. Leave those out, and give its net demand as --load-column (load in Python)."
         )
-    elif connection:
+    if connection and not is_site:
         raise InputError(
             f"{next(iter(connection))}: is for a site. Give --load-column, --solar-column or "
             "--export-price (load, solar or export_price in Python)."
         )
-    else:
-        inputs = MarketInputs(
-            surplus_price, shortfall_price, demand_forecast, demand_actual, demand_unit, mean_demand
-        )
+    if _any_given(mean_demand, demand_unit) and not (is_site or has_demand):
+        raise InputError("mean_demand and demand_unit need demand_forecast or demand_actual.")
 
-    others = inputs.prices() | {
+    other_prices = {
+        "surplus_price": surplus_price,
+        "shortfall_price": shortfall_price,
+        "export_price": export_price if isinstance(export_price, pd.Series) else None,
         "day_ahead_price": day_ahead_price,
         "price_forecast": price_forecast,
     }
     parts = {"prices": Intervals.of("prices", prices)}
-    parts |= {name: Intervals.of(name, each) for name, each in others.items() if each is not None}
-    parts, currency, notes = convert_prices(parts, price_unit, retail=inputs.has_retail_prices)
-    parts |= inputs.flows(max_gap_hours)
+    for name, series in other_prices.items():
+        if series is not None:
+            parts[name] = Intervals.of(name, series)
+    parts, currency, notes = convert_prices(parts, price_unit, retail=is_site)
+
+    if has_meter:
+        parts |= metered_flows(imports, exports, load_unit or demand_unit, max_gap_hours)
+    for name, series, unit, option in (
+        ("demand_forecast", demand_forecast, demand_unit, "demand_unit"),
+        ("demand_actual", demand_actual, demand_unit, "demand_unit"),
+        ("load", load, load_unit or demand_unit, "load_unit"),
+        ("solar", solar, solar_unit or demand_unit, "solar_unit"),
+    ):
+        if series is not None:
+            (parts[name],) = as_power([Intervals.of(name, series)], unit, option, max_gap_hours)
+    if solar is not None:
+        parts["solar"] = zero_at_night(parts["solar"], max_gap_hours)
     notes += dict.fromkeys(note for part in parts.values() for note in part.notes)
 
     times, step = common_steps(parts, step_minutes, start, end)
     if step_minutes is None:
         notes += averaging_note(parts["prices"], times, step, "some of a battery's value")
-    notes += inputs.averaging_notes(parts, times, step)
+    notes += limit_notes(parts, times, step, connection)
     table = pd.DataFrame(index=times)
     for name, part in parts.items():
         table[name], remarks = part.means(times, step, max_gap_hours)
@@ -178,7 +197,15 @@ def join_history(
     if len(ahead := steps_ahead(parts, times, step, end)):
         table = pd.concat([table, ahead])
     table = table.rename(columns={"prices": "forward_price"})
-    notes += inputs.finish(table, step / 3600, len(times))
+    if is_site:
+        notes += to_site_columns(table, step / 3600, len(times), connection)
+        if export_price is None:
+            notes.append("Assumed: exports earn nothing. --export-price or --export-column pays.")
+            table["export_price"] = 0.0
+        elif "export_price" not in table:
+            table["export_price"] = checked_number("export_price", export_price) * per_mwh
+    else:
+        notes += to_market_columns(table, step / 3600, len(times), mean_demand)
     table, ahead = table.iloc[: len(times)].copy(), table.iloc[len(times) :].copy()
     period = f"{show(times[0])} to {show(times[-1] + pd.Timedelta(seconds=step))} ({times.tz})"
     used = f"Used: {len(times):,} steps of {step // 60} minutes, {period}."

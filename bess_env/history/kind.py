@@ -3,23 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import pandas as pd
 
 from bess_env.history.display import Display
+from bess_env.history.fit.comparison import Comparison
 from bess_env.history.fit.foresight_value import Paths
 from bess_env.history.fit.short_form import ShortForm
 from bess_env.scenarios import Battery
 from bess_env.scenarios.chain import Floats
-
-
-class Compared(NamedTuple):
-    """A quantity on which a fit is checked."""
-
-    name: str
-    unit: str
-    values: Floats  # (paths, steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +42,8 @@ class Kind(ABC):
         """Recorded or simulated quantities, each (paths, steps), as a battery meets them."""
 
     @abstractmethod
-    def compared(self, paths: Paths, price_unit: str) -> list[Compared]:
-        """What a fit's check compares, with the price first."""
+    def comparisons(self, simulated: Paths, price_unit: str) -> list[Comparison]:
+        """Simulated weeks beside the record, for each quantity checked, with the price first."""
 
     @abstractmethod
     def fit(

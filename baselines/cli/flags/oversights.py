@@ -50,13 +50,19 @@ def unread_columns(readings: Readings, *, has_export_price: bool) -> list[str]:
         return notes + _unread_registers(readings, flows)
 
     has_solar = "solar" in readings.series
-    is_imports = _load_is_named_like_imports(readings)
+    load = readings.series.get("load")
+    is_imports = load is not None and _direction(str(load.name)) == "import"
     exports = [name for name in flows if _direction(name) == "export"]
     if exports and (is_imports or not has_solar):
         notes.append(
             f"Check: no flag names {exports[0]!r}, so the battery has no exports to store. If the "
             "load is a meter's imports, give it as --grid-import-column, with "
             f"--grid-export-column {exports[0]!r}."
+        )
+    elif is_imports and has_solar:
+        notes.append(
+            "Check: the load is named like a meter's imports, which are net of solar. If so, solar "
+            "counts twice: give it as --grid-import-column, with --grid-export-column."
         )
     solar = [name for name in unread if _SOLAR.search(name.lower()) and name not in prices]
     solar = [name for name in solar if not names_a_price(name)]
@@ -66,21 +72,6 @@ def unread_columns(readings: Readings, *, has_export_price: bool) -> list[str]:
             f"is not net of it, give --solar-column {solar[0]!r}{with_load}."
         )
     return notes
-
-
-def solar_counted_twice(history: History, readings: Readings) -> list[str]:
-    """A note from the load's name, unless its values have given one already."""
-    is_noted = any("solar counts twice" in note for note in history.notes)
-    if is_noted or "solar" not in readings.series or not _load_is_named_like_imports(readings):
-        return []
-    return [
-        "Check: the load is named like a meter's imports, which are net of solar. If so, solar "
-        "counts twice: give it as --grid-import-column, with --grid-export-column."
-    ]
-
-
-def _load_is_named_like_imports(readings: Readings) -> bool:
-    return "load" in readings.series and _direction(str(readings.series["load"].name)) == "import"
 
 
 def _headers(series: list[Series]) -> list[str]:

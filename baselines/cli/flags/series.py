@@ -208,11 +208,8 @@ class SeriesFlags:
             for text in getattr(self, f"{name}_column") or []
         ]
         labels = [label for _, _, label in wanted if label]
-        if self.load_column is not None and not labels:
-            raise InputError(
-                "Give the load as --load-column, or the meter's flows as --grid-import-column and "
-                "--grid-export-column, not both."
-            )
+        if self.load_column is not None and not labels:  # `join_history` refuses both together.
+            found.series["load"] = self._read("load_column", self.load_column, file, how)
         for name, text, label in wanted:
             if label is None:
                 register = self._read(f"{name}_column", text, file, how)
@@ -230,12 +227,16 @@ class SeriesFlags:
 
         paths = getattr(self, file) or self._main_files
         try:
-            return read_series(paths if paths[1:] else paths[0], column, **how)
+            series = read_series(paths if paths[1:] else paths[0], column, **how)
         except InputError as error:
             message = str(error).replace("--price-column and the like", f"--{dashed(flag)}")
             if paths != self._main_files and re.search(_READING_FLAG, message):
                 message += f"\nFor this file, write the flag as --read {dashed(file)}.FLAG=VALUE."
             raise InputError(message) from None
+        # Where rows name both sides of their interval, this still says when a total was read.
+        if how.get("stamps"):
+            series.attrs["stamps"] = how["stamps"]
+        return series
 
     def _reading_options(self) -> dict[str, dict[str, Any]]:
         """The keywords of `read_series` for each file."""

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from bess_env.errors import InputError
+from bess_env.history.fit.comparison import Comparison
 from bess_env.history.fit.foresight_value import Paths
-from bess_env.history.kind import Compared, Kind
+from bess_env.history.kind import Kind
 from bess_env.history.market.fit import MarketFit
 from bess_env.scenarios import Battery
 from bess_env.scenarios.chain import Floats
@@ -22,8 +23,8 @@ class MarketKind(Kind):
         price = quantities["forward_price"]
         return Paths(price, price, np.zeros_like(price), sells_at_end=True)
 
-    def compared(self, paths: Paths, price_unit: str) -> list[Compared]:
-        return [Compared("forward price", price_unit, paths.buy)]
+    def comparisons(self, simulated: Paths, price_unit: str) -> list[Comparison]:
+        return [Comparison("forward price", price_unit, self.table["forward_price"], simulated.buy)]
 
     def fit(
         self, states: int | None, battery: Battery, elasticity: float, final_price: float | None

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from bess_env.errors import InputError, require_choice
-from bess_env.history.series.intervals import Intervals, Series
+from bess_env.history.series.intervals import Intervals
 from bess_env.history.series.running_totals import (
     differences,
     drifts_like_a_total,
@@ -30,44 +30,41 @@ def as_power(
         is_energy = own_unit in ENERGY_UNITS
         read = f"Read: {flow.label} in {own_unit}, {'as given' if unit else 'as its name says'}"
         if is_total and is_energy:
-            flow = differences(flow.noting(f"{read}, as a running total."), max_gap_hours)
-        elif is_total and flow.values.any():
-            flow = flow.noting(
-                f"{read}.",
-                f"Check: {flow.label} rises like a meter's running total, but is taken as a power. "
-                f"If it is a total, give --{option.replace('_', '-')} {own_unit}h.",
-            )
-        elif is_energy and option != "demand_unit" and drifts_like_a_total(flow.values):
-            flow = flow.noting(
-                f"{read}.",
-                f"Check: {flow.label} barely changes, like a running total that also counts "
-                "backwards, but is taken as each interval's energy. If so, give its differences.",
-            )
-        else:
-            flow = flow.noting(f"{read}.")
+            side = "end" if flow.is_stamped_at_end else "start"
+            read += f", as a running total at the {side} of each interval"
+        flow = flow.noting(f"{read}.", *_doubts(flow, is_total, own_unit, option))
+        if is_total and is_energy:
+            flow = differences(flow, max_gap_hours)
         hours = flow.lengths / 3600 if is_energy else 1.0
         powers.append(dataclasses.replace(flow, values=flow.values / FLOW_UNITS[own_unit] / hours))
     return powers
 
 
-def single_flow(
-    label: str, series: Series, unit: str | None, option: str, max_gap_hours: float
-) -> Intervals:
-    """A load or a demand in MW. A running total is seldom all of one, so it gets a Check note."""
-    flow = Intervals.of(label, series)
-    (power,) = as_power([flow], unit, option, max_gap_hours)
-    is_energy = (unit or flow_unit_in(flow.header)) in ENERGY_UNITS
-    if is_energy and any(find_running_totals([flow.values])):
-        note = f"Check: {label} is a meter's running total, so its differences are used."
-        if option == "load_unit":
-            note += " Give several registers as --grid-import-column and --grid-export-column."
-        return power.noting(note)
-    return power
+def _doubts(flow: Intervals, is_total: bool, unit: str, option: str) -> list[str]:
+    """A Check note where a running total may have been misread."""
+    if is_total and unit not in ENERGY_UNITS and flow.values.any():
+        return [
+            f"Check: {flow.label} rises like a meter's running total, but is taken as a power. "
+            f"If it is a total, give --{option.replace('_', '-')} {unit}h."
+        ]
+    # One running total is seldom all of a load or a demand.
+    note = f"Check: {flow.label} is a meter's running total, so its differences are used."
+    if is_total and flow.label == "load":
+        return [f"{note} Give several registers as --grid-import-column and --grid-export-column."]
+    if option == "demand_unit":  # A country's demand is steady enough to look like a net total.
+        return [note] if is_total else []
+    if not is_total and unit in ENERGY_UNITS and drifts_like_a_total(flow.values):
+        return [
+            f"Check: {flow.label} barely changes, like a running total that also counts "
+            "backwards, but is taken as each interval's energy. If so, give its differences."
+        ]
+    return []
 
 
 def _refuse_unit(flow: Intervals, option: str) -> str:
-    size = "M" if option == "demand_unit" else "k"
+    sizes = ("MW", "kW") if option == "demand_unit" else ("kW", "W")
     raise InputError(
         f"{flow.label}: the name {flow.header!r} does not say whether it is power or energy. "
-        f"Give --{option.replace('_', '-')} {size}W or {size}Wh ({option} in Python)."
+        f"Give --{option.replace('_', '-')} ({option} in Python): {' or '.join(sizes)} for a "
+        f"power, and {sizes[0]}h or {sizes[1]}h for an energy."
     )

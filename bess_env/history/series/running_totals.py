@@ -4,7 +4,6 @@ The energy of intervals falls about as often as it rises. A total only rises, ap
 faults: it is reset, its digits roll over, the meter is replaced, or a logger writes a bad reading.
 """
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -75,6 +74,8 @@ def differences(total: Intervals, max_gap_hours: float) -> Intervals:
     is_leap = changes > _LEAP * usual * counts
     energies = np.where(is_leap, np.nan, _gains(readings[is_sound], usual * counts))
 
+    was_still = np.append(False, changes[:-1] == 0)
+    is_catching_up = was_still & (energies > _FAR * usual * counts)
     is_spread = (counts > 1) & (energies > 0)
     energies[is_spread & (spans > max_gap_hours * 3600)] = np.nan
     notes = []
@@ -82,6 +83,7 @@ def differences(total: Intervals, max_gap_hours: float) -> Intervals:
         ("Passed over: readings of {} that are out of order", stamps[~is_sound]),
         ("Assumed: {} was reset, rolled over or was replaced", starts[1:][changes < 0]),
         ("Check: {} leaps, as if replaced, and that gain is left out", starts[1:][is_leap]),
+        ("Check: {} stands still and then jumps, as if it was stuck", starts[1:][is_catching_up]),
         ("Filled: gaps in {} with its gain across them", starts[:-1][is_spread & (energies > 0)]),
     ):
         if len(moments):
@@ -93,9 +95,7 @@ def differences(total: Intervals, max_gap_hours: float) -> Intervals:
     place = np.arange(len(span_of)) - (counts.cumsum() - counts)[span_of]
     edges = np.append(starts[span_of] + spans[span_of] * place // counts[span_of], starts[-1])
     values = (energies / counts)[span_of]
-    return dataclasses.replace(total, notes=(*total.notes, *notes)).with_values(
-        edges[:-1], np.diff(edges), values
-    )
+    return total.noting(*notes).with_values(edges[:-1], np.diff(edges), values)
 
 
 def _usual_rise(readings: Floats) -> float:

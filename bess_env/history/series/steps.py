@@ -1,6 +1,6 @@
 """The even steps on which series are joined."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,10 @@ from bess_env.scenarios.limits import MAX_HORIZON
 
 STEP_MINUTES = (5, 10, 15, 20, 30, 60, 120, 180, 240)
 AHEAD_DAYS = 7
+_FLOWS_UNDER_LIMIT = {
+    "import_limit": ("load", "grid_import"),
+    "export_limit": ("solar", "grid_export", "load"),
+}
 
 
 def common_steps(
@@ -67,6 +71,19 @@ def steps_ahead(
     later = pd.date_range(times[-1], periods=count + 1, freq=f"{step}s", name="time")[1:]
     columns = {name: part.known_means(first, count, step) for name, part in parts.items()}
     return pd.DataFrame(columns, index=later)
+
+
+def limit_notes(
+    parts: Mapping[str, Intervals], times: pd.DatetimeIndex, step: int, limits: Container[str]
+) -> list[str]:
+    """A site's limit holds at every moment, so a mean over a longer step makes it look looser."""
+    notes = []
+    for limit, names in _FLOWS_UNDER_LIMIT.items():
+        given = [parts[name] for name in names if name in parts]
+        if given and limit in limits:
+            hidden = f"peaks that pass the {limit.replace('_', ' ')}"
+            notes += averaging_note(given[0], times, step, hidden)
+    return notes
 
 
 def averaging_note(part: Intervals, times: pd.DatetimeIndex, step: int, hidden: str) -> list[str]:

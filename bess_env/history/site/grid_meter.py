@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +10,22 @@ from numpy.typing import NDArray
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
 from bess_env.history.series.flows import as_power
-from bess_env.history.series.intervals import Intervals
+from bess_env.history.series.intervals import Intervals, Series
 from bess_env.scenarios.chain import Floats
 
+Registers: TypeAlias = "Series | Sequence[Series]"
+
 _STRAY_SHARE = 0.01  # of a register's energy, which may have the wrong sign by rounding
+
+
+def registers_of(label: str, given: "Registers | None") -> list[Intervals]:
+    """Several registers are told apart in notes by their names."""
+    if given is None:
+        return []
+    registers = list(given) if isinstance(given, Sequence) else [given]
+    if len(registers) == 1:
+        return [Intervals.of(label, registers[0])]
+    return [Intervals.of(f"{label} {getattr(each, 'name', '')!r}", each) for each in registers]
 
 
 def metered_flows(

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bess_env.history.display import Display
+from bess_env.history.fit.comparison import Comparison
 from bess_env.history.fit.foresight_value import Paths
-from bess_env.history.kind import Compared, Kind
+from bess_env.history.kind import Kind
 from bess_env.history.site.connection import (
     LIMITS,
     Connection,
@@ -35,11 +36,13 @@ class SiteKind(Kind):
         buy, sell = quantities["import_price"], quantities["export_price"]
         return Paths(buy, sell, quantities["load"] - quantities["solar"], sells_at_end=False)
 
-    def compared(self, paths: Paths, price_unit: str) -> list[Compared]:
+    def comparisons(self, simulated: Paths, price_unit: str) -> list[Comparison]:
+        to_kw = 1000 / self.step_hours
+        net_load = self.table["load"] - self.table["solar"]
         return [
-            Compared("import price", price_unit, paths.buy),
-            Compared("export price", price_unit, paths.sell),
-            Compared("net load", "kW", paths.net_load * (1000 / self.step_hours)),
+            Comparison("import price", price_unit, self.table["forward_price"], simulated.buy),
+            Comparison("export price", price_unit, self.table["export_price"], simulated.sell),
+            Comparison("net load", "kW", net_load * to_kw, simulated.net_load * to_kw),
         ]
 
     def fit(

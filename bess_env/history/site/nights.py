@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bess_env.history.calendar import show
 from bess_env.history.series.intervals import Intervals
 
 _DAY = 86_400
@@ -37,6 +38,30 @@ def zero_at_night(solar: Intervals, max_gap_hours: float) -> Intervals:
         np.append(solar.lengths, np.full(len(nights), length)),
         np.append(solar.values, np.zeros(len(nights))),
     )
+
+
+def zero_until_dawn(table: pd.DataFrame, step_hours: float) -> list[str]:
+    """If the joined solar ends at dusk while other series go on, set that night's to 0.
+
+    The record still ends at dusk, but a plan that is made in the night finds nothing missing.
+    """
+    solar = table["solar"].to_numpy(copy=True)
+    end = np.flatnonzero(~np.isnan(solar))[-1] + 1
+    if end == len(table):
+        return []
+    step = round(step_hours * 3600)
+    is_dark = _is_dark(np.arange(len(table)) * step, np.abs(solar) > 0, step)
+    dusks = np.flatnonzero(~is_dark[:-1] & is_dark[1:]) + 1
+    near = dusks[np.abs(dusks - end) * step_hours <= 1]
+    if not len(near):
+        return []
+    dawn = near[0] + is_dark[near[0] :].cumprod().sum()
+    solar[end:dawn] = 0.0
+    table["solar"] = solar
+    return [
+        f"Assumed: solar ends at dusk, at {show(table.index[end])}, so nothing later is traded or "
+        "fitted. A plan takes that night's solar as 0."
+    ]
 
 
 def _is_dark(

@@ -94,6 +94,38 @@ def test_the_bill_counts_both_flows_of_a_step_and_exports_at_a_loss(backtest):
     assert result["bill_without_battery"] == pytest.approx(own["2024-05-15":].sum())
 
 
+@pytest.mark.parametrize(
+    ("columns", "flags"),
+    [
+        (["Interval end", "Reading kWh"], ""),
+        (["Start", "End", "Reading kWh"], ""),
+        (["Start", "End", "Start reading kWh"], ""),
+        (["Start", "Start reading kWh"], ""),
+        (["Date", "Hour ending", "Reading kWh"], ""),
+        (["Span", "Reading kWh"], "--stamps end"),
+    ],
+)
+def test_a_total_is_read_on_the_right_side_of_its_interval(history, columns, flags):
+    starts = pd.date_range("2024-05-13", periods=72, freq="h")
+    ends = starts + pd.Timedelta(hours=1)
+    energy = pd.Series(np.random.default_rng(0).uniform(0.2, 2, 72), starts).round(3)
+    closing = 4000 + energy.cumsum()
+    meter = {
+        "Start": starts,
+        "End": ends,
+        "Interval end": ends,
+        "Span": starts.strftime("%Y-%m-%d %H:%M - ") + ends.strftime("%Y-%m-%d %H:%M"),
+        "Date": starts.date,
+        "Hour ending": starts.hour + 1,
+        "Reading kWh": closing,
+        "Start reading kWh": closing - energy,
+    }
+    pd.DataFrame(meter)[columns].to_csv("meter.csv", index=False, float_format="%.3f")
+    site = history(f"{HOME} --load meter.csv --import-price 0.3 --grid-import-column kWh {flags}")
+    assert len(site) == 71
+    np.testing.assert_allclose(1000 * site.table["load"], energy[site.times.tz_localize(None)])
+
+
 def test_exports_that_no_flag_names_are_noted(backtest):
     (note,) = checks(backtest(f"{ENERGY} --load-column Imported"))
     assert "--grid-export-column 'Exported to grid (Wh)'" in note
@@ -107,6 +139,14 @@ def test_energy_is_no_export_price(backtest):
 def test_solar_that_counts_twice_is_noted(backtest):
     result = backtest(f"{ENERGY} --load-column Imported --solar-column produced")
     assert sum("solar counts twice" in note for note in checks(result)) == 1
+
+
+def test_a_load_that_is_named_like_imports_is_noted_beside_solar(history):
+    meter = pd.read_csv(METERS / "solar_blank_at_night.csv", index_col=0)
+    meter.rename(columns={"Load (kW)": "Import (kW)"}).to_csv("meter.csv")
+    flags = "--load meter.csv --import-price 0.3 --load-column Import --solar-column Solar"
+    (note,) = checks({"notes": history(f"{HOME} {flags}").notes})
+    assert "solar counts twice" in note
 
 
 def test_a_running_total_as_the_load_is_noted(backtest):
@@ -156,6 +196,21 @@ def test_solar_that_is_blank_at_night_is_zero(backtest):
     flags = "--load-column Load --solar-column Solar --start 2024-05-16"
     result = backtest(f"{flat('solar_blank_at_night.csv')} {flags}")
     assert round(result["bill_without_battery"], 2) == -0.31
+    assert any("solar ends at dusk, at 2024-05-16 20:00" in note for note in result["notes"])
+
+
+@pytest.mark.parametrize(("last_solar", "is_stale"), [("19:00", False), ("14:00", True)])
+def test_a_plan_at_night_misses_only_the_solar_of_daylight(run_bess, last_solar, is_stale):
+    meter = pd.read_csv(METERS / "solar_blank_at_night.csv", index_col=0)
+    meter.loc[meter.index > f"2024-05-16 {last_solar}", "Solar (kW)"] = np.nan
+    meter.to_csv("meter.csv")
+    result = run_bess(
+        f"plan {HOME} --load meter.csv --import-price 0.3 --load-column Load --solar-column Solar "
+        "--charge 50% --now 2024-05-16T22:00 --json"
+    )
+    assert any("solar are stale" in note for note in result["notes"]) == is_stale
+    if not is_stale:  # The plan reads the load that was recorded at 22:00.
+        assert result["schedule"][0]["net_load"] == pytest.approx(1.195e-3)
 
 
 @pytest.mark.parametrize(
@@ -221,6 +276,19 @@ def test_every_run_echoes_its_terms_and_doubts_the_odd_ones(run_bess, weeks, com
     assert "--power 5kW" in doubts
     assert "the export price is 5 EUR/kWh" in doubts
     assert "\n".join(notes) in run_bess(command)
+
+
+def test_a_fit_says_that_it_drops_what_passed_both_ways(run_bess, weeks):
+    command = f"fit {weeks} {BATTERY} --days 1 --overwrite"
+    assert "both ways" not in run_bess(command)
+    assert "Dropped: what passed the meter both ways" in run_bess(f"{command} --step-minutes 240")
+
+
+def test_a_bundled_fit_is_checked_against_the_days_traded(run_bess):
+    times = pd.date_range("2024-12-28", periods=6 * 24, freq="h", name="Time")
+    pd.Series(80 + 40 * np.sin(times.hour / 4), times, name="EUR/MWh").to_csv("prices.csv")
+    command = "backtest --prices prices.csv --timezone Europe/Berlin --battery germany --agent idle"
+    assert "holds 50% of the steps traded" in run_bess(f"{command} --start 2024-12-30")
 
 
 def test_a_fit_keeps_the_rules_and_a_backtest_notes_what_it_does_not(run_bess, weeks):

@@ -185,6 +185,28 @@ def test_a_historys_hard_limit_and_rules_bind_the_replay():
     assert not infos[["curtailment", "excess_cost"]].to_numpy().any()
 
 
+def test_what_passes_a_meter_both_ways_is_billed():
+    tariff = prices(2)
+    imports, exports = np.random.default_rng(4).uniform(0, 0.002, (2, len(tariff)))
+    history = join_history(
+        tariff,
+        grid_import=pd.Series(imports, tariff.index, name="MWh"),
+        grid_export=pd.Series(exports, tariff.index, name="MWh"),
+        export_price=40,
+    )
+    env = BatteryReplayEnv(history, "home", "full", reward="cost", continuous=True)
+    env.reset(seed=0)
+    factors = []
+    for bought, sold, price in zip(imports[:-1], exports, tariff, strict=False):
+        _, reward, *_, info = env.step(np.zeros(2, np.float32))
+        bill = bought * price - sold * 40
+        assert info["import_cost"] - info["export_revenue"] == pytest.approx(bill)
+        assert info["cost"] - info["deep_discharge_cost"] == pytest.approx(bill)
+        assert info["expected_cost"] == pytest.approx(info["cost"])
+        factors.append(reward / info["cost"])
+    np.testing.assert_allclose(factors, factors[0])
+
+
 def test_a_record_and_its_scenario_are_of_one_kind():
     with pytest.raises(InputError, match="of a site, and the scenario is a market"):
         BatteryReplayEnv(join_history(prices(), export_price=1))

@@ -139,6 +139,7 @@ def test_flows_both_ways_within_a_step_are_kept():
 
 def test_doubtful_registers_are_noted():
     holed = kwh(LOAD).mask(HOURS == 3)
+    stuck = np.isin(np.arange(len(TIMES) + 1), range(100, 120))
     for given, words in (
         ({"grid_import": [kwh(IMPORTS), holed]}, "blank for 10 h"),
         ({"grid_import": kwh(LOAD), "grid_export": kwh(800 + 0 * LOAD)}, "stands still"),
@@ -146,6 +147,8 @@ def test_doubtful_registers_are_noted():
         ({"grid_export": kwh(EXPORTS), "solar": kwh(SOLAR, "Wh")}, "more than the solar"),
         ({"grid_export": kwh(EXPORTS), "export_limit": 0.001}, "not the meter's"),
         ({"grid_import": kwh(total(IMPORTS - EXPORTS))}, "counts backwards"),
+        ({"grid_import": kwh(EXPORTS - IMPORTS)}, "swapped"),
+        ({"grid_import": kwh(total(LOAD)).mask(stuck).ffill()}, "stuck (1, first at 2024-05-06"),
         ({"load": kwh(IMPORTS), "solar": kwh(SOLAR)}, "solar counts twice"),
     ):
         (note,) = checks(join_history(PRICES, **given))
@@ -157,7 +160,7 @@ def test_doubtful_registers_are_noted():
     [
         ({"grid_import": kwh(LOAD), "load": kwh(LOAD)}, "not both"),
         ({"grid_import": kwh(LOAD), "grid_export": kwh(LOAD)}, "given twice"),
-        ({"grid_import": kwh(LOAD, "1.8.0")}, "--load-unit"),
+        ({"grid_import": kwh(LOAD, "1.8.0")}, "--load-unit.*kW or W .*kWh or Wh "),
         ({"grid_import": [kwh(LOAD), 3]}, "pandas Series"),
         ({"export_price": kwh(EXPORTS, "Export tariff 1 (kWh)")}, "no price"),
     ],
