@@ -14,7 +14,7 @@ from baselines.backtesting.planning.planner import Planner
 from baselines.backtesting.planning.trained import as_learned, learned_costs
 from baselines.backtesting.results.plan import Plan
 from baselines.backtesting.settling.ledger import MIN_LEARNING_DAYS, Ledger, has_enough_to_learn
-from baselines.backtesting.settling.terms import whole_record
+from baselines.backtesting.settling.terms import Terms, whole_record
 from baselines.backtesting.timing import Timing, TimingName
 from bess_env.errors import InputError
 from bess_env.files import PathLike
@@ -26,6 +26,7 @@ from bess_env.history.record import History
 from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms
 from bess_env.history.units import show_size
 from bess_env.model.records import Floats, Records
+from bess_env.model.step import discharge_range
 from bess_env.scenarios import Battery, ScenarioSource
 
 MAX_STALE = pd.Timedelta(hours=24)
@@ -112,18 +113,31 @@ def _schedule(planner: Planner, ledger: Ledger, first: int, charge: float) -> pd
     steps = np.arange(first, first + len(quotes))
     schedule = pd.DataFrame(ledger.terms.plan_columns(quotes[:, dp]))
     schedule.insert(1, "price_known", steps <= last_price)
-    decisions = _decisions(planner.grid, quotes[:, dp], next_costs[:, dp], charge)
+    decisions = _decisions(ledger.terms, planner.grid, quotes[:, dp], next_costs[:, dp], charge)
     return schedule.join(decisions).set_axis(forecaster.times[steps])
 
 
-def _decisions(grid: Grid, quotes: Records, next_costs: Floats, charge: float) -> pd.DataFrame:
-    """Each step's discharge, the charge after it, and the prices at which moving starts to pay."""
+def _decisions(
+    terms: Terms, grid: Grid, quotes: Records, next_costs: Floats, charge: float
+) -> pd.DataFrame:
+    """Each step's discharge, the charge after it, and at what prices and how far it may move."""
     rows = []
-    for step, costs in enumerate(next_costs):
-        below, above = break_evens(grid, costs, charge)
-        discharges, charge = follow(grid, quotes[step : step + 1], costs[None], charge)
-        rows.append((discharges[0] + 0.0, charge, below, above))  # Adding 0 turns -0.0 into 0.0.
-    return pd.DataFrame(rows, columns=["discharge", "charge", "charge_below", "discharge_above"])
+    for step, markup in enumerate(terms.markups(quotes)):
+        below, above = break_evens(grid, next_costs[step], charge)
+        least, most = discharge_range(grid.models[0], quotes[step], charge)
+        this_step = slice(step, step + 1)
+        discharges, charge = follow(grid, quotes[this_step], next_costs[this_step], charge)
+        row = {
+            "discharge": discharges[0],
+            "charge": charge,
+            # No price makes a move worthwhile that the site's rules forbid.
+            "charge_below": below - markup if least < 0 else np.nan,
+            "discharge_above": above - markup if most > 0 else np.nan,
+            "charge_at_most": -least,
+            "discharge_at_most": most,
+        }
+        rows.append(row)
+    return pd.DataFrame(rows) + 0.0  # Adding 0 turns -0.0 into 0.0.
 
 
 def _learned_decision(
@@ -136,7 +150,8 @@ def _learned_decision(
             "A learned policy reads the present step, and the history ends before it. Give newer "
             f"data, or --now {ledger.history.times[-1]:%Y-%m-%dT%H:%M}."
         )
-    return _decisions(grid, ledger.quotes[step : step + 1], next_costs[:1], charge).iloc[0], notes
+    quotes = ledger.quotes[step : step + 1]
+    return _decisions(ledger.terms, grid, quotes, next_costs, charge).iloc[0], notes
 
 
 def _extended(history: History) -> History:

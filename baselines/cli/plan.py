@@ -79,6 +79,9 @@ def _print(result: "Plan", price_unit: str, per_mwh: float) -> None:
     def price(amount: float) -> str:
         return f"{amount / per_mwh:z,.{digits}f}" if math.isfinite(amount) else "-"
 
+    def power(energy: float) -> str:
+        return f"{energy * rate:z,.2f}"
+
     def action(discharge: float) -> str:
         verb = "discharge" if discharge > 0 else "charge"
         return f"{verb} {abs(discharge) * rate:,.4g} {units.power}" if discharge else "idle"
@@ -95,7 +98,9 @@ def _print(result: "Plan", price_unit: str, per_mwh: float) -> None:
     }
     if "net_load" in schedule:
         columns["export price"] = schedule["export_price"].map(price)
-        columns[f"net load ({units.power})"] = (schedule["net_load"] * rate).map("{:z,.2f}".format)
+        columns[f"net load ({units.power})"] = schedule["net_load"].map(power)
+        least, most = -schedule["charge_at_most"], schedule["discharge_at_most"]
+        columns[f"allowed ({units.power})"] = least.map(power) + " to " + most.map(power)
     columns[f"then holds ({units.energy})"] = (schedule["charge"] * units.factor).map(
         "{:,.2f}".format
     )
@@ -106,7 +111,8 @@ def _print(result: "Plan", price_unit: str, per_mwh: float) -> None:
     first = schedule.iloc[0]
     print(f"\nPrices are in {price_unit}, and those with ? are forecasts.")
     if "net_load" in schedule:
-        print("Hold the limits against the export price for spare solar and for exports.")
+        print("Hold the limits against the export price for spare solar and for exports, and add")
+        print("any excess price to imports. Keep to what is allowed, where charging is negative.")
     print(f"At {schedule.index[0]:%Y-%m-%d %H:%M}: {action(first['discharge'])}{limits(first)}.")
     if result.learned is not None:
         print(f"The learned policy: {action(result.learned['discharge'])}{limits(result.learned)}.")

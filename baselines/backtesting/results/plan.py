@@ -20,11 +20,12 @@ class Plan:
     Attributes:
         schedule: For each coming step its `price`, which is a forecast unless `price_known`; at a
             site `export_price` and `net_load`; the `discharge` at the meter (negative to charge)
-            and the `charge` after the step; and the prices `charge_below` and `discharge_above`,
-            which are NaN where the battery is full or empty.
+            and the `charge` after the step; the prices `charge_below` and `discharge_above`, which
+            are NaN where the battery cannot or may not move that way; and `charge_at_most` and
+            `discharge_at_most`, the energy that the battery and a site's rules allow.
         charge: That at the start.
         notes: What was assumed, filled or stale.
-        learned: The first step's last four entries under a learned policy, if one was given.
+        learned: The first step's entries from `discharge` on, under a learned policy if given.
     """
 
     schedule: pd.DataFrame

@@ -65,6 +65,10 @@ class Terms(ABC):
     def plan_columns(self, quotes: Records) -> dict[str, Floats]:
         """What a plan's schedule shows of its quotes."""
 
+    def markups(self, quotes: Records) -> Floats:
+        """How far one more MWh costs more than the quoted price, because trades move that price."""
+        return np.zeros(len(quotes))
+
 
 def terms_of(
     history: History, first: int, battery: Battery, elasticity: float, timing: Timing
@@ -205,3 +209,6 @@ class MarketTerms(Terms):
 
     def plan_columns(self, quotes: Records) -> dict[str, Floats]:
         return {"price": quotes["forward"]}
+
+    def markups(self, quotes: Records) -> Floats:
+        return np.asarray(quotes["idle_price"] - quotes["forward"])

@@ -123,6 +123,36 @@ def test_the_limits_are_the_prices_at_which_the_decision_turns():
     assert discharging.equals(schedule["price"] > schedule["discharge_above"] + 1e-4)
 
 
+def test_a_retailers_limits_allow_for_the_price_that_its_demand_moves():
+    series = inputs(["demand_forecast"], 8, "2024-05-01")
+    series["demand_forecast"]["2024-05-08 02:00"] += 40  # in one of the day's cheapest hours
+    options = {"timing": "auction", "elasticity": 2}
+    schedule = plan(join_history(**series), BATTERY, 3, "2024-05-07T12:00", **options).schedule
+    charging, discharging = schedule["discharge"] < 0, schedule["discharge"] > 0
+    assert discharging["2024-05-08 02:00"]
+    assert charging.any()
+    # The cost is curved, and the grid takes its chords. They blur the limits by about 0.4.
+    assert (schedule["price"] < schedule["charge_below"])[charging].all()
+    assert (schedule["price"] > schedule["discharge_above"])[discharging].all()
+    assert not (schedule["price"] < schedule["charge_below"] - 0.5)[~charging].any()
+    assert not (schedule["price"] > schedule["discharge_above"] + 0.5)[~discharging].any()
+
+
+@pytest.mark.parametrize("now", ["2024-05-06T03:00", "2024-05-06T12:00"])
+def test_a_plan_offers_no_move_that_a_sites_rules_forbid(now):
+    rules = {"charge_while_importing": False, "discharge_while_exporting": False}
+    schedule = plan(history(SITE, **rules), BATTERY, 3, now, timing="published").schedule
+    before = schedule["charge"].shift(fill_value=3)
+    room = (BATTERY.capacity - before) / BATTERY.charge_efficiency
+    intake = np.minimum((-schedule["net_load"]).clip(0, 2), room)
+    outlet = np.minimum(schedule["net_load"].clip(0, 2), before)
+    np.testing.assert_allclose(schedule["charge_at_most"], intake, atol=1e-9)
+    np.testing.assert_allclose(schedule["discharge_at_most"], outlet, atol=1e-9)
+    assert schedule["charge_below"].notna().equals(intake > 1e-9)
+    assert schedule["discharge_above"].notna().equals(outlet > 1e-9)
+    assert min(intake.max(), outlet.max()) > 0.5
+
+
 def test_stale_input_is_named_and_forecast():
     series = inputs(SITE, 6, "2024-05-01")
     series["load"] = series["load"][:"2024-05-06 11:00"]
