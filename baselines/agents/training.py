@@ -1,6 +1,6 @@
 """One way in to every algorithm."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from baselines.agents.marginal.training import train_marginal
 from baselines.agents.sb3_training import train_sb3
 from baselines.solver.recursion import Progress
 from baselines.tuned import Algorithm, TrainedMode
+from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource
 
 
@@ -33,8 +34,10 @@ def train(
     environment's observations; unlike the other two, it knows the battery and the cost of a step.
     With `action_mode="discharge"`, PPO and SAC learn under `BestMargin`.
     """
-    trainer: Any = train_marginal if algorithm == "marginal" else partial(train_sb3, algorithm)
-    agent: BaseAlgorithm | Marginal = trainer(
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"settings: must map names to values, not {settings!r}.")
+    trainer = train_marginal if algorithm == "marginal" else partial(train_sb3, algorithm)
+    return trainer(
         scenario,
         action_mode,
         steps=steps,
@@ -43,4 +46,3 @@ def train(
         callbacks=callbacks,
         progress=progress,
     )
-    return agent

@@ -1,5 +1,6 @@
 """`read_series`, which runs the stages of reading in order."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
@@ -62,7 +63,8 @@ def read_series(
         length, each stretch keeps its own. ``attrs["notes"]`` lists what was assumed or passed
         over, ``attrs["headers"]`` has all the table's headers, and ``attrs["unit"]`` is there if
         the file gives a unit outside the header: in the cells, a unit column, a row label or the
-        lines above the table. ``attrs["stamps"]`` is "end" if the file's stamps were read as ends.
+        lines above the table. ``attrs["stamps"]`` is "end" if a meter's reading in a row would be
+        that at its interval's end.
 
     Raises:
         InputError: The file cannot be read, or could be read in more than one way.
@@ -125,6 +127,7 @@ def _read_table(table: Table, options: Options) -> "pd.Series[float]":
     intervals = date_intervals(records, values, options)
     series = assemble(records, intervals, values, value, options)
     series.attrs["headers"] = tuple(table.headers)
-    if intervals.is_stamped_at_end:
-        series.attrs["stamps"] = "end"
+    is_opening = re.search("start|begin|opening|prev", table.headers[value].lower())
+    if side := options.stamps or ("end" if intervals.names_ends and not is_opening else None):
+        series.attrs["stamps"] = side
     return series

@@ -227,16 +227,12 @@ class SeriesFlags:
 
         paths = getattr(self, file) or self._main_files
         try:
-            series = read_series(paths if paths[1:] else paths[0], column, **how)
+            return read_series(paths if paths[1:] else paths[0], column, **how)
         except InputError as error:
             message = str(error).replace("--price-column and the like", f"--{dashed(flag)}")
             if paths != self._main_files and re.search(_READING_FLAG, message):
                 message += f"\nFor this file, write the flag as --read {dashed(file)}.FLAG=VALUE."
             raise InputError(message) from None
-        # Where rows name both sides of their interval, this still says when a total was read.
-        if how.get("stamps"):
-            series.attrs["stamps"] = how["stamps"]
-        return series
 
     def _reading_options(self) -> dict[str, dict[str, Any]]:
         """The keywords of `read_series` for each file."""

@@ -1,6 +1,5 @@
 """One recorded series as intervals, and its means over other steps."""
 
-import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Self, TypeAlias
@@ -11,7 +10,6 @@ from numpy.typing import NDArray
 
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
-from bess_env.reading.cells.words import says, words
 from bess_env.reading.tables.units import full_header
 from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.validation import MAX_MAGNITUDE
@@ -66,7 +64,7 @@ class Intervals:
         usual = around.quantile(0.5, interpolation="lower").to_numpy(dtype=np.int64)
         lengths = np.minimum(spacing, usual)
         notes = tuple(series.attrs.get("notes", ()))
-        at_end = _is_stamped_at_end(series)
+        at_end = series.attrs.get("stamps") == "end"
         rows = cls(label, full_header(series), notes, zone, at_end, starts, lengths, values)
         return rows.with_values(starts, lengths, values)
 
@@ -164,17 +162,6 @@ class Intervals:
         means = first + np.bincount(of_step, departures, count) / step
         means[edges[:-1] < self.starts[0]] = np.nan
         return means, np.bincount(of_step, seconds * (begins >= ends[source]), count).astype(float)
-
-
-def _is_stamped_at_end(series: Series) -> bool:
-    """A row that names both sides of its interval has the closing reading, unless it says not."""
-    if "stamps" in series.attrs:
-        return bool(series.attrs["stamps"] == "end")
-    names_the_end = any(
-        says(header, "end") and (len(words(header)) == 1 or says(header, "time", "hour", "period"))
-        for header in series.attrs.get("headers", ())
-    )
-    return names_the_end and not re.search("start|begin|opening|prev", str(series.name).lower())
 
 
 def _require_values(label: str, values: Floats) -> None:

@@ -39,7 +39,7 @@ class Intervals:
     lengths: Ints  # 0 where the file does not state them
     zone: tzinfo  # the clock of the file's stamps
     notes: tuple[str, ...] = ()
-    is_stamped_at_end: bool = False  # whether each start is one step before the row's own stamp
+    names_ends: bool = False  # whether rows name their end: by a stamp, a span or a number from 1
 
     def faults(self, values: Floats) -> int:
         """How many rows with a value have an impossible, an uncertain or a shared time."""
@@ -149,6 +149,7 @@ def _place(
     if records.counts:
         wall, lengths, repeated, overruns = _numbered(records, days, values, zone, stamps)
         are_ends = lengths.max() == HOUR and records.counts[0].number > 0
+        names_ends = min(count.number for count in records.counts) > 0
     else:
         written = days * DAY + with_closing_midnights(days, records.seconds)
         wall = snapped(written, offsets, zone, ~np.isnan(values))
@@ -167,11 +168,12 @@ def _place(
             wall = wall - lengths
             if stamps is None and not says(records.header(), "end"):
                 notes.append(f"Assumed: {quoted(records.header())} marks each interval's end.")
+        names_ends = are_ends or records.has_spans
 
     def placed(times: Ints, back: Ints | int = 0) -> Intervals:
         moments = localize(times, zone, offsets, repeated, flags, values)
         moved = replace(moments, utc=moments.utc - back, skipped=moments.skipped | overruns)
-        return Intervals(moved, lengths, zone, tuple(notes), bool(are_ends and not records.counts))
+        return Intervals(moved, lengths, zone, tuple(notes), names_ends)
 
     by_old = placed(wall)
     if not are_ends or not by_old.faults(values):

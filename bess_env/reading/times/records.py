@@ -29,6 +29,11 @@ class Records:
     stamps: list[Stamp]
     counts: list[Count]  # empty unless hours or periods are numbered
 
+    @property
+    def has_spans(self) -> bool:
+        """Whether rows give both sides of their interval, in two columns or in one cell."""
+        return self.columns.end is not None or any(stamp.end for stamp in self.stamps)
+
     def header(self) -> str:
         return " ".join(self.table.headers[i] for i in self.columns.main)
 

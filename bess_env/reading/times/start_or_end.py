@@ -42,7 +42,7 @@ def with_closing_midnights(days: Ints, seconds: Ints) -> Ints:
 def marks_ends(records: Records, clues: Clues, stamps: str | None) -> bool:
     """Whether the stamps are ends, by the user's word, the header, the portal or the times."""
     header = records.header()
-    if records.columns.end is not None or any(stamp.end for stamp in records.stamps):
+    if records.has_spans:
         return False
     if stamps is not None:
         return stamps == "end"

@@ -109,3 +109,9 @@ def test_a_newer_format_is_refused(tmp_path):
         archive.writestr("bess-env.json", '{"format": 2}')
     with pytest.raises(InputError, match="newer"):
         load_agent(tmp_path / "new.zip")
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "marginal"])
+def test_settings_that_are_no_mapping_are_refused(algorithm):
+    with pytest.raises(InputError, match="settings: must map"):
+        train(algorithm, settings=[1])

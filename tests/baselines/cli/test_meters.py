@@ -102,7 +102,9 @@ def test_the_bill_counts_both_flows_of_a_step_and_exports_at_a_loss(backtest):
         (["Start", "End", "Start reading kWh"], ""),
         (["Start", "Start reading kWh"], ""),
         (["Date", "Hour ending", "Reading kWh"], ""),
-        (["Span", "Reading kWh"], "--stamps end"),
+        (["Span", "Reading kWh"], ""),
+        (["Span", "Start reading kWh"], ""),
+        (["Span", "Counter kWh"], "--stamps start"),
     ],
 )
 def test_a_total_is_read_on_the_right_side_of_its_interval(history, columns, flags):
@@ -119,6 +121,7 @@ def test_a_total_is_read_on_the_right_side_of_its_interval(history, columns, fla
         "Hour ending": starts.hour + 1,
         "Reading kWh": closing,
         "Start reading kWh": closing - energy,
+        "Counter kWh": closing - energy,
     }
     pd.DataFrame(meter)[columns].to_csv("meter.csv", index=False, float_format="%.3f")
     site = history(f"{HOME} --load meter.csv --import-price 0.3 --grid-import-column kWh {flags}")
