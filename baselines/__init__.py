@@ -7,8 +7,7 @@ from bess_env.lazy import lazy_exports
 if TYPE_CHECKING:
     from baselines.backtesting.backtest import backtest
     from baselines.backtesting.plan import plan
-    from baselines.backtesting.results.backtest import Backtest
-    from baselines.backtesting.results.plan import Plan
+    from baselines.backtesting.results import Backtest, Plan
     from baselines.battery.full_grid import solve_on_grid
     from baselines.battery.solution import Solution, load_solution
     from baselines.benchmarking.planning import benchmark
@@ -28,10 +27,9 @@ else:
     __getattr__ = lazy_exports(
         __name__,
         {
-            "backtesting.results.plan": ["Plan"],
-            "backtesting.plan": ["plan"],
-            "backtesting.results.backtest": ["Backtest"],
             "backtesting.backtest": ["backtest"],
+            "backtesting.plan": ["plan"],
+            "backtesting.results": ["Backtest", "Plan"],
             "benchmarking.planning": ["benchmark"],
             "benchmarking.results": ["Benchmark", "load_benchmark"],
             "datasets": ["write_dataset"],

@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 from baselines.backtesting.forecasting import hourly, later_days, paths
+from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.planning import planner
-from baselines.backtesting.planning.foresight import foresight_discharges
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.planning.references import foresight_discharges
 from baselines.backtesting.timing import Timing, TimingName
 from bess_env import Battery, History, join_history, read_series
 from bess_env.files import check_writable, write_text

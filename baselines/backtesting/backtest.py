@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from baselines.backtesting.learned import LearnedPolicy, train_policy
+from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger, has_enough_to_learn
 from baselines.backtesting.notes import assumptions, notes_on_savings
-from baselines.backtesting.planning.foresight import foresight_discharges
 from baselines.backtesting.planning.planner import planned_discharges
-from baselines.backtesting.planning.rules import rule_discharges
+from baselines.backtesting.planning.references import (
+    TOLERANCE,
+    foresight_discharges,
+    rule_discharges,
+)
 from baselines.backtesting.planning.trained import agent_decisions, as_learned, learned_costs
-from baselines.backtesting.results.backtest import Backtest, summarise
-from baselines.backtesting.settling.ledger import MIN_LEARNING_DAYS, Ledger, has_enough_to_learn
+from baselines.backtesting.results import Backtest
 from baselines.backtesting.timing import Timing, TimingName
 from baselines.scoring.policy import PolicyLike
 from baselines.solver.recursion import Progress
@@ -22,7 +26,7 @@ from bess_env.history.calendar import Moment, parse_moment, show
 from bess_env.history.joining import HistorySource, as_history
 from bess_env.history.record import History
 from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms, seen_in_fit
-from bess_env.life import LifeCurveSource, load_life_curve
+from bess_env.life import LifeCurve, LifeCurveSource, estimate_life, load_life_curve
 from bess_env.scenarios import Battery, ScenarioSource, load_scenario
 
 USUAL_LEARNING_DAYS = 28
@@ -104,7 +108,17 @@ def backtest(
     discharges = {"foresight": foresight_discharges(ledger, progress)} | discharges
     schedules = {name: ledger.settle(each) for name, each in discharges.items()} | of_agents
     notes += notes_on_savings(ledger, schedules)
-    return summarise(ledger, schedules, curve, tuple(notes), policy)
+    idle_cost = schedules["idle"]["cost"]
+    savings = pd.DataFrame({name: idle_cost - each["cost"] for name, each in schedules.items()})
+    return Backtest(
+        summary=_summary(ledger, schedules, savings.sum(), curve),
+        monthly=_by_month(savings),
+        schedule=_by_step(ledger, schedules, savings),
+        notes=tuple(notes),
+        timing=timing,
+        currency=history.currency,
+        learned=policy,
+    )
 
 
 def _agents_scenario(
@@ -147,3 +161,56 @@ def _first_step(history: History, start: Moment | None) -> int:
             f"{show(times[-1])}."
         )
     return first
+
+
+def _summary(
+    ledger: Ledger,
+    schedules: dict[str, pd.DataFrame],
+    savings: "pd.Series[float]",
+    life_curve: LifeCurve,
+) -> pd.DataFrame:
+    battery = ledger.battery
+    summary = pd.DataFrame({"savings": savings, "share_of_foresight": _shares(ledger, savings)})
+    for name, schedule in schedules.items():
+        avoided = (schedules["idle"]["penalty"] - schedule["penalty"]).sum()
+        summary.loc[name, "savings_before_penalty"] = savings[name] - avoided
+        charges = np.append(battery.initial_charge, schedule["charge"])
+        life = estimate_life(charges, battery.capacity, ledger.history.step_hours, life_curve)
+        summary.loc[name, ["cycles", "life_years"]] = life.cycles, life.years
+        if ledger.terms.net_load is not None:
+            summary.loc[name, "bill"] = schedule["bill"].sum()
+    return summary.rename_axis("policy")
+
+
+def _shares(ledger: Ledger, savings: "pd.Series[float]") -> "pd.Series[float]":
+    """Each policy's share of foresight's savings, or NaN if those are no more than rounding."""
+    prices = ledger.history.table["forward_price"].iloc[ledger.first :]
+    rounding = 1e-9 * ledger.battery.capacity * prices.abs().sum()
+    best = float(savings["foresight"])
+    shares = savings / (best if best > rounding else np.nan)
+    # Foresight is solved to a tolerance, so a difference within it says nothing of who is ahead.
+    return shares.mask((shares - 1).abs() < TOLERANCE, 1.0)
+
+
+def _by_month(savings: pd.DataFrame) -> pd.DataFrame:
+    times = pd.DatetimeIndex(savings.index)
+    # Numbers such as 202501 group far more quickly than formatted dates.
+    monthly = savings.groupby(times.year * 100 + times.month).sum()
+    return monthly.rename(lambda month: f"{month // 100}-{month % 100:02}").rename_axis("month")
+
+
+def _by_step(
+    ledger: Ledger, schedules: dict[str, pd.DataFrame], savings: pd.DataFrame
+) -> pd.DataFrame:
+    traded = ledger.history.table.iloc[ledger.first :]
+    net_load = ledger.terms.net_load
+    columns = {name: traded[name] for name in ledger.terms.input_columns}
+    for name, schedule in schedules.items():
+        columns[f"{name}_discharge"] = schedule["discharge"]
+        columns[f"{name}_{ledger.tables.kind.recourse}"] = schedule["recourse"]
+        columns[f"{name}_charge"] = schedule["charge"]
+        columns[f"{name}_savings"] = savings[name]
+        if net_load is not None:
+            without_battery = schedule["recourse"] + net_load[ledger.first :]
+            columns[f"{name}_grid"] = without_battery - schedule["discharge"]
+    return pd.DataFrame(columns)

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.planning.planner import MAX_HOURS, cycle_hours
-from baselines.backtesting.settling.ledger import Ledger
 from baselines.backtesting.timing import FORECAST_HOUR
 from bess_env.history.display import Display
 from bess_env.history.echo import echo

@@ -9,12 +9,12 @@ import pandas as pd
 from baselines.backtesting.clock import step_length
 from baselines.backtesting.forecasting.quotes import QuoteForecaster
 from baselines.backtesting.learned import LearnedPolicy
+from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger, has_enough_to_learn
 from baselines.backtesting.notes import assumptions
 from baselines.backtesting.planning.planner import Planner
 from baselines.backtesting.planning.trained import as_learned, learned_costs
-from baselines.backtesting.results.plan import Plan
-from baselines.backtesting.settling.ledger import MIN_LEARNING_DAYS, Ledger, has_enough_to_learn
-from baselines.backtesting.settling.terms import Terms, whole_record
+from baselines.backtesting.results import Plan
+from baselines.backtesting.terms import Terms, whole_record
 from baselines.backtesting.timing import Timing, TimingName
 from bess_env.errors import InputError
 from bess_env.files import PathLike

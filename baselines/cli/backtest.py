@@ -70,7 +70,7 @@ def backtest(
 ) -> None:
     """What a battery would have saved. Each decision sees only what was known then."""
     import baselines
-    from baselines.backtesting.results.files import BACKTEST_FILES, check_folder
+    from baselines.backtesting.results import BACKTEST_FILES, check_folder
     from baselines.policies.lookup import blaming
     from bess_env.files import check_writable
 

@@ -8,8 +8,8 @@ import pandas as pd
 from baselines.backtesting.clock import Clock, step_times
 from baselines.backtesting.forecasting.paths import PathSampler
 from baselines.backtesting.forecasting.site import SitePaths
-from baselines.backtesting.settling.ledger import Ledger
-from baselines.backtesting.settling.terms import MarketTerms, whole_record
+from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.terms import MarketTerms, whole_record
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.tables import complete_quotes
 

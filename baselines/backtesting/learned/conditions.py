@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 import pandas as pd
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.backtesting.learned.conditions import Conditions
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.timing import Timing
 from baselines.learner.recorded_path import Features
 from bess_env.history import History

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.learned.features import compute_features
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
 from baselines.extras import require_extra
 from baselines.learner.network import Activation, Layers, Network
 from baselines.learner.recorded_path import Features, PathExperience, settings_for

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.backtesting.forecasting.quotes import QuoteForecaster
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
 from baselines.solver.recursion import Progress
 from bess_env.grid.charge_grid import battery_grid
 from bess_env.grid.paths import backward_induction, follow
@@ -143,8 +143,8 @@ class Planner:
 
     def _terminal_costs(self, quotes: Records) -> Floats:
         """Value what is left at a plan's end at about the mean of the forecast prices."""
-        buying, selling = self._ledger.terms.prices(quotes[:, self._paths])
-        price = (buying.mean() + selling.mean() - self._ledger.battery.wear_cost) / 2
+        prices = [quotes[field][:, self._paths] for field in self._ledger.terms.price_fields]
+        price = np.mean(prices) - self._ledger.battery.wear_cost / 2
         return self.grid.costs_at_price(np.full(quotes.shape[1], price))
 
 

@@ -1,12 +1,11 @@
 """The decisions of policies that were trained beforehand: agents, and the learned policy."""
 
 import os
-from typing import NamedTuple
 
 import numpy as np
 
 from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
 from baselines.scoring.acting import Actor
 from baselines.scoring.origin import action_mode_of
 from baselines.scoring.policy import PolicyLike
@@ -18,22 +17,15 @@ from bess_env.model.records import Floats
 from bess_env.scenarios import Scenario
 
 
-class LearnedCosts(NamedTuple):
-    """What a learned policy expects in the traded steps, in the form that `follow` decides on."""
-
-    grid: Grid
-    next_costs: Floats  # (steps, cells + 1)
-    notes: list[str]  # on how well the policy fits the record
-
-
 def as_learned(source: LearnedPolicy | PathLike | None) -> LearnedPolicy | None:
     return load_policy(source) if isinstance(source, str | os.PathLike) else source
 
 
-def learned_costs(policy: LearnedPolicy, ledger: Ledger) -> LearnedCosts:
+def learned_costs(policy: LearnedPolicy, ledger: Ledger) -> tuple[Grid, Floats, list[str]]:
+    """A grid and the `next_costs` on which `follow` trades the policy, and notes on its fit."""
     marginal_values, notes = learned_slopes(policy, ledger)
     grid = battery_grid(ledger.tables, marginal_values.shape[1])
-    return LearnedCosts(grid, grid.integrate(marginal_values), notes)
+    return grid, grid.integrate(marginal_values), notes
 
 
 def agent_decisions(

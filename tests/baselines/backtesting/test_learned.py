@@ -12,7 +12,7 @@ import pytest
 from baselines.backtesting.learned import learned_slopes, load_policy, train_policy
 from baselines.backtesting.learned.conditions import Conditions
 from baselines.backtesting.learned.features import compute_features
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.timing import Timing
 from baselines.learner import recorded_path
 from bess_env import Battery, InputError

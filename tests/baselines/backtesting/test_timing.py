@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from baselines import backtest
+from baselines.backtesting.ledger import Ledger
 from baselines.backtesting.planning.planner import planned_discharges
-from baselines.backtesting.planning.rules import threshold_discharges
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.planning.references import threshold_discharges
 from baselines.backtesting.timing import Timing
 from bess_env import InputError, join_history
 from tests.baselines.backtesting.records import BATTERY, history, inputs, prices

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
 from bess_env.grid.charge_grid import battery_grid
 from bess_env.grid.paths import backward_induction, break_evens
 from tests.baselines.backtesting.records import BATTERY, history

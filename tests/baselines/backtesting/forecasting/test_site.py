@@ -5,7 +5,7 @@ import pytest
 
 from baselines import backtest
 from baselines.backtesting.forecasting.quotes import QuoteForecaster
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
 from bess_env import join_history
 from tests.baselines.backtesting.records import BATTERY, inputs
 

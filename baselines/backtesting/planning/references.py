@@ -1,4 +1,4 @@
-"""Schedules that need no forecast. They may ask for too much: the ledger makes them feasible."""
+"""The schedules that need no forecast: perfect foresight, and the simple rules."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -6,8 +6,18 @@ from itertools import product
 import numpy as np
 
 from baselines.backtesting.clock import Clock
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
+from baselines.battery.decisions import best_discharges
+from baselines.battery.problem import BatteryProblem
+from baselines.solver.recursion import Progress
+from baselines.solver.refinement import refine
 from bess_env.model.records import Floats
+from bess_env.model.storage import next_charge
+
+TOLERANCE = 1e-6  # of the solver, as a share of the savings
+# This share of the usual price is added to the wear. Of schedules that earn the same, the one that
+# cycles least then wins.
+FRICTION = 1e-5
 
 # The threshold rule tries every combination of these on the days before the start.
 WINDOW_HOURS = (24, 168)
@@ -16,8 +26,27 @@ RATES = (1.0, 0.5, 0.25, 0.1)  # of full power
 TUNING_DAYS = 365
 
 
+def foresight_discharges(ledger: Ledger, progress: Progress | None = None) -> Floats:
+    """The best schedule for one who knows every price, demand forecast, load and solar output.
+
+    It solves the traded steps as a scenario with one state, and follows the optimum.
+    """
+    prices = np.abs(ledger.tables.prices[:-1])
+    usual_price = float(np.median(prices) or prices.mean() or 1.0)
+    tables = ledger.with_friction(FRICTION * usual_price)
+    values = refine(BatteryProblem(tables), TOLERANCE, progress).values
+    discharges = np.empty(len(ledger.steps))
+    # The solver decides for batches. This one has one battery, in the only state.
+    state = np.zeros(1, np.int64)
+    charge = np.full(1, ledger.battery.initial_charge)
+    for step, quote in enumerate(tables.quotes):
+        discharges[step] = best_discharges(tables, quote, charge, values[step + 1], state)[0][0]
+        charge[0] = next_charge(tables.model[0], charge[0], discharges[step])
+    return discharges
+
+
 def rule_discharges(ledger: Ledger) -> dict[str, Floats]:
-    """The discharges that each rule asks for in the traded steps."""
+    """The discharges that each rule asks for. The ledger makes them feasible."""
     steps = len(ledger.steps)
     discharges = {}
     if ledger.terms.net_load is not None:

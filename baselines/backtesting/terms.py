@@ -31,6 +31,7 @@ class Terms(ABC):
     Attributes:
         input_columns: The history's columns that a backtest's schedule repeats.
         selling_column: The one that holds the price at which energy is sold.
+        price_fields: A quote's fields for the prices at which energy is bought and sold.
         demand_errors: By step, how far the demand turned out above what was expected.
         fixed_bills: By step, the part of the bill that no battery changes.
         net_load: By step, the load less the solar. Only a site has one.
@@ -39,11 +40,12 @@ class Terms(ABC):
 
     input_columns: ClassVar[tuple[str, ...]]
     selling_column: ClassVar[str]
-    demand_errors: Floats
+    price_fields: ClassVar[tuple[str, ...]]
     net_load: Floats | None = None
 
     def __init__(self, history: History) -> None:
         self._history = history
+        self.demand_errors: Floats = np.zeros(len(history))
         self.fixed_bills: Floats = np.zeros(len(history))
         self.notes: list[str] = []
 
@@ -51,15 +53,11 @@ class Terms(ABC):
         """These steps as a scenario with one state, in the form that kernels read."""
         keys = {"horizon": len(steps), "step_hours": self._history.step_hours, "battery": battery}
         section = self._section(slice(steps.start, steps.stop), final_price)
-        return tabulate(Scenario.model_validate({**keys, **section}))
+        return tabulate(Scenario.model_validate({**keys, self._history.kind.name: section}))
 
     @abstractmethod
-    def _section(self, steps: slice, final_price: float) -> dict[str, dict[str, object]]:
-        """The scenario's `market` or `site`, under that key."""
-
-    @abstractmethod
-    def prices(self, quotes: Records) -> tuple[Floats, Floats]:
-        """The prices at which energy is bought and sold."""
+    def _section(self, steps: slice, final_price: float) -> dict[str, object]:
+        """The scenario's `market` or `site`."""
 
     @abstractmethod
     def plan_columns(self, quotes: Records) -> dict[str, Floats]:
@@ -89,6 +87,7 @@ class SiteTerms(Terms):
 
     input_columns = ("forward_price", "export_price", "load", "solar")
     selling_column = "export_price"
+    price_fields = ("import_price", "export_price")
 
     def __init__(self, history: History, elasticity: float, timing: Timing) -> None:
         super().__init__(history)
@@ -101,20 +100,15 @@ class SiteTerms(Terms):
             self.notes.append(
                 "Check: a site's trades move no price, so the elasticity is not used."
             )
-        self.demand_errors = np.zeros(len(history))
         self.net_load = (history.table["load"] - history.table["solar"]).to_numpy()
         if "two_way" in history.table:  # The meter bills both flows, and the model only their net.
             spread = history.table["forward_price"] - history.table["export_price"]
             self.fixed_bills = (history.table["two_way"] * spread).to_numpy()
 
-    def _section(self, steps: slice, final_price: float) -> dict[str, dict[str, object]]:
-        table = self._history.table.iloc[steps]
-        by_step = {name: table[name].to_numpy() for name in self.input_columns}
-        by_step["import_price"] = by_step.pop("forward_price")
-        return {"site": {**by_step, "final_price": final_price, **self._history.connection}}
-
-    def prices(self, quotes: Records) -> tuple[Floats, Floats]:
-        return quotes["import_price"], quotes["export_price"]
+    def _section(self, steps: slice, final_price: float) -> dict[str, object]:
+        table = self._history.kind.quantities.iloc[steps]
+        by_step = {name: table[name].to_numpy() for name in (*self.price_fields, "load", "solar")}
+        return {**by_step, "final_price": final_price, **self._history.connection}
 
     def plan_columns(self, quotes: Records) -> dict[str, Floats]:
         return {
@@ -136,6 +130,7 @@ class MarketTerms(Terms):
 
     input_columns = ("forward_price",)
     selling_column = "forward_price"
+    price_fields = ("forward",)
 
     def __init__(
         self, history: History, first: int, battery: Battery, elasticity: float, timing: Timing
@@ -157,7 +152,6 @@ class MarketTerms(Terms):
             self.notes.append(note)
 
         self.demand: Floats = np.zeros(len(record))
-        self.demand_errors = np.zeros(len(record))
         if "forecast_error" in record:
             bias = self._usual(record["forecast_error"])
             self.demand += bias
@@ -191,21 +185,16 @@ class MarketTerms(Terms):
         means = settled.groupby(hours).ewm(halflife=half_life).mean()
         return means.droplevel(0).sort_index().fillna(0.0).to_numpy(dtype=np.float64, copy=True)
 
-    def _section(self, steps: slice, final_price: float) -> dict[str, dict[str, object]]:
+    def _section(self, steps: slice, final_price: float) -> dict[str, object]:
         forward = self._record["forward_price"].to_numpy()[steps]
         return {
-            "market": {
-                "forward_price": np.append(forward, final_price),
-                "surplus_price": forward - self._below[steps],
-                "shortfall_price": forward + self._above[steps],
-                "demand": self.demand[steps],
-                "elasticity": self._elasticity,
-                "forecast_error": self._error_distribution,
-            }
+            "forward_price": np.append(forward, final_price),
+            "surplus_price": forward - self._below[steps],
+            "shortfall_price": forward + self._above[steps],
+            "demand": self.demand[steps],
+            "elasticity": self._elasticity,
+            "forecast_error": self._error_distribution,
         }
-
-    def prices(self, quotes: Records) -> tuple[Floats, Floats]:
-        return quotes["forward"], quotes["forward"]
 
     def plan_columns(self, quotes: Records) -> dict[str, Floats]:
         return {"price": quotes["forward"]}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from baselines import backtest
-from baselines.backtesting.planning.foresight import foresight_discharges
-from baselines.backtesting.settling.ledger import Ledger
+from baselines.backtesting.ledger import Ledger
+from baselines.backtesting.planning.references import foresight_discharges
 from baselines.backtesting.timing import Timing
 from bess_env import join_history
 from bess_env.life import LifeCurve

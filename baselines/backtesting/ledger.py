@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from baselines.backtesting.settling.terms import terms_of
+from baselines.backtesting.terms import terms_of
 from baselines.backtesting.timing import Timing
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.replay import settled_quotes

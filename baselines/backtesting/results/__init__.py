@@ -1,1 +1,0 @@
-"""What `backtest` and `plan` return: tables, figures and files."""
