@@ -10,11 +10,11 @@ from pydantic import Field, model_validator
 
 from baselines.benchmarking.statistics import interquartile_mean, mean, probability_of_improvement
 from baselines.jobs.job import read_document
-from baselines.runs.fields import Finite, Whole, fields_of
+from baselines.runs.fields import Finite, Whole, fields_of, file_text
 from baselines.runs.record import Run
 from baselines.runs.tasks import SuiteTask
 from bess_env.errors import InputError
-from bess_env.files import PathLike, naming, to_json, write_text
+from bess_env.files import PathLike, naming, write_text
 from bess_env.model.records import Floats
 from bess_env.scenarios.validation import Validated
 from bess_env.suite import FAMILIES
@@ -221,7 +221,7 @@ class Benchmark(Validated):
         ]
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        write_text(path, to_json({"format": FORMAT, **self.model_dump()}), overwrite=overwrite)
+        write_text(path, file_text(self, FORMAT), overwrite=overwrite)
 
 
 def _describe_clash(kept: Entry, other: Entry) -> str | None:

@@ -48,6 +48,7 @@ def benchmark(
     """Score agents on the suite's fixed test tasks, beside the reference policies."""
     import baselines
     from baselines.report import benchmark_page as page
+    from baselines.report.writing import benchmark_name_in, write_benchmark_report
 
     sources = sources or []
     parts = [baselines.load_benchmark(text) for text in sources if text.endswith(".json")]
@@ -75,9 +76,8 @@ def benchmark(
     results = parts[0].merge(*parts[1:])
     files = {}
     if results.entries:
-        files = page.write_benchmark_report(
-            results, out, page.free_name(out, results), overwrite=True
-        )
+        stem = benchmark_name_in(out, results)
+        files = write_benchmark_report(results, out, stem, overwrite=True)
     summary = results.summary()
     if as_json:
         paths = {part: str(path) for part, path in files.items()}

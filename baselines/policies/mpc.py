@@ -17,6 +17,8 @@ from bess_env.scenarios import Scenario
 
 LOOKAHEAD_HOURS = 48
 LOOKAHEAD_STEPS = 48
+# This share is far above rounding, and far below any difference in prices that matters.
+_TIE_BREAK = 1e-7
 
 
 class MpcPolicy(DischargePolicy):
@@ -31,8 +33,20 @@ class MpcPolicy(DischargePolicy):
         """The planned cost from the next step on, for each state that this step may be in."""
         if step not in self._plans:
             problem = BatteryProblem(tabulate(mean_future(self._tables.scenario, step)))
-            self._plans[step] = rough_sweep(problem).values[1]
+            self._plans[step] = self._without_ties(rough_sweep(problem).values[1], step)
         return self._plans[step]
+
+    def _without_ties(self, plan: ValueFunction, step: int) -> ValueFunction:
+        """Under flat prices a certain plan may as well trade later as now, and rounding would pick.
+
+        So what stored energy is worth is drawn a hair towards the middle of this step's prices for
+        buying and selling. Of equal plans, that picks the one that trades least with the grid now.
+        """
+        site = self._tables.scenario.site
+        middle = self._tables.prices[step]
+        if site is not None:
+            middle = (middle + site.tables()["export_price"][step]) / 2
+        return plan._replace(prices=plan.prices + _TIE_BREAK * (middle[:, None] - plan.prices))
 
     def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
         quotes = self._tables.quotes[step, states]

@@ -1,6 +1,6 @@
 """The report of a study, and its figures as functions that return a Matplotlib `Figure`."""
 
-from baselines.report.benchmark_page import plot_benchmark, write_benchmark_report
+from baselines.report.benchmark_page import plot_benchmark
 from baselines.report.comparison_figures import (
     plot_effort,
     plot_headline,
@@ -14,7 +14,7 @@ from baselines.report.policy_figures import (
     plot_regret_map,
     plot_virtual_prices,
 )
-from baselines.report.writing import write_report
+from baselines.report.writing import write_benchmark_report, write_report
 
 __all__ = [
     "plot_benchmark",

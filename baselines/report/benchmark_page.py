@@ -1,7 +1,6 @@
-"""A benchmark's report: its tables, its figure and its files."""
+"""A benchmark's report: its tables, its figure and its page."""
 
-from itertools import count, cycle
-from pathlib import Path
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from baselines.benchmarking.results import Benchmark, Summary, load_benchmark
+from baselines.benchmarking.results import Benchmark, Summary
 from baselines.benchmarking.statistics import profile
 from baselines.report.page import embedded, template
-from baselines.report.style import NARROW, literal, new_figure, tidy, to_png
-from baselines.report.wording import DOUBT, NOTHING, short_count, supported_decimals
+from baselines.report.style import NARROW, literal, new_figure, tidy
+from baselines.report.wording import DOUBT, NOTHING, seed_cautions, short_count, supported_decimals
 from bess_env import suite
 from bess_env.errors import InputError
-from bess_env.files import PathLike, atomic_path, check_writable, write_text
 
-_SUFFIXES = {"report": "html", "figure": "png", "results": "json"}
-_ENOUGH_SEEDS = 3
 _MOST_DECIMALS = 4
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _GREY = 7  # Its place among the colours of tab10.
@@ -46,6 +42,11 @@ def shown_name(row: Summary) -> str:
     return " ".join([row["agent"], *(mark for mark, applies in marks.items() if applies)])
 
 
+def _is_one_seed(row: Summary) -> bool:
+    """Whether its interval leaves out how trainings vary. References are not trained."""
+    return row["kind"] != "reference" and len(row["seeds"]) == 1
+
+
 def _ranked(summary: list[Summary]) -> list[Summary]:
     """Agents and references in one order, so that a rule which beats an agent stands above it."""
     return sorted(summary, key=lambda row: (-row["mean"], -row["worst_family"]))
@@ -68,7 +69,7 @@ def _overview_row(row: Summary) -> list[str]:
     return [
         shown_name(row),
         show(row["mean"]),
-        f"±{show(margin)}",
+        f"±{show(margin)}" + " (tasks only)" * _is_one_seed(row),
         f"{show(row['worst_family'])} {row['worst_family_name']}",
         show(row["score"]),
         show(row["mean_skill"]),
@@ -90,17 +91,7 @@ def cautions(summary: list[Summary]) -> list[str]:
     """What must be read with the main table."""
     notes = [f"{DOUBT} {row['agent']}: {text}" for row in summary for text in row["warnings"]]
     seeds = {row["agent"]: len(row["seeds"]) for row in summary if row["kind"] != "reference"}
-    if lone := [agent for agent, count in seeds.items() if count == 1]:
-        notes.append(
-            f"Fewer than {_ENOUGH_SEEDS} seeds for {'; '.join(lone)}: with one, the interval is "
-            "over tasks alone. It holds for this very agent, and another training may end far "
-            "outside it."
-        )
-    if few := [agent for agent, count in seeds.items() if 1 < count < _ENOUGH_SEEDS]:
-        notes.append(
-            f"Fewer than {_ENOUGH_SEEDS} seeds for {'; '.join(few)}: so few say little of how "
-            "trainings vary, which makes the interval wide."
-        )
+    notes += seed_cautions(seeds, "tasks")
     if any(row["train_mean"] is not None for row in summary):
         notes.append(_TRAIN_CAUTION)
     return notes
@@ -163,29 +154,24 @@ def _draw_means(
     axes.text(1.02, -1, "mean, worst family", transform=axes.get_yaxis_transform(), size=9)
     for label, marker in _MARKERS.items():  # These only fill the legend.
         axes.plot([], [], marker, color="0.2", label=label)
-    names = [literal(row["agent"], 30) + "*" * row["knows_step_cost"] for row in summary]
+    names = [
+        literal(row["agent"], 30) + "*" * row["knows_step_cost"] + "†" * _is_one_seed(row)
+        for row in summary
+    ]
     axes.set_yticks(range(len(summary)), names)
     axes.set_ylim(len(summary) - 0.5, -0.5)
-    footnote = "\n* knows the step's cost" * any(row["knows_step_cost"] for row in summary)
-    axes.set_xlabel(f"score on test tasks{footnote}")
+    lines = ["score on test tasks"]
+    if any(row["knows_step_cost"] for row in summary):
+        lines.append("* knows the step's cost")
+    if any(map(_is_one_seed, summary)):
+        lines.append("† one seed: the interval omits how trainings vary")
+    axes.set_xlabel("\n".join(lines))
 
 
-def write_benchmark_report(
-    results: Benchmark, out: PathLike, name: str = "benchmark", *, overwrite: bool = False
-) -> dict[str, Path]:
-    """Write `NAME-report.html`, with its figure and the results' JSON beside it."""
-    if not isinstance(results, Benchmark) or not results.entries:
-        raise InputError("results: must be a Benchmark with at least one entry.")
-    paths = _paths(out, name)
+def render_benchmark_page(results: Benchmark, picture: bytes) -> str:
     summary = results.summary()
-    for path in paths.values():
-        check_writable(path, overwrite=overwrite)
-    results.save(paths["results"], overwrite=overwrite)
-    picture = to_png(plot_benchmark(results), dpi=130)
-    with atomic_path(paths["figure"], overwrite=overwrite) as scratch:
-        scratch.write_bytes(picture)
     versions = sorted({pair for entry in results.entries for pair in entry.versions.items()})
-    page = template("benchmark.html.jinja").render(
+    return template("benchmark.html.jinja").render(
         results=results,
         overview=overview(summary),
         by_family=by_family(summary),
@@ -196,8 +182,6 @@ def write_benchmark_report(
         questions={family: suite.describe(family) for family in suite.FAMILIES},
         versions=", ".join(" ".join(pair) for pair in versions),
     )
-    write_text(paths["report"], page, overwrite=overwrite)
-    return paths
 
 
 def _improvements(results: Benchmark) -> list[list[str]]:
@@ -208,20 +192,3 @@ def _improvements(results: Benchmark) -> list[list[str]]:
         cells.setdefault(pair["agent"], {})[pair["over"]] = text
     rows = [[agent, *(row.get(name, NOTHING) for name in names)] for agent, row in cells.items()]
     return [["beats", *names], *rows]
-
-
-def free_name(out: PathLike, results: Benchmark) -> str:
-    """A name in `out` that is not taken, or whose results these hold in full."""
-
-    def is_free(name: str) -> bool:
-        paths = _paths(out, name)
-        try:
-            return all(each in results.entries for each in load_benchmark(paths["results"]).entries)
-        except InputError:
-            return not any(path.exists() for path in paths.values())
-
-    return next(filter(is_free, ("benchmark" + f"-{n}" * (n > 1) for n in count(1))))
-
-
-def _paths(out: PathLike, name: str) -> dict[str, Path]:
-    return {part: Path(out, f"{name}-{part}.{suffix}") for part, suffix in _SUFFIXES.items()}

@@ -20,6 +20,7 @@ from matplotlib.ticker import (
 from baselines.report.style import NARROW, OPTIMAL, colour_of, literal, new_figure, tidy
 from baselines.report.wording import (
     cells,
+    has_seeds,
     in_table_order,
     money_of,
     policy_name,
@@ -42,7 +43,7 @@ _DASHES = {"full": "--", "discharge": ":"}
 
 
 def plot_scores(runs: Runs, scenario: str | None = None) -> Figure:
-    """Mean scores with 95% intervals, and a dot for each seed."""
+    """Mean scores with 95% intervals, and a dot for each seed. A lone seed shows no interval."""
     panels, every = _select(runs, scenario)
     figure = _sized(panels, _bars_height(panels))
     _draw_bars(figure, panels, lambda axes, panel, rows: _scores(axes, panel, rows, every))
@@ -188,7 +189,8 @@ def _scores(axes: Axes, panel: list[Run], names: list[str], every: list[Run]) ->
             axes.barh(place, mean, 0.7, facecolor="white", edgecolor="0.55", hatch="////")
         else:
             axes.barh(place, mean, 0.7, color=colour_of(first, every, first.action_mode in _DASHES))
-        if row[f"{name}_low"] is not None:
+        # One seed's interval leaves out how trainings vary, so it would mislead beside the others.
+        if row[f"{name}_low"] is not None and (len(group) > 1 or not has_seeds(first)):
             axes.hlines(place, row[f"{name}_low"], row[f"{name}_high"], OPTIMAL, linewidth=1)
         if scored and mean < _LOWEST_SCORE:
             axes.plot(_LOWEST_SCORE, place, "<", color=OPTIMAL, markersize=5, clip_on=False)

@@ -73,7 +73,7 @@ def cells(group: list[Run], money: Money) -> dict[str, str]:
     shown = {
         "policy": policy_name(first),
         "doubt": DOUBT if row["warnings"] else "",
-        "seeds": str(row["seeds"]) if _has_seeds(first) else NOTHING,
+        "seeds": str(row["seeds"]) if has_seeds(first) else NOTHING,
         "steps": short_count(row["steps"]) if row["steps"] else NOTHING,
         **{f"to_{score}": _milestone(row, score) for score in MILESTONES},
         "cycles": _number(row["cycles"], 1),
@@ -89,6 +89,8 @@ def cells(group: list[Run], money: Money) -> dict[str, str]:
         shown[name] = _number(row[name], decimals, factor)
         visible = half is not None and round(half, decimals) > 0
         shown[f"{name}_interval"] = f"±{_number(half, decimals)}" if visible else ""
+    if shown["score_interval"] and has_seeds(first) and len(group) == 1:
+        shown["score_interval"] += " (episodes only)"
     shown["wrong_b"] = _number(row["discharge_regret"], decimals, money.factor)
     shown["wrong_recourse"] = _number(row["margin_regret"], decimals, money.factor)
     return shown
@@ -101,23 +103,31 @@ def supported_decimals(error: float) -> int:
 
 def cautions(runs: list[Run]) -> list[str]:
     """What must be read with one scenario's table."""
-    counts = {
-        len(group) for group in grouped(runs) if _has_seeds(group[0]) and len(group) < _ENOUGH_SEEDS
-    }
+    # Of a policy on several scenarios, the fewest seeds count.
+    groups = sorted(grouped(runs), key=len, reverse=True)
+    seeds = {policy_name(group[0]): len(group) for group in groups if has_seeds(group[0])}
+    doubts = [f"{DOUBT} {policy_name(run)}: {text}" for run in runs for text in run.warnings]
+    return seed_cautions(seeds, "episodes") + list(dict.fromkeys(doubts))
+
+
+def seed_cautions(seeds: dict[str, int], sampled: str) -> list[str]:
+    """For agents with too few `seeds`. `sampled` is what else their intervals are over."""
     notes = []
-    if counts:
-        lone = (
-            " A lone seed's interval is over episodes, and leaves that out." if 1 in counts else ""
-        )
+    if lone := [agent for agent, count in seeds.items() if count == 1]:
         notes.append(
-            f"Too few seeds to rank the agents: some have only {min(counts)}, and another training "
-            f"can end far from these.{lone} Run a study with {_ENOUGH_SEEDS} seeds or more."
+            f"Fewer than {_ENOUGH_SEEDS} seeds for {'; '.join(lone)}: with one, the interval is "
+            f"over {sampled} alone. It holds for this very agent, and another training may end far "
+            "outside it, so it cannot rank methods."
         )
-    notes += [f"{DOUBT} {policy_name(run)}: {text}" for run in runs for text in run.warnings]
-    return list(dict.fromkeys(notes))
+    if few := [agent for agent, count in seeds.items() if 1 < count < _ENOUGH_SEEDS]:
+        notes.append(
+            f"Fewer than {_ENOUGH_SEEDS} seeds for {'; '.join(few)}: so few say little of how "
+            "trainings vary, which makes the interval wide."
+        )
+    return notes
 
 
-def _has_seeds(run: Run) -> bool:
+def has_seeds(run: Run) -> bool:
     return bool(run.curve) or run.kind in ("trained", "saved")
 
 

@@ -1,11 +1,11 @@
-"""The types of the numbers in files of results, which refuse what damage has put there."""
+"""What files of results share: a format, and types that refuse what damage has put there."""
 
 import math
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BaseModel, BeforeValidator, Field
 
-from bess_env.files import check_format
+from bess_env.files import check_format, to_json
 
 # The limits are far beyond any real figure, and keep a damaged file's from overflowing.
 Finite = Annotated[float, Field(allow_inf_nan=False, ge=-1e100, le=1e100)]
@@ -22,6 +22,10 @@ def _none_unless_finite(value: object) -> object:
 # JSON has no NaN or infinity, so None stands for the error of one episode or an endless life.
 FiniteOrNone = Annotated[Finite | None, BeforeValidator(_none_unless_finite)]
 NonNegativeOrNone = Annotated[NonNegative | None, BeforeValidator(_none_unless_finite)]
+
+
+def file_text(results: BaseModel, version: int) -> str:
+    return to_json({"format": version, **results.model_dump()})
 
 
 def fields_of(document: dict[str, Any], supported: int) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from baselines.runs.fields import fields_of
 from baselines.runs.intervals import margin_of_mean, student_margin
 from baselines.runs.record import FORMAT, Run
 from bess_env.errors import InputError, require_choice
-from bess_env.files import PathLike, naming, to_json, write_text
+from bess_env.files import PathLike, naming
 from bess_env.scenarios.validation import Validated
 
 MILESTONES = (0.9, 0.99)
@@ -169,10 +169,6 @@ def _mean(values: list[Any]) -> float | None:
 def _median(values: list[Any]) -> Any:
     """The upper median, where None stands for never."""
     return sorted(values, key=lambda value: math.inf if value is None else value)[len(values) // 2]
-
-
-def save_results(results: Results, path: PathLike, *, overwrite: bool = False) -> None:
-    write_text(path, to_json({"format": FORMAT, **results.model_dump()}), overwrite=overwrite)
 
 
 def load_results(path: PathLike) -> Results:

@@ -147,11 +147,13 @@ def test_an_agent_that_wrecks_two_families_does_not_lead(run_bess):
     for shown in (text, page):
         assert shown.index("steady") < shown.index("rival") < shown.index("wrecker")
         assert "-1.00 memory" in shown
+        assert shown.count("(tasks only)") == 2
     for shown in (text, page, " ".join(answer["notes"])):
         assert "training never drew" in shown
         assert "over tasks alone" in shown
     means = report.plot_benchmark(baselines.load_benchmark("three.json")).axes[0]
-    assert [label.get_text() for label in means.get_yticklabels()] == ["steady", "rival", "wrecker"]
+    names = [label.get_text() for label in means.get_yticklabels()]
+    assert names == ["steady†", "rival", "wrecker†"] and "† one seed" in means.get_xlabel()
     assert [line.get_xdata()[0] for line in means.lines[6:9]] == approx([5.5 / 9, -1, 1])
 
 

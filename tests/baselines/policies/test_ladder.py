@@ -37,6 +37,16 @@ def test_mpc_is_optimal_where_prices_are_known():
     assert score("mpc", known) == pytest.approx(1, abs=1e-3)
 
 
+def test_mpc_breaks_ties_by_trading_least_and_not_by_rounding():
+    # At one price all day the battery can cover any hours of the load, and store any of the sun.
+    for price in 100 * (1 + 1e-13 * np.arange(6)):
+        flat = day(import_price=price, export_price=price / 3, load=1, solar=[2] * 9 + [0] * 15)
+        policy = reference_policy("mpc", flat)
+        state = np.array([0])
+        assert policy._decide(1, state, np.array([1.0]))[0] == pytest.approx([-1], abs=1e-6)
+        assert policy._decide(10, state, np.array([3.0]))[0] == pytest.approx([1], abs=1e-6)
+
+
 def test_mpc_plans_on_conditional_means():
     scenario = load_scenario("default")
     market = scenario.market

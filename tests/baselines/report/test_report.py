@@ -128,6 +128,9 @@ def test_only_the_digits_that_the_error_supports_are_shown(results, scores, show
 def test_few_seeds_and_doubts_stand_beside_the_table(results):
     two, doubted = results.runs[:2], results.runs[0].replace(seed=2, warnings=["Wrapped."])
     [few] = cautions(two)
-    assert few.startswith("Too few seeds")
+    assert few.startswith("Fewer than 3 seeds for ppo, full action")
+    assert "over episodes alone" in cautions(two[:1])[0]
+    assert cells(two[:1], money_of(two))["score_interval"].endswith("(episodes only)")
+    assert not report.plot_scores(two[:1]).axes[0].collections, "one seed gets no error bar"
     assert cautions([*two, doubted]) == ["(!) ppo, full action: Wrapped."]
     assert [cells(runs, money_of(runs))["doubt"] for runs in (two, [*two, doubted])] == ["", "(!)"]
