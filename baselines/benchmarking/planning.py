@@ -140,7 +140,6 @@ def _training(train: Any, name: str, mode: ActionMode, steps: int | None) -> Age
     if isinstance(train, str) and not IMPORTABLE.fullmatch(train):
         if train not in ALGORITHMS:
             raise InputError(f"train: {train!r} is no module:name. {suggest(train, ALGORITHMS)}")
-        require_extra("rl")
         changes = {} if steps is None else {"steps": steps}
         settings = tuned_settings(train, mode, changes, suite=True)
         return OurAlgorithm(name=name, source=train, action_mode=mode, settings=settings)
@@ -164,8 +163,8 @@ def _policy(policy: Any, name: str, env: object, files: list[str] | None) -> Age
         hint = "The reference policies are always included." if policy in POLICY_NAMES else ""
         hint = f"To train it, give --train {policy}." if policy in ALGORITHMS else hint
         raise InputError(f"{str(policy)!r} is no file or module:name. {hint}".strip())
-    require_extra("rl")
     if not isinstance(env, str | None):  # This environment cannot be sent, so the agent stays too.
+        require_extra("rl")
         return OwnPolicy(name=name, source=load_agent_for(saved, None, wrapped=True), env=env)
     with_agent = _own_code([env], files).adding(SAVED_AGENT, read_file(saved))
     return SavedAgent(name=name, env=env, files=with_agent)

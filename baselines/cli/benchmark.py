@@ -66,8 +66,10 @@ def benchmark(
     if agents and parts:  # Refuse results that will not merge before the work, and not after.
         for part in parts:
             part.merge(baselines.Benchmark(tasks=tasks, episodes=episodes, entries=[]))
+    if not agents and not parts:
+        agents = [{}]  # The reference policies are scored alone.
     with resumable():
-        for agent in agents or [{}] * (not parts):
+        for agent in agents:
             parts.append(
                 baselines.benchmark(
                     **agent, **shared, out=out, workers=workers, scheduler=scheduler

@@ -11,8 +11,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from baselines.battery.solution import cached_solution
 from baselines.jobs.job import JobFiles
 from baselines.policies import lookup
@@ -24,9 +22,6 @@ from baselines.scoring.evaluation import evaluate_on
 from baselines.scoring.foresight import perfect_foresight
 from baselines.scoring.policy import Policy, PolicyLike
 from baselines.scoring.rollout import episode_keys
-from baselines.scoring.score import Score, summarise
-from baselines.scoring.skill import with_skill
-from baselines.scoring.timetable import best_timetable
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
@@ -232,25 +227,12 @@ class Reference(AgentSpec):
 
     def prepare(self, episodes: int) -> Prepared:
         def score(task: Task) -> Scored:
-            # A study splits each gap by its cause, which only sampled episodes can tell.
-            if self.source == "timetable" and isinstance(task, SuiteTask):
-                return Scored(_exact_timetable_score(task.scenario), self.env_mode)
+            if isinstance(task, SuiteTask):
+                return Scored(task.score_reference(self.source, episodes), self.env_mode)
             policy = reference_policy(self.source, task.scenario)
             return task.score(policy, None, self.env_mode, episodes)
 
         return Prepared(score)
-
-
-def _exact_timetable_score(scenario: Scenario) -> Score:
-    """The timetable's score from its expected cost.
-
-    Many timetables tie for the least expected cost, and rounding picks one. They differ on a sample
-    of episodes, so a sampled score would change with any change to the solver.
-    """
-    solution = cached_solution(scenario)
-    cost = np.array([best_timetable(solution.tables).cost])
-    score = summarise(cost - solution.cost, cost, solution.cost, solution.idle_cost)
-    return with_skill(score, solution)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

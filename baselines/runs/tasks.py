@@ -4,16 +4,23 @@ import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.solution import cached_solution
+from baselines.policies.ladder import PolicyName, reference_policy
 from baselines.runs.diagnosis import Diagnosis, diagnose
+from baselines.scoring.battery_optimum import BatteryOptimum
 from baselines.scoring.evaluation import evaluate, score_policy
 from baselines.scoring.origin import action_mode_of
 from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import bare_simulator, env_simulator
-from baselines.scoring.rollout import episode_keys
-from baselines.scoring.score import Score
+from baselines.scoring.rollout import episode_keys, roll_out
+from baselines.scoring.score import Score, summarise
+from baselines.scoring.scorer import regret
 from baselines.scoring.simulators import BatterySimulator
+from baselines.scoring.skill import with_skill
+from baselines.scoring.timetable import best_timetable
 from baselines.scoring.wrappers import base_envs, local_copy
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
@@ -92,6 +99,25 @@ class SuiteTask:
         solution = cached_solution(simulator.tables.scenario)
         keys = episode_keys("scoring", self.seed, episodes)
         return Scored(score_policy(policy, simulator, solution, keys), simulator.action_mode)
+
+    def score_reference(self, name: PolicyName, episodes: int) -> Score:
+        """A reference policy cannot see ahead, so it is spared the work of a paired score."""
+        scenario = self.scenario
+        solution = cached_solution(scenario)
+        if name == "timetable":
+            # Many timetables tie for the least expected cost, and rounding picks one. They differ
+            # on a sample of episodes, so the expected cost is scored instead.
+            costs = np.array([best_timetable(solution.tables).cost])
+            regrets = costs - solution.cost
+        else:
+            policy = reference_policy(name, scenario)
+            simulator = bare_simulator(policy, solution.tables, "virtual_price")
+            keys = episode_keys("scoring", self.seed, episodes)
+            regrets, costs = np.zeros((2, episodes))
+            for rows, transition in roll_out(policy, simulator, keys):
+                regrets[rows] += regret(BatteryOptimum(solution), transition)
+                costs[rows] += transition.info["cost"]
+        return with_skill(summarise(regrets, costs, solution.cost, solution.idle_cost), solution)
 
 
 Task = ScenarioTask | SuiteTask
