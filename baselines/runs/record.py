@@ -31,7 +31,7 @@ Kind = Literal["trained", "saved", "policy", "reference", "bound"]
 
 
 class _Figures(Validated):
-    """The figures of a `Score` or an `Evaluation` that tables read."""
+    """The figures of a `Score` or an `Evaluation` that tables rely on. Any other is a number."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, FiniteOrNone]
@@ -46,13 +46,10 @@ class _Figures(Validated):
     idle_cost: Finite
     episodes: Counted
     note: str
-    paired_score: FiniteOrNone = None
     paired_score_error: NonNegativeOrNone = None
     skill: FiniteOrNone = None
     skill_error: NonNegativeOrNone = None
     timetable_cost: FiniteOrNone = None
-    discharge_regret: FiniteOrNone = None
-    margin_regret: FiniteOrNone = None
     cycles: NonNegativeOrNone = None
     life_years: NonNegativeOrNone = None
 
