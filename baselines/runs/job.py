@@ -86,8 +86,13 @@ class RunJob(Job[list[Run]]):
     def in_brief(self, record: list[Run]) -> str:
         first = record[0]
         if len(record) > 1:
-            mean = fmean(run.result["score"] for run in record)
-            figure = f"mean score {mean:.4f} on {len(self.tasks):,} tasks"
+            # The agents take turns on each task.
+            count = len(self.agents)
+            means = (fmean(run.result["score"] for run in record[i::count]) for i in range(count))
+            shown = (
+                f"{agent.name} {mean:.3f}" for agent, mean in zip(self.agents, means, strict=True)
+            )
+            figure = f"mean score of {', '.join(shown)}"
         elif first.result["score"] is None:
             figure = f"gap {first.result['gap']:.4g} ({first.cpu_seconds:.0f} CPU s)"
         else:

@@ -51,8 +51,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
 
     local = run_study(path, tmp_path / "local", workers=1)
     assert len(remote.runs) == 2
-    assert [run.replace(cpu_seconds=0) for run in remote.runs] == [
-        run.replace(cpu_seconds=0) for run in local.runs
+    untimed = {"cpu_seconds": 0, "training_seconds": 0}
+    assert [run.replace(**untimed) for run in remote.runs] == [
+        run.replace(**untimed) for run in local.runs
     ]
 
 
