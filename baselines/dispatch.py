@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from bess_env.life import LifeCurveSource
     from bess_env.scenarios import ScenarioSource
 
+_OTHER_PROBLEM = "solution: it solves another problem. Pass that problem, or solve this one."
+
 
 @overload
 def solve(
@@ -113,27 +115,21 @@ def evaluate(
         life_curve: The cycle life of a battery. By default the illustrative curve is used.
     """
     from baselines.battery.solution import Solution
+    from baselines.scoring.evaluation import evaluate_battery
 
-    if isinstance(scenario, ResourceProblem):
-        from baselines.resources.evaluation import evaluate_resource
-
-        if env is not None:
-            raise InputError("env: only a battery's environment can be scored; leave it out.")
-        if life_curve is not None:
-            raise InputError("life_curve: only a battery's scenario has a life; leave it out.")
-        if not isinstance(solution, Solution):
-            return evaluate_resource(policy, scenario, action_mode, episodes, seed, solution)
-    elif solution is None or isinstance(solution, Solution):
-        from baselines.scoring.evaluation import evaluate as evaluate_battery
-
+    if not isinstance(scenario, ResourceProblem):
+        if not isinstance(solution, Solution | None):
+            raise InputError(_OTHER_PROBLEM)
         return evaluate_battery(
-            policy,
-            scenario,
-            action_mode,
-            episodes,
-            seed,
-            env=env,
-            solution=solution,
-            life_curve=life_curve,
+            policy, scenario, action_mode, episodes, seed, env, solution, life_curve
         )
-    raise InputError("solution: it solves another problem. Pass that problem, or solve this one.")
+
+    from baselines.resources.evaluation import evaluate_resource
+
+    if isinstance(solution, Solution):
+        raise InputError(_OTHER_PROBLEM)
+    if env is not None:
+        raise InputError("env: only a battery's environment can be scored; leave it out.")
+    if life_curve is not None:
+        raise InputError("life_curve: only a battery's scenario has a life; leave it out.")
+    return evaluate_resource(policy, scenario, action_mode, episodes, seed, solution)

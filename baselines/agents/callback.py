@@ -2,18 +2,22 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines.battery.solution import Solution, cached_solution
 from baselines.scoring.evaluation import evaluate_on, score_policy
 from baselines.scoring.origin import action_mode_of, bundled_name, describe_env
-from baselines.scoring.preparation import env_simulator, on_scenario
+from baselines.scoring.preparation import env_simulator
 from baselines.scoring.rollout import episode_keys
 from baselines.scoring.score import Score, warn_if_scores_disagree
-from baselines.scoring.wrappers import Env
+from baselines.scoring.wrappers import Env, local_copy
+from bess_env.envs.hooks import Hooks
+from bess_env.envs.single import BatteryStorageEnv
+from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import InputError, require_count
-from bess_env.scenarios import ScenarioSource, load_scenario
+from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 
 _FIGURES = ("score", "skill", "gap")
 
@@ -91,7 +95,7 @@ class ScoreCallback(BaseCallback):
         env = self._env
         scenario = solution.scenario
         if scenario not in self._own_scenarios:
-            env = on_scenario(env, scenario)
+            env = _on_scenario(env, scenario)
         simulator = env_simulator(self.model, env, scenario)
         score = score_policy(self.model, simulator, solution, self._keys)
         warn_if_scores_disagree([score])
@@ -106,3 +110,16 @@ class ScoreCallback(BaseCallback):
 def _mean(values: list[float | None]) -> float | None:
     given = [value for value in values if value is not None]
     return float(np.mean(given)) if given else None
+
+
+def _on_scenario(env: Env, scenario: Scenario) -> Env:
+    """A copy of the environment whose wrappers lie around another scenario."""
+
+    def replace(part: Any) -> Any:
+        if not isinstance(part, Hooks) or getattr(part, "scenario", None) == scenario:
+            return part
+        if isinstance(part, gym.vector.VectorEnv):
+            return BatteryStorageVectorEnv(part.num_envs, scenario, part.action_mode)
+        return BatteryStorageEnv(scenario, part.action_mode)
+
+    return local_copy(env, replace)

@@ -10,11 +10,10 @@ from pydantic import Field, model_validator
 
 from baselines.battery.solution import Solution
 from baselines.runs.fields import Counted, Finite, FiniteOrNone, Whole
-from baselines.scoring.acting import Actor
 from baselines.scoring.optimum import Transition
 from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import bare_simulator, env_simulator
-from baselines.scoring.rollout import episode_keys, play
+from baselines.scoring.rollout import Actor, episode_keys, play
 from baselines.scoring.simulators import BatterySimulator
 from bess_env.envs.conversion import ACTION_SIZES, ActionConverter, ActionMode
 from bess_env.envs.observations import CHARGE, Observations, feature_table

@@ -11,7 +11,7 @@ from baselines.battery.solution import cached_solution
 from baselines.policies.ladder import PolicyName, reference_policy
 from baselines.runs.diagnosis import Diagnosis, diagnose
 from baselines.scoring.battery_optimum import BatteryOptimum
-from baselines.scoring.evaluation import evaluate, score_policy
+from baselines.scoring.evaluation import evaluate_battery, score_policy
 from baselines.scoring.origin import action_mode_of
 from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import bare_simulator, env_simulator
@@ -19,8 +19,7 @@ from baselines.scoring.rollout import episode_keys, roll_out
 from baselines.scoring.score import Score, summarise
 from baselines.scoring.scorer import regret
 from baselines.scoring.simulators import BatterySimulator
-from baselines.scoring.skill import with_skill
-from baselines.scoring.timetable import best_timetable
+from baselines.scoring.timetable import best_timetable, with_skill
 from baselines.scoring.wrappers import base_envs, local_copy
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
@@ -62,7 +61,7 @@ class ScenarioTask:
         if mode is None and env is not None:
             mode = env_simulator(policy, env, self.scenario).action_mode
         mode = mode or action_mode_of(policy)
-        score = evaluate(policy, self.scenario, mode, episodes, env=env)
+        score = evaluate_battery(policy, self.scenario, mode, episodes, env=env)
         solution = cached_solution(self.scenario)
         diagnosis = diagnose(policy, solution, mode, score.regret_map, env)
         return Scored(score, mode, diagnosis)

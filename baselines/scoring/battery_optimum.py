@@ -1,16 +1,19 @@
 """A battery's `Solution` as the scorer's `Optimum`."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.solution import Solution
 from baselines.scoring.optimum import Rollout, State, Transition
 from baselines.scoring.rollout import roll_out
 from baselines.scoring.simulators import BareSimulator
 from bess_env.compiled import scalar_kernel
-from bess_env.envs.conversion import ActionMode
+from bess_env.envs.conversion import ActionMode, Actions
 from bess_env.envs.episodes import ScenarioEpisodes
+from bess_env.envs.observations import Observations
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.step import expected_trading_cost, least_cost
 
@@ -36,9 +39,10 @@ class BatteryOptimum:
 
     def action_value(self, transition: Transition) -> Floats:
         before, info, after = transition
-        trading, _ = self._trading_costs(transition)
+        if after.step == self.solution.scenario.horizon:  # Its cost includes the final sale.
+            return info["expected_cost"]
         future = self.solution.continuation(before.step, before.exogenous, after.level)
-        return np.asarray(trading + info["deep_discharge_cost"] + future)
+        return np.asarray(info["expected_cost"] + future)
 
     def probabilities(self, state: State) -> Floats:
         return np.asarray(self.solution.scenario.transitions[state.step, state.exogenous])
@@ -55,36 +59,38 @@ class BatteryOptimum:
 
     def play(self, keys: Integers) -> Rollout:
         simulator = BareSimulator(ScenarioEpisodes(self.solution.tables), self.action_mode)
-        return roll_out(self.solution.policy(self.action_mode), simulator, keys)
+        return roll_out(_OncePerSituation(self.solution.policy(self.action_mode)), simulator, keys)
 
-    def recourse_regret(self, transition: Transition) -> Floats:
-        """The part of a step's regret that is due to the margin or the curtailment."""
-        taken, least = self._trading_costs(transition)
-        return taken - least
-
-    def _trading_costs(self, transition: Transition) -> tuple[Floats, Floats]:
-        """The expected cost of the decision taken, and the least that its discharge allows."""
+    def recourse_regret(self, transition: Transition) -> float:
+        """The part of a step's regret that is due to the margin or the curtailment, summed over
+        the episodes: the decision's expected cost less the least that its discharge allows."""
+        before, info, _ = transition
         tables = self.solution.tables
-        quotes = tables.quotes[transition.before.step, transition.before.exogenous]
-        recourses = transition.info[tables.kind.recourse].copy()
-        discharges = transition.info["discharge"].copy()
-        taken, least = np.empty((2, len(quotes)))
-        _fill_trading_costs(tables.model, tables.knots, quotes, recourses, discharges, taken, least)
-        return taken, least
+        quotes = tables.quotes[before.step, before.exogenous]
+        recourses = info[tables.kind.recourse].copy()
+        discharges = info["discharge"].copy()
+        return _recourse_regret(tables.model, tables.knots, quotes, recourses, discharges)
+
+
+class _OncePerSituation(NamedTuple):
+    """The optimum's search is the dearest part of scoring, and many episodes coincide."""
+
+    policy: DischargePolicy
+    batched: bool = True
+
+    def predict(self, observations: Observations) -> Actions:
+        as_bytes = observations.view(f"V{observations[0].nbytes}").ravel()
+        _, distinct, rows = np.unique(as_bytes, return_index=True, return_inverse=True)
+        return self.policy.predict(observations[distinct])[0][rows]
 
 
 @scalar_kernel
-def _fill_trading_costs(
-    models: Records,
-    knots: Floats,
-    quotes: Records,
-    recourses: Floats,
-    discharges: Floats,
-    taken: Floats,
-    least: Floats,
-) -> None:
+def _recourse_regret(
+    models: Records, knots: Floats, quotes: Records, recourses: Floats, discharges: Floats
+) -> float:
     model = models[0]
+    total = 0.0
     for row in range(len(quotes)):
-        quote = quotes[row]
-        taken[row] = expected_trading_cost(model, knots, quote, recourses[row], discharges[row])
-        least[row] = least_cost(model, knots, quote, discharges[row])
+        taken = expected_trading_cost(model, knots, quotes[row], recourses[row], discharges[row])
+        total += taken - least_cost(model, knots, quotes[row], discharges[row])
+    return total

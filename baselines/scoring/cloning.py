@@ -76,23 +76,11 @@ class Snapshot(Generic[Original]):
         return clone
 
 
-class EnvPickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Takes an environment attribute by attribute. Some wrappers, such as `VecNormalize`, would
-    otherwise leave out what they wrap."""
-
-    def reducer_override(self, part: Any) -> Any:
-        if not isinstance(part, environment_classes()):
-            return super().reducer_override(part)
-        # Stable-Baselines3 keeps a listing of the class, which `_set_state` makes again.
-        state = {name: value for name, value in vars(part).items() if name != "class_attributes"}
-        return _new, (type(part),), state, None, None, _set_state
-
-
 class _Unpicklable(NamedTuple):
     part: object
 
 
-class _SharingPickler(EnvPickler):
+class _SharingPickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(
         self, file: io.BytesIO, share_generators: bool, replace: Callable[[Any], Any]
     ) -> None:
@@ -120,6 +108,11 @@ class _SharingPickler(EnvPickler):
     def reducer_override(self, part: Any) -> Any:
         if (other := self._replace(part)) is not part:
             return identity, (other,)
+        if isinstance(part, environment_classes()):
+            # It is taken attribute by attribute, since some wrappers, such as `VecNormalize`, would
+            # leave out what they wrap. `_set_state` makes their listing of the class again.
+            state = {name: each for name, each in vars(part).items() if name != "class_attributes"}
+            return _new, (type(part),), state, None, None, _set_state
         if isinstance(part, torch_modules()):
             self.modules.append(part)
         reduced = super().reducer_override(part)

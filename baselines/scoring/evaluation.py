@@ -14,7 +14,7 @@ from baselines.scoring.rollout import episode_keys, roll_out
 from baselines.scoring.score import Score, warn_if_scores_disagree
 from baselines.scoring.scorer import Observer, score_rollout
 from baselines.scoring.simulators import BatterySimulator
-from baselines.scoring.skill import with_skill
+from baselines.scoring.timetable import with_skill
 from baselines.scoring.wrappers import Env, is_env
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice
@@ -45,13 +45,12 @@ class Evaluation(Score):
     regret_map: Floats = field(repr=False)
 
 
-def evaluate(
+def evaluate_battery(
     policy: PolicyLike,
     scenario: ScenarioSource | None = None,
     action_mode: ActionMode | None = None,
     episodes: int = 1000,
     seed: int = 0,
-    *,
     env: Env | None = None,
     solution: Solution | None = None,
     life_curve: LifeCurveSource = None,
@@ -99,9 +98,9 @@ def score_policy(
 
     The caller passes the result to `warn_if_scores_disagree`, with any others of the same policy.
     """
-    rollout = roll_out(policy, simulator, keys)
     optimum = BatteryOptimum(solution, simulator.action_mode)
-    return with_skill(score_rollout(rollout, optimum, keys, observer), solution)
+    score = score_rollout(roll_out(policy, simulator, keys), optimum, keys, observer)
+    return with_skill(score, solution)
 
 
 def evaluate_on(
@@ -132,7 +131,7 @@ class _Breakdown:
 
     def add(self, rows: slice, transition: Transition, regrets: Floats) -> None:
         before, after = transition.before, transition.after
-        self._margin_regret += float(self._optimum.recourse_regret(transition).sum())
+        self._margin_regret += self._optimum.recourse_regret(transition)
         bins = (before.level / self._scenario.battery.capacity * CHARGE_BINS).astype(int)
         bins = bins.clip(max=CHARGE_BINS - 1)
         self._visited[before.step, bins] = True

@@ -7,7 +7,7 @@ from baselines.battery.solution import cached_solution
 from baselines.scoring.battery_optimum import BatteryOptimum
 from baselines.scoring.rollout import episode_keys
 from baselines.scoring.score import Score, summarise
-from baselines.scoring.skill import with_skill
+from baselines.scoring.timetable import with_skill
 from baselines.solver.refinement import rough_sweep
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario

@@ -21,6 +21,11 @@ from bess_env.scenarios import Scenario, bundled_scenarios, load_scenario
 # A loaded agent carries its Origin under this name.
 ORIGIN = "bess_env_origin"
 
+NO_STATISTICS = (
+    "The agent was trained on normalised observations, and is played without the statistics. Pass "
+    "its environment as env=, or the saved VecNormalize to load_agent (or as --vec-normalize)."
+)
+
 
 class Origin(NamedTuple):
     scenarios: tuple[Scenario, ...] = ()
@@ -125,9 +130,15 @@ def _spaces_match(own: object, space: Space[Any]) -> bool:
 
 
 def check_fits_bare_env(
-    policy: PolicyLike, observations: Space[Any], actions: Space[Any], advice: str = ""
+    policy: PolicyLike,
+    observations: Space[Any],
+    actions: Space[Any],
+    advice: str = "",
+    *,
+    normalised: bool = False,
 ) -> None:
-    """`check_spaces`, with a warning if the policy was trained under wrappers."""
+    """`check_spaces`, with a warning if the policy was trained under wrappers. `normalised` says
+    that the environment has a `VecNormalize`, though no other wrapper."""
     check_spaces(policy, observations, actions, advice)
     if wrappers := origin_of(policy).wrappers:
         warnings.warn(
@@ -135,11 +146,5 @@ def check_fits_bare_env(
             "changes what it sees or does, pass the wrapped environment as env= (or --env).",
             stacklevel=5,
         )
-    elif was_normalised(policy) and attached_statistics(policy) is None:
+    elif was_normalised(policy) and not normalised and attached_statistics(policy) is None:
         warnings.warn(NO_STATISTICS, stacklevel=5)
-
-
-NO_STATISTICS = (
-    "The agent was trained on normalised observations, and is played without the statistics. Pass "
-    "its environment as env=, or the saved VecNormalize to load_agent (or as --vec-normalize)."
-)

@@ -1,10 +1,11 @@
 """What a policy is, and the one adapter that makes a function or a simpler `predict` into one."""
 
 import inspect
+import random
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from copy import deepcopy
 from types import FunctionType
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -18,7 +19,6 @@ from numpy.typing import NDArray
 from baselines.scoring.batches import Batch, action_batch, batch_size, map_arrays
 from baselines.scoring.cloning import Snapshot
 from baselines.scoring.libraries import sb3_agents, torch_modules
-from baselines.scoring.seeding import seeded
 from bess_env.errors import InputError
 
 
@@ -153,8 +153,25 @@ class PolicyAdapter:
             for module in training:
                 module.training = True
 
-    def seeded(self, seed: int) -> AbstractContextManager[None]:
-        return seeded(seed, self._generators)
+    @contextmanager
+    def seeded(self, seed: int) -> Iterator[None]:
+        """Seed the global random generators. Afterwards put them back, and the policy's own too."""
+        torch = sys.modules.get("torch")
+        shared = [np.random, random, *([torch.default_generator] if torch else [])]
+        with ExitStack() as afterwards:
+            for generator in [*shared, *self._generators]:
+                if isinstance(generator, np.random.Generator):
+                    bits = generator.bit_generator
+                    afterwards.callback(setattr, bits, "state", bits.state)
+                elif hasattr(generator, "get_state"):
+                    afterwards.callback(generator.set_state, generator.get_state())
+                elif not isinstance(generator, random.SystemRandom):
+                    afterwards.callback(generator.setstate, generator.getstate())
+            np.random.seed(seed)
+            random.seed(seed)
+            if torch:
+                torch.default_generator.manual_seed(seed)
+            yield
 
     def _begin(self, player: Any) -> _Running:
         if _has_reset(player):

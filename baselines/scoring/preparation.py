@@ -10,19 +10,15 @@ from baselines.battery.discharge_policy import DischargePolicy
 from baselines.scoring.cloning import identity
 from baselines.scoring.libraries import vec_envs
 from baselines.scoring.origin import (
-    NO_STATISTICS,
     attached_statistics,
     check_fits_bare_env,
     check_spaces,
     normaliser_of,
-    origin_of,
-    was_normalised,
 )
 from baselines.scoring.policy import PolicyLike
 from baselines.scoring.simulators import (
     BareSimulator,
     BatterySimulator,
-    Normaliser,
     WrappedSimulator,
 )
 from baselines.scoring.wrappers import (
@@ -38,8 +34,6 @@ from baselines.scoring.wrappers import (
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.episodes import Episodes, ScenarioEpisodes
 from bess_env.envs.hooks import Hooks
-from bess_env.envs.single import BatteryStorageEnv
-from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import InputError
 from bess_env.model.tables import Tables
 from bess_env.scenarios import Scenario
@@ -70,50 +64,38 @@ def env_simulator(policy: PolicyLike, env: Env, scenario: Scenario | None) -> Ba
     if any(limit._max_episode_steps < base.episodes.horizon for limit in limits):
         warnings.warn("env has a time limit, but whole episodes are scored.", stacklevel=4)
     _warn_of_other_scenario(policy, base.scenario)
-    normalise = _freeze_statistics(policy, env)
+    normalising = _freeze_statistics(policy, env)
+    normalise = identity if normalising else normaliser_of(policy)
 
     episodes = base.episodes
     changing = [layer for layer in layers(env) if changes_play(layer)]
     if isinstance(policy, DischargePolicy):  # It reads the true state, which the suite may hide.
         episodes = ScenarioEpisodes(episodes.tables)
         changing = [layer for layer in changing if inner(layer) is not None]
-    normalisers = [each.normalize_obs for each in stack(env) if _is_vec_normalize(each)]
-    simulator: BatterySimulator
-    if changing or len(normalisers) > 1:
-        simulator = WrappedSimulator(env, normalise)
-    else:  # The core alone plays the same episodes many times as fast.
-        simulator = BareSimulator(episodes, base.action_mode, next(iter(normalisers), normalise))
-    check_spaces(
-        policy, simulator.observation_space, simulator.action_space, "Pass its own as env=."
-    )
-    if not changing and (missing := origin_of(policy).wrappers):
-        warnings.warn(
-            f"The agent was trained under {', '.join(missing)}, which env lacks.", stacklevel=4
-        )
-    return simulator
-
-
-def on_scenario(env: Env, scenario: Scenario) -> Env:
-    """A copy of the environment whose wrappers lie around another scenario."""
-
-    def replace(part: Any) -> Any:
-        if not isinstance(part, Hooks) or _scenario_of(part) == scenario:
-            return part
-        if isinstance(part, gym.vector.VectorEnv):
-            return BatteryStorageVectorEnv(part.num_envs, scenario, part.action_mode)
-        return BatteryStorageEnv(scenario, part.action_mode)
-
-    return local_copy(env, replace)
-
-
-def _scenario_of(base: Env) -> Scenario | None:
-    return getattr(base, "scenario", None) if isinstance(base, Hooks) else None
+    advice = "Pass its own as env=."
+    if changing or len(normalising) > 1:
+        wrapped = WrappedSimulator(env, normalise)
+        check_spaces(policy, wrapped.observation_space, wrapped.action_space, advice)
+        if not normalising and getattr(attached_statistics(policy), "norm_obs", False):
+            warnings.warn(
+                "env has no VecNormalize, so the agent's own is applied outside all of its "
+                "wrappers. Put a VecNormalize where it was in training.",
+                stacklevel=4,
+            )
+        return wrapped
+    # The core alone plays the same episodes many times as fast.
+    if normalising and isinstance(normalising[0], vec_envs("VecNormalize")):
+        normalise = normalising[0].normalize_obs
+    bare = BareSimulator(episodes, base.action_mode, normalise)
+    spaces = bare.observation_space, bare.action_space
+    check_fits_bare_env(policy, *spaces, advice, normalised=bool(normalising))
+    return bare
 
 
 def _keep_only(env: Env, scenario: Scenario | None) -> None:
     """Put copies of the sub-environments that play the scenario in the places of the others."""
     bases = base_envs(env)
-    found = [_scenario_of(base) for base in bases]
+    found = [getattr(base, "scenario", None) if isinstance(base, Hooks) else None for base in bases]
     if scenario is None and len(set(found)) > 1:
         raise InputError("scenario: env holds several; say which one to score.")
     if not any(found):
@@ -128,16 +110,16 @@ def _keep_only(env: Env, scenario: Scenario | None) -> None:
         stack(env)[-1].envs = [local_copy(each) for each in islice(cycle(kept), len(found))]
 
 
-def _freeze_statistics(policy: PolicyLike, env: Env) -> Normaliser:
-    """Stop the wrappers' running statistics. Returns what is still to be done to observations,
-    which is the policy's own normalisation if the environment has none."""
+def _freeze_statistics(policy: PolicyLike, env: Env) -> list[Env]:
+    """Stop the wrappers' running statistics, and return the wrappers that normalise observations.
+    A `VecNormalize` that has seen nothing is given the policy's own statistics."""
     own = attached_statistics(policy)
     for layer in layers(env):
         if hasattr(type(layer), "update_running_mean"):
             layer.update_running_mean = False
     normalising = [layer for layer in layers(env) if "obs_rms" in vars(layer)]
     for layer in normalising:
-        if _is_vec_normalize(layer):
+        if isinstance(layer, vec_envs("VecNormalize")):
             layer.training = False
             if own is not None and own.norm_obs and _is_empty(layer.obs_rms):
                 for name in ("obs_rms", "clip_obs", "epsilon"):
@@ -148,22 +130,7 @@ def _freeze_statistics(policy: PolicyLike, env: Env) -> Normaliser:
                 "the agent was trained on, or load its statistics into this one.",
                 stacklevel=5,
             )
-    if normalising:
-        return identity
-    changing = any(map(changes_play, layers(env)))
-    if own is None and was_normalised(policy) and not changing:
-        warnings.warn(NO_STATISTICS, stacklevel=5)
-    if own is not None and own.norm_obs and changing:
-        warnings.warn(
-            "env has no VecNormalize, so the agent's own is applied outside all of its wrappers. "
-            "Put a VecNormalize where it was in training.",
-            stacklevel=5,
-        )
-    return normaliser_of(policy)
-
-
-def _is_vec_normalize(layer: Env) -> bool:
-    return isinstance(layer, vec_envs("VecNormalize"))
+    return normalising
 
 
 def _is_empty(statistics: Any) -> bool:

@@ -10,7 +10,7 @@ from baselines.battery.solution import cached_solution
 from baselines.scoring.battery_optimum import BatteryOptimum
 from baselines.scoring.scorer import regret
 from baselines.scoring.simulators import TransitionRecorder
-from baselines.scoring.skill import room_above_timetable
+from baselines.scoring.timetable import room_above_timetable
 from bess_env.envs.episodes import Episodes
 from bess_env.envs.hooks import Hooks
 from bess_env.errors import InputError

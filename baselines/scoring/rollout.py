@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from baselines.scoring.batches import action_batch
 from baselines.scoring.optimum import Rollout, Transition, concatenate
+from baselines.scoring.origin import check_fits_bare_env, normaliser_of
 from baselines.scoring.policy import TRIALS, Policy, PolicyAdapter, PolicyLike, Trial
-from baselines.scoring.simulators import MAX_EPISODES as MAX_EPISODES
 from baselines.scoring.simulators import Simulator
 from bess_env.envs.episodes import draw_keys
+from bess_env.envs.observations import Observations
 from bess_env.errors import require_count
-from bess_env.model.records import Integers
+from bess_env.model.records import Floats, Integers
 
+MAX_EPISODES = 1_000_000
 MAX_SEED = 2**32 - 1
 
 # Episodes that are played in turn are scored together, since that is much quicker. This many of
@@ -36,7 +39,11 @@ def episode_keys(purpose: Purpose, seed: int, count: int) -> Integers:
 
 
 def roll_out(policy: PolicyLike, simulator: Simulator, keys: Integers) -> Rollout:
-    """Play the episodes `keys`: together if the policy is batched, and otherwise in turn."""
+    """Play the episodes `keys`: together if the policy is batched, and otherwise in turn.
+
+    Steps are played only as the caller asks for them, so few are in memory at a time. Each comes
+    as a batch, with the slice of `keys` that it belongs to.
+    """
     adapter = PolicyAdapter(policy, simulator.action_space, random_trials(simulator))
     size = simulator.max_batch if adapter.batched else -(-_KEPT_STEPS // simulator.horizon)
     with adapter.evaluation_mode(), adapter.seeded(int(keys[0]) % 2**32):
@@ -85,3 +92,28 @@ def _play_batch(policy: Policy, simulator: Simulator, keys: Integers) -> Iterato
         observations, transitions = simulator.step(actions)
         steps_taken += len(transitions)
         yield from transitions
+
+
+class Actor:
+    """A policy for a caller that runs its own loop, over one batch of episodes in boxes of [-1, 1].
+    Each call is their next step."""
+
+    def __init__(self, policy: PolicyLike, observation_size: int, action_size: int) -> None:
+        self._action_space = Box(-1, 1, (action_size,))
+        check_fits_bare_env(policy, Box(-1, 1, (observation_size,)), self._action_space)
+        self._policy = policy
+        self._adapter: PolicyAdapter | None = None
+        self._states: dict[int, Any] = {}
+
+    def __call__(self, observations: Observations) -> Floats:
+        observations = normaliser_of(self._policy)(observations)
+        if self._adapter is None:
+            trials = [[row] for row in observations[:TRIALS, None]]
+            self._adapter = PolicyAdapter(self._policy, self._action_space, trials)
+        batches = [observations] if self._adapter.batched else observations[:, None]
+        actions = []
+        with self._adapter.evaluation_mode():
+            for index, batch in enumerate(batches):
+                action, self._states[index] = self._adapter.predict(batch, self._states.get(index))
+                actions.append(action)
+        return np.concatenate(actions)

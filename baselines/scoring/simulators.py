@@ -1,5 +1,6 @@
 """Where scoring episodes are played: on our batched core alone, or through a user's wrappers."""
 
+import sys
 from collections import deque
 from collections.abc import Callable
 from functools import cache
@@ -23,8 +24,6 @@ from bess_env.envs.observations import observation_space
 from bess_env.errors import InputError
 from bess_env.model.records import Floats, Integers
 from bess_env.model.tables import Tables
-
-MAX_EPISODES = 1_000_000
 
 Normaliser = Callable[[Any], Any]
 
@@ -76,7 +75,7 @@ def _record_type(names: tuple[str, ...]) -> np.dtype[np.void]:
 class BareSimulator:
     """The environments' batched core, with nothing around it but the agent's normalisation."""
 
-    max_batch = MAX_EPISODES
+    max_batch = sys.maxsize
 
     def __init__(
         self, episodes: Episodes, action_mode: ActionMode, normalise: Normaliser = identity

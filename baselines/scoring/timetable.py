@@ -5,13 +5,16 @@ with a single state whose step cost is the mean over the real states (see `mean_
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from baselines.battery.problem import BatteryProblem, before_leakage
+from baselines.battery.solution import Solution
 from baselines.scoring.mean_cost import mean_cost, trace_mean_cost
+from baselines.scoring.score import Score
 from baselines.solver.bellman import minimise_along_curves
 from baselines.solver.polylines import Polylines
 from baselines.solver.problem import Approximation, approximation
@@ -24,6 +27,8 @@ from bess_env.model.tables import Tables
 
 # The error that the recursion aims for, as a share of the problem's money scale.
 _ACCURACY = 1e-6
+# A timetable within this share of the battery's value counts as optimal.
+_COINCIDE = 1e-5
 
 
 class Timetable(NamedTuple):
@@ -120,3 +125,17 @@ def _best_move(cost: ValueFunction, future: ValueFunction, level: float, top: fl
     shifts = np.clip(-np.diff(ends), -2 * bends, 2 * bends) / (4 * bends)
     moves = np.concatenate([[0.0], edges, middles + shifts * np.diff(edges)])
     return float(moves[total(moves).argmin()])
+
+
+def room_above_timetable(solution: Solution) -> float | None:
+    """What the optimum saves over the timetable, or None if they coincide."""
+    cost, value = best_timetable(solution.tables).cost, solution.battery_value
+    return cost - solution.cost if value > 0 and cost > solution.upper + _COINCIDE * value else None
+
+
+def with_skill(score: Score, solution: Solution) -> Score:
+    """The score with its skill, which is its place between the timetable and the optimum."""
+    score = replace(score, timetable_cost=best_timetable(solution.tables).cost)
+    if (room := room_above_timetable(solution)) is None:
+        return score
+    return replace(score, skill=1 - score.gap / room, skill_error=score.gap_error / room)

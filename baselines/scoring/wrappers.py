@@ -3,16 +3,16 @@
 It may be a Gymnasium environment, a Gymnasium vector environment or a Stable-Baselines3 `VecEnv`.
 """
 
-import io
 import pickle
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
+import cloudpickle
 import gymnasium as gym
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorWrapper
 
-from baselines.scoring.cloning import EnvPickler, Snapshot, environment_classes, identity
+from baselines.scoring.cloning import Snapshot, environment_classes, identity
 from baselines.scoring.libraries import loaded, vec_envs
 from baselines.scoring.workers import has_workers, in_workers
 from bess_env.envs.rendering import Renderer
@@ -129,17 +129,15 @@ def _local(replace: Callable[[Any], Any], part: Any) -> Any:
     if not is_env(part):
         return part
     if has_workers(part):
-        makers = [partial(pickle.loads, each) for each in in_workers(part, _pickled_copy)]
+        makers = [pickle.loads(each).clone for each in in_workers(part, _pickled_snapshot)]
         if isinstance(part, AsyncVectorEnv):
             return SyncVectorEnv(makers, autoreset_mode=part.metadata["autoreset_mode"])
         return vec_envs("DummyVecEnv")[0](makers)
     return inner(part) if only_records(part) else replace(part)
 
 
-def _pickled_copy(env: Env) -> bytes:
-    file = io.BytesIO()
-    EnvPickler(file).dump(local_copy(env))
-    return file.getvalue()
+def _pickled_snapshot(env: Env) -> bytes:
+    return bytes(cloudpickle.dumps(Snapshot(local_copy(env), share_generators=False)))
 
 
 def _battery_vec_env() -> tuple[type, ...]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.backtesting.learned import LearnedPolicy, learned_slopes, load_policy
 from baselines.backtesting.ledger import Ledger
-from baselines.scoring.acting import Actor
 from baselines.scoring.origin import action_mode_of
 from baselines.scoring.policy import PolicyLike
+from baselines.scoring.rollout import Actor
 from bess_env.envs.conversion import ACTION_SIZES
 from bess_env.envs.replay import BatteryReplayEnv
 from bess_env.files import PathLike
