@@ -41,7 +41,7 @@ def dataset(
     mode: Any = action_mode
     actor: Any = policy
     if scenario == SUITE and lookup.IMPORTABLE.fullmatch(policy):
-        actor = lookup.import_suite_policy(policy, Path.cwd())
+        actor = lookup.import_policy(policy, Path.cwd())
     elif policy not in POLICY_NAMES:
         on_suite = scenario == SUITE
         problem = load_scenario(scenario) if scenario and not on_suite else None

@@ -65,7 +65,7 @@ def evaluate(
     wrapped = None
     if env:
         given = problem or next(iter(origin_of(actor).scenarios), load_scenario())
-        wrapped = import_env(env, given, mode or action_mode_of(actor), Path.cwd())
+        wrapped = import_env(env, Path.cwd(), given, mode or action_mode_of(actor))
         problem = problem or next(iter(describe_env(wrapped).scenarios), given)
     problem = problem or own_scenario(actor, None)
     with progress_bar() as progress:

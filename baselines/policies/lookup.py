@@ -39,7 +39,7 @@ def find_policy(
         if text == name:
             return reference_policy(name, scenario or "default", action_mode, seed=seed)
     if named:
-        return import_policy(text, scenario or load_scenario(), action_mode, Path.cwd())
+        return import_policy(text, Path.cwd(), scenario or load_scenario(), action_mode)
     for path in (Path(text), Path(f"{text}.zip")):
         if path.is_file():
             return load_agent_for(path, scenario, vec_normalize=vec_normalize, wrapped=wrapped)
@@ -63,40 +63,22 @@ def load_agent_for(
     return load_agent(path, vec_normalize=vec_normalize, wrapped=wrapped)
 
 
-def import_policy(
-    text: str, scenario: Scenario, action_mode: ActionMode, folder: Path
-) -> PolicyLike:
-    """`module:name` is a policy, or a class that is made with `(scenario, action_mode)`."""
+def import_policy(text: str, folder: Path, *arguments: Scenario | ActionMode) -> PolicyLike:
+    """`module:name` is a policy, or a class that is made with the `arguments`. Those are the
+    scenario and the action mode, or none for the suite."""
     with _importing(text, folder) as found:
-        policy: PolicyLike = found(scenario, action_mode) if isinstance(found, type) else found
+        policy: PolicyLike = found(*arguments) if isinstance(found, type) else found
     return policy
 
 
-def import_env(text: str, scenario: Scenario, action_mode: ActionMode, folder: Path) -> Env:
-    """`module:name` is an environment, or makes one from `(scenario, action_mode)` or nothing."""
+def import_env(text: str, folder: Path, *arguments: Scenario | ActionMode) -> Env:
+    """`module:name` is an environment, or makes one from as many of the `arguments` as it takes."""
     if not IMPORTABLE.fullmatch(text):
         raise InputError(f"env: must be module:name, not {text!r}.")
     with _importing(text, folder) as found:
         if callable(found) and not is_env(found):
             takes = len(inspect.signature(found).parameters)
-            found = found(*(scenario, action_mode)[:takes])
-    return _checked_env(text, found)
-
-
-def import_suite_policy(text: str, folder: Path) -> PolicyLike:
-    """`module:name` is a policy, or a class that is made with no arguments."""
-    with _importing(text, folder) as found:
-        policy: PolicyLike = found() if isinstance(found, type) else found
-    return policy
-
-
-def import_suite_env(text: str, folder: Path) -> Env:
-    """`module:name` is an environment, or makes one from nothing."""
-    with _importing(text, folder) as found:
-        return _checked_env(text, found if is_env(found) else found())
-
-
-def _checked_env(text: str, found: object) -> Env:
+            found = found(*arguments[:takes])
     if not is_env(found):
         raise InputError(f"env: {text} must be an environment or make one, not {found!r}.")
     return found

@@ -92,9 +92,9 @@ class AgentSpec(ABC):
         if not isinstance(self.env, str):
             return self.env
         if self.scenario is None:
-            return lookup.import_suite_env(self.env, Path.cwd())
+            return lookup.import_env(self.env, Path.cwd())
         mode = self.env_mode or "virtual_price"
-        return lookup.import_env(self.env, self.scenario, mode, Path.cwd())
+        return lookup.import_env(self.env, Path.cwd(), self.scenario, mode)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -210,10 +210,10 @@ class OwnPolicy(AgentSpec):
         if not isinstance(self.source, str):
             policy = self.source
         elif self.scenario is None:
-            policy = lookup.import_suite_policy(self.source, Path.cwd())
+            policy = lookup.import_policy(self.source, Path.cwd())
         else:
             mode = self.env_mode or "virtual_price"
-            policy = lookup.import_policy(self.source, self.scenario, mode, Path.cwd())
+            policy = lookup.import_policy(self.source, Path.cwd(), self.scenario, mode)
         return self._ready(policy, env, episodes)
 
 

@@ -157,9 +157,11 @@ class PolicyAdapter:
     def seeded(self, seed: int) -> Iterator[None]:
         """Seed the global random generators. Afterwards put them back, and the policy's own too."""
         torch = sys.modules.get("torch")
-        shared = [np.random, random, *([torch.default_generator] if torch else [])]
+        generators: list[Any] = [np.random, random, *self._generators]
+        if torch:
+            generators.append(torch.default_generator)
         with ExitStack() as afterwards:
-            for generator in [*shared, *self._generators]:
+            for generator in generators:
                 if isinstance(generator, np.random.Generator):
                     bits = generator.bit_generator
                     afterwards.callback(setattr, bits, "state", bits.state)

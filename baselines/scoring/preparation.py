@@ -84,7 +84,7 @@ def env_simulator(policy: PolicyLike, env: Env, scenario: Scenario | None) -> Ba
             )
         return wrapped
     # The core alone plays the same episodes many times as fast.
-    if normalising and isinstance(normalising[0], vec_envs("VecNormalize")):
+    if normalising and _is_vec_normalize(normalising[0]):
         normalise = normalising[0].normalize_obs
     bare = BareSimulator(episodes, base.action_mode, normalise)
     spaces = bare.observation_space, bare.action_space
@@ -119,7 +119,7 @@ def _freeze_statistics(policy: PolicyLike, env: Env) -> list[Env]:
             layer.update_running_mean = False
     normalising = [layer for layer in layers(env) if "obs_rms" in vars(layer)]
     for layer in normalising:
-        if isinstance(layer, vec_envs("VecNormalize")):
+        if _is_vec_normalize(layer):
             layer.training = False
             if own is not None and own.norm_obs and _is_empty(layer.obs_rms):
                 for name in ("obs_rms", "clip_obs", "epsilon"):
@@ -131,6 +131,10 @@ def _freeze_statistics(policy: PolicyLike, env: Env) -> list[Env]:
                 stacklevel=5,
             )
     return normalising
+
+
+def _is_vec_normalize(layer: Env) -> bool:
+    return isinstance(layer, vec_envs("VecNormalize"))
 
 
 def _is_empty(statistics: Any) -> bool:

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from baselines import evaluate, reference_policy, solve
+from baselines import evaluate, perfect_foresight, reference_policy, solve
 from baselines.scoring.score import warn_if_scores_disagree
 from bess_env import ActionConverter, Scenario
 from tests.bess_env.resources.small import pits
@@ -57,6 +57,41 @@ def test_a_policy_that_knows_the_prices_gets_its_true_score_and_a_warning(direct
     assert result.score == pytest.approx(0.5, abs=3 * result.score_error)
     assert result.paired_score == pytest.approx(worth, abs=3 * result.paired_score_error)
     assert result.paired_score_error < 0.15
+
+
+class FollowsForesight(gym.Wrapper):
+    """Ignores the agent, and takes the best discharges for the episode's whole path."""
+
+    def reset(self, **how):
+        self.seen, info = self.env.reset(**how)
+        scenario, ahead = self.unwrapped.scenario, deepcopy(self.unwrapped)
+        path = [ahead.episodes.states[0]]
+        while not ahead.episodes.ended:
+            ahead.step([0, 0])
+            path.append(ahead.episodes.states[0])
+        tables = scenario.exogenous.tables().items()
+        known = {name: table[np.arange(len(table)), path[: len(table)]] for name, table in tables}
+        certain = scenario.with_exogenous(initial=[1], transition=[[1]], **known)
+        best = solve(certain, 1e-4).policy("full")
+        env = gym.make("BatteryStorage-v0", scenario=certain, action_mode="full")
+        observation, self.plan = env.reset()[0], []
+        for _ in range(scenario.horizon):
+            observation, *_, step = env.step(best.predict(observation)[0])
+            self.plan.append(step["discharge"])
+        return self.seen, info
+
+    def step(self, action):
+        converter = ActionConverter(self.unwrapped.scenario, "full")
+        self.seen, *rest = self.env.step(converter.from_discharge(self.seen, self.plan.pop(0)))
+        return self.seen, *rest
+
+
+def test_knowing_the_whole_future_at_a_site_has_the_paired_score_of_perfect_foresight():
+    env = FollowsForesight(gym.make("BatteryStorage-v0", scenario="home", action_mode="full"))
+    with pytest.warns(UserWarning, match="use paired_score"):
+        result = evaluate(lambda observation: [0, 0], env=env, episodes=20)
+    assert result.score < 1 < result.paired_score
+    assert result.paired_score == pytest.approx(perfect_foresight("home", 20).score, abs=1e-3)
 
 
 def test_tasks_that_are_too_short_to_tell_alone_are_judged_together():
