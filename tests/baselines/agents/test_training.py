@@ -50,6 +50,8 @@ def test_a_normalising_agent_is_scored_through_its_normaliser_or_with_a_warning(
     model = PPO("MlpPolicy", env, n_steps=16, seed=0, learning_rate=3e-3).learn(512, callback)
 
     class Normalised:
+        batched = True  # The network rounds a single row differently.
+
         def predict(self, observation):
             return model.predict(env.normalize_obs(observation), deterministic=True)
 
