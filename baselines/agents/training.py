@@ -1,6 +1,6 @@
 """One way in to every algorithm."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -36,7 +36,6 @@ def train(
     """
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings: must map names to values, not {settings!r}.")
-    trainer: Callable[..., BaseAlgorithm | Marginal]
     trainer = train_marginal if algorithm == "marginal" else partial(train_sb3, algorithm)
     return trainer(
         scenario,

@@ -17,7 +17,7 @@ from baselines.learner.settings import Settings
 from baselines.learner.suite import SuiteExperience, untrained_network
 from baselines.scoring.rollout import MAX_SEED
 from baselines.solver.recursion import Progress
-from baselines.tuned import tuned_settings
+from baselines.tuned import TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.observations import situations
 from bess_env.envs.vector import BatteryStorageVectorEnv
@@ -39,7 +39,7 @@ _SUITE_SETTINGS = (
 
 def train_marginal(
     scenario: ScenarioSource,
-    action_mode: ActionMode,
+    action_mode: TrainedMode,
     *,
     steps: int | None,
     seed: int,
@@ -55,6 +55,7 @@ def train_marginal(
     if steps is not None:
         changes["steps"] = steps
     chosen = tuned_settings("marginal", action_mode, changes, suite=on_suite)
+    assert action_mode != "discharge"  # `tuned_settings` has refused it.
     budget = chosen.pop("steps")
     require_count("seed", seed, 0, MAX_SEED)
     watchers = CallbackList(list(callbacks))
