@@ -22,7 +22,7 @@ class SitePaths:
         self._clock = clock
         buying = record["forward_price"].to_numpy()
         selling = record["export_price"].to_numpy()
-        load = record["load"].to_numpy()
+        self._load = load = record["load"].to_numpy()
         self._solar = solar = record["solar"].to_numpy()
         self.series = {"forward_price": buying, "export_price": selling, "load": load - solar}
         self._ranges = np.stack([_daily_range(each, clock) for each in (load - solar, load, solar)])
@@ -68,8 +68,15 @@ class SitePaths:
     ) -> tuple[Floats, Floats]:
         """Keep net load, load and solar to their recent ranges at each step's time of day."""
         clock = self._clock
-        slots = clock.on_last_known_day(clock.slots[steps], clock.latest_slot[known])
+        present = clock.latest_slot[known]
+        slots = clock.on_last_known_day(clock.slots[steps], present)
         net_range, load_range, solar_range = self._ranges[:, :, slots, None]
+        # A load above any that came before at this time of day may have come to stay.
+        if present >= clock.slots_per_day:
+            _, (_, largest_before), _ = self._ranges[:, :, present - clock.slots_per_day]
+            new_load = max(self._load[known] - largest_before, 0.0)
+            net_range[1] += new_load
+            load_range[1] += new_load
         net_load = net_load.clip(*net_range)
         # The load is the net load plus the solar, so its range limits the solar too.
         return net_load, solar.clip(*(load_range - net_load)).clip(*solar_range)

@@ -50,6 +50,15 @@ def test_load_and_solar_keep_to_their_range_at_each_hour():
         assert (quotes[name].max(axis=1) <= by_hour.max()[times.hour] + 1e-12).all()
 
 
+def test_a_load_that_has_just_come_is_expected_to_go_on():
+    series, now = inputs(["load", "solar"], 10, "2024-05-01"), 8 * 24 + 20
+    series["load"].iloc[:now] = 0.0
+    series["load"].iloc[now:] = 3.0
+    _, quotes = paths_from(join_history(**series), now)
+    assert quotes["load"][:3, -1].min() > 1.5
+    assert quotes["load"][:23].max() <= 3 + 1e-12
+
+
 def test_a_price_on_imports_that_never_happen_changes_nothing():
     cheap, dear = (
         backtest(farm(import_limit=0, excess_price=price), BATTERY, timing="published").summary
