@@ -18,6 +18,14 @@ if TYPE_CHECKING:
 BACKTEST_FILES = ("summary.csv", "monthly.csv", "schedule.csv", "backtest.png")
 PLAN_FILES = ("plan.csv", "plan.json", "plan.png")
 
+_PRESENT_DECISION = (
+    "discharge",
+    "charge_below",
+    "discharge_above",
+    "charge_at_most",
+    "discharge_at_most",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
@@ -127,7 +135,7 @@ class Plan:
             "timing": self.timing,
             "currency": self.currency,
             "initial_charge": self.charge,
-            **{name: steps[0][name] for name in ("discharge", "charge_below", "discharge_above")},
+            **{name: steps[0][name] for name in _PRESENT_DECISION},
             **({} if self.learned is None else {"learned": self.learned.to_dict()}),
             "schedule": steps,
             "notes": list(self.notes),

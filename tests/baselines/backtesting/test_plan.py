@@ -199,6 +199,7 @@ def test_the_command_gives_a_table_a_figure_and_json(run_bess, tmp_path):
     result, text = run_bess(f"{command} --json --out run"), run_bess(command)
     assert (result["currency"], result["initial_charge"]) == ("GBP", 0.01)
     assert result["charge_below"] is None
+    assert (result["charge_at_most"], result["discharge_at_most"]) == (0, 0.005)
     assert f"discharge above {result['discharge_above'] / 10:.2f} p/kWh" in text
     assert "Filled: 2 h of prices" in text
     assert json.loads((tmp_path / "run/plan.json").read_text()) == result
