@@ -9,12 +9,12 @@ from bess_env.resources.problem import ResourceProblem
 
 if TYPE_CHECKING:
     from baselines.battery.solution import Solution
+    from baselines.progress import Progress
     from baselines.resources.solution import ResourceSolution
     from baselines.scoring.evaluation import Evaluation
     from baselines.scoring.policy import PolicyLike
     from baselines.scoring.score import Score
     from baselines.scoring.wrappers import Env
-    from baselines.solver.recursion import Progress
     from bess_env.envs.conversion import ActionMode
     from bess_env.life import LifeCurveSource
     from bess_env.scenarios import ScenarioSource

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import rainflow
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import field_validator
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 from bess_env.files import PathLike, naming, read_text
 from bess_env.scenarios.validation import Array, Validated, to_array
@@ -54,7 +55,7 @@ class LifeCurve(Validated):
             )
         return table
 
-    def wear(self, depths: ArrayLike) -> NDArray[np.float64]:
+    def wear(self, depths: ArrayLike) -> Floats:
         """The share of its life that the battery loses by one cycle of each depth."""
         given = np.asarray(depths, dtype=np.float64)
         inside = given.clip(self.table[0, 0], self.table[-1, 0])
@@ -114,7 +115,7 @@ def estimate_life(
     return Life(cycles, float(years), float(years * spread / wear.mean()))
 
 
-def _rainflow_cycles(shares: NDArray[np.float64]) -> NDArray[np.float64]:
+def _rainflow_cycles(shares: Floats) -> Floats:
     """The row, depth and count of every cycle, (3, cycles).
 
     Each row is read as a loop, from its highest point round to that point again. Left open, a

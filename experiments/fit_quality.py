@@ -17,8 +17,8 @@ from scipy.optimize import linprog
 
 import baselines
 import bess_env
+from bess_env.arrays import Floats
 from bess_env.files import write_text
-from bess_env.scenarios.chain import Floats
 
 ONE_WAY = 0.9**0.5
 BATTERY = bess_env.Battery(

@@ -16,8 +16,8 @@ from torch.distributions import Distribution
 from baselines.agents.action_bounds import hold_mean_in_bounds
 from baselines.agents.best_margin import BestMargin
 from baselines.agents.vec_env import training_env
+from baselines.progress import Progress
 from baselines.scoring.rollout import MAX_SEED
-from baselines.solver.recursion import Progress
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.envs.vector import MAX_ENVS
 from bess_env.errors import InputError, require_choice, require_count

@@ -10,7 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from baselines.agents.marginal import Marginal
 from baselines.agents.marginal.training import train_marginal
 from baselines.agents.sb3_training import train_sb3
-from baselines.solver.recursion import Progress
+from baselines.progress import Progress
 from baselines.tuned import Algorithm, TrainedMode
 from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource

@@ -17,8 +17,8 @@ from baselines.backtesting.planning.references import (
 from baselines.backtesting.planning.trained import agent_decisions, as_learned, learned_costs
 from baselines.backtesting.results import Backtest
 from baselines.backtesting.timing import Timing, TimingName
+from baselines.progress import Progress
 from baselines.scoring.policy import PolicyLike
-from baselines.solver.recursion import Progress
 from bess_env.errors import InputError
 from bess_env.files import PathLike
 from bess_env.grid.paths import follow

@@ -11,7 +11,7 @@ from baselines.battery.decisions import best_discharges
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.problem import BatteryProblem
 from baselines.battery.solution_files import FIGURES, read_solution, write_solution
-from baselines.solver.recursion import Progress
+from baselines.progress import Progress
 from baselines.solver.refinement import is_worthless, refine, with_idling
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode

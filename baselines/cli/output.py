@@ -3,16 +3,17 @@
 import io
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress as ProgressBar
 from rich.table import Table
 
+from baselines.progress import Progress
 from bess_env.files import to_json
 
 _QUIET_SECONDS = 1.0
@@ -68,13 +69,13 @@ def resumable() -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bar() -> Iterator[Progress]:
     """A `progress(description, done, total)` that stays silent for quick work.
 
     It draws a bar on a terminal, and writes a line now and then to a log.
     """
     console = Console(stderr=True)
-    bar = Progress(console=console, transient=True, redirect_stdout=False)
+    bar = ProgressBar(console=console, transient=True, redirect_stdout=False)
     task = bar.add_task("")
     due = time.monotonic() + _QUIET_SECONDS
 

@@ -12,13 +12,13 @@ from baselines.battery.solution import cached_solution
 from baselines.datasets.store import add_dataset, check_id
 from baselines.extras import require_extra
 from baselines.policies.ladder import POLICY_NAMES, PolicyName, reference_policy
+from baselines.progress import Progress
 from baselines.runs.tasks import task_simulator
 from baselines.scoring.origin import action_mode_of, own_scenario
 from baselines.scoring.policy import PolicyAdapter, PolicyLike
 from baselines.scoring.preparation import bare_simulator
 from baselines.scoring.rollout import MAX_SEED, random_trials
 from baselines.scoring.simulators import BatterySimulator
-from baselines.solver.recursion import Progress
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.episodes import KeyStreams, Reward

@@ -9,9 +9,9 @@ import numpy as np
 from baselines.battery.solution import Solution, solve
 from baselines.life.result import LifeSweep
 from baselines.life.trial import Trial, judge, with_weight
+from baselines.progress import Progress
 from baselines.scoring.evaluation import life_episodes
 from baselines.scoring.rollout import episode_keys
-from baselines.solver.recursion import Progress
 from bess_env.errors import InputError, require_count
 from bess_env.files import naming, read_toml
 from bess_env.life import LifeCurveSource, load_life_curve

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.progress import Progress
 from baselines.resources.adapter import ResourceAdapter
 from baselines.resources.decisions import Continuation
 from baselines.resources.policy import ResourcePolicy
-from baselines.solver.recursion import Progress
 from baselines.solver.refinement import is_worthless, refine, with_idling
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from baselines.scoring.batches import Batch, action_batch, batch_size, map_arrays
 from baselines.scoring.cloning import Snapshot
 from baselines.scoring.libraries import sb3_agents, torch_modules
+from bess_env.arrays import Mask
 from bess_env.errors import InputError
 
 
@@ -29,7 +30,7 @@ class Policy(Protocol):
         self,
         observation: Any,
         state: Any = None,
-        episode_start: NDArray[np.bool_] | None = None,
+        episode_start: Mask | None = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], Any]:
         """The actions for a batch of observations, and the state to pass with the next batch.
@@ -123,7 +124,7 @@ class PolicyAdapter:
         self,
         observation: Batch,
         state: _Running | None = None,
-        episode_start: NDArray[np.bool_] | None = None,
+        episode_start: Mask | None = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], _Running]:
         if episode_start is None:

@@ -11,9 +11,6 @@ from baselines.solver.threads import own_threads
 from baselines.solver.value_function import ValueFunction
 from bess_env.errors import InputError
 
-Progress = Callable[[str, int, int], None]
-"""Called with what is being done, how much of it is done, and the total."""
-
 
 class ErrorBounds(NamedTuple):
     """How far a pass's cost may be from the true optimum, in money."""

@@ -10,13 +10,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 
+from baselines.progress import Progress
 from baselines.solver.chords.coarse_plan import coarse_plan
 from baselines.solver.chords.representation import Chords
 from baselines.solver.error_budget import ErrorBudget
 from baselines.solver.parabolas import Parabolas
 from baselines.solver.polylines import EPSILON
 from baselines.solver.problem import Problem
-from baselines.solver.recursion import Progress, Sweep, backward_induction
+from baselines.solver.recursion import Sweep, backward_induction
 from bess_env.errors import InputError
 
 # Shares of the problem's money scale.

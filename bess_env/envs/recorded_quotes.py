@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bess_env.arrays import Mask
 from bess_env.history.record import History
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.site.quotes import meter_values
@@ -67,7 +67,7 @@ def _nearest_states(
     tables: Tables,
     steps: Integers,
     sought: dict[str, tuple[Floats, float]],
-    barred: NDArray[np.bool_] | None = None,
+    barred: Mask | None = None,
 ) -> Integers:
     """For each recorded step, the scenario's state whose quote is nearest in least squares.
 

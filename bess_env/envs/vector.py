@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
+from bess_env.arrays import Mask
 from bess_env.envs.conversion import ActionMode, Actions, action_space, checked_actions
 from bess_env.envs.episodes import (
     Episodes,
@@ -28,8 +28,6 @@ from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
 
 MAX_ENVS = 1_000_000
-
-Flags = NDArray[np.bool_]
 
 
 class EpisodesVectorEnv(Hooks, VectorEnv[Observations, Actions, Any]):
@@ -85,7 +83,7 @@ class EpisodesVectorEnv(Hooks, VectorEnv[Observations, Actions, Any]):
         observations = self._start_episodes(self._streams.next_keys(), options)
         return observations, self._info(self.episodes.first_outcomes())
 
-    def step(self, actions: Actions) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
+    def step(self, actions: Actions) -> tuple[Observations, Floats, Mask, Mask, dict[str, Any]]:
         episodes = self.episodes
         checked = checked_actions(actions, self._action_shape)
         if episodes.ended or episodes.step == self._time_limit:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 
 Moment = str | date
@@ -32,12 +33,12 @@ def parse_moment(
     return stamp.tz_convert(zone)
 
 
-def hour_of_week(times: pd.DatetimeIndex) -> NDArray[np.float64]:
+def hour_of_week(times: pd.DatetimeIndex) -> Floats:
     """Hours since midnight on Monday, by the local clock."""
     return np.asarray(times.day_of_week * 24 + times.hour + times.minute / 60, dtype=np.float64)
 
 
-def slots(hours: NDArray[np.float64], period: int, step_hours: float) -> NDArray[np.intp]:
+def slots(hours: Floats, period: int, step_hours: float) -> NDArray[np.intp]:
     """The number of each step within a period of so many hours."""
     return np.floor(hours % period / step_hours + 1e-9).astype(np.intp)
 

@@ -7,12 +7,12 @@ from typing import ClassVar
 
 import pandas as pd
 
+from bess_env.arrays import Floats
 from bess_env.history.display import Display
 from bess_env.history.fit.comparison import Comparison
 from bess_env.history.fit.foresight_value import Paths
 from bess_env.history.fit.short_form import ShortForm
 from bess_env.scenarios import Battery
-from bess_env.scenarios.chain import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+# Code that calls kernels takes the types of all their arguments from this module.
+from bess_env.arrays import Floats as Floats
+from bess_env.arrays import Integers as Integers
+
 Records = NDArray[np.void]
 # Kernels read a record's fields as attributes, which NumPy's own types do not describe.
 Record = Any

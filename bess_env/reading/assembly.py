@@ -7,6 +7,7 @@ from datetime import UTC, tzinfo
 import numpy as np
 import pandas as pd
 
+from bess_env.arrays import Floats, Integers, Mask
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.stamps import DAY, HOUR
@@ -16,7 +17,7 @@ from bess_env.reading.options import SHEET, TIMEZONE, WHERE, Options, listing, q
 from bess_env.reading.overlaps import conflict_error, overlap_advice
 from bess_env.reading.tables.table import Table
 from bess_env.reading.tables.units import full_header, unit_beside
-from bess_env.reading.times.clock import Floats, Ints, Mask, both_passes, to_index, to_wall
+from bess_env.reading.times.clock import both_passes, to_index, to_wall
 from bess_env.reading.times.grid import are_extra, full_grid, held_means, out_of_step, step_error
 from bess_env.reading.times.intervals import Intervals
 from bess_env.reading.times.records import Records
@@ -155,7 +156,7 @@ def _require_alike(
 
 
 def _series(
-    grid: Ints, values: Floats, zone: tzinfo, name: str, notes: list[str]
+    grid: Integers, values: Floats, zone: tzinfo, name: str, notes: list[str]
 ) -> "pd.Series[float]":
     index = to_index(grid).as_unit("ns").tz_localize("UTC").tz_convert(zone)
     series = pd.Series(values, index=index, name=name)
@@ -190,7 +191,7 @@ def _impossible_time(records: Records, intervals: Intervals, row: int) -> InputE
     )
 
 
-def _padding(times: Ints, values: Floats, lengths: Ints) -> Mask:
+def _padding(times: Integers, values: Floats, lengths: Integers) -> Mask:
     """The empty rows between hourly values, in a table whose other columns have shorter steps.
 
     If they stayed as gaps, an hour's energy would be taken for that of its first quarter.
@@ -204,7 +205,7 @@ def _padding(times: Ints, values: Floats, lengths: Ints) -> Mask:
     return np.asarray(times % step != 0)
 
 
-def _stray_notes(records: Records, strays: Ints) -> list[str]:
+def _stray_notes(records: Records, strays: Integers) -> list[str]:
     if not len(strays):
         return []
     return [
@@ -214,7 +215,7 @@ def _stray_notes(records: Records, strays: Ints) -> list[str]:
 
 
 def _require_a_log(
-    records: Records, intervals: Intervals, value_column: int, unit: str, strays: Ints
+    records: Records, intervals: Intervals, value_column: int, unit: str, strays: Integers
 ) -> None:
     """Refuse uneven stamps unless they are readings of one quantity, such as a power or a price.
 

@@ -7,6 +7,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
+from bess_env.arrays import Floats, Integers, Mask
 from bess_env.errors import InputError
 from bess_env.reading.cells.counts import PERIOD_LENGTHS, counted_periods
 from bess_env.reading.cells.numbers import is_number
@@ -25,7 +26,7 @@ from bess_env.reading.options import (
 )
 from bess_env.reading.sources.sheet import Origin
 from bess_env.reading.tables.table import Objects
-from bess_env.reading.times.clock import Floats, Ints, Mask, both_passes, to_wall
+from bess_env.reading.times.clock import both_passes, to_wall
 from bess_env.reading.times.records import Records
 
 _SUNDAY = 3  # as a remainder of the days since 1970
@@ -89,7 +90,9 @@ def one_resolution(
     return records.take(kept), values[kept]
 
 
-def label_advice(records: Records, clash: Ints, times: Ints, value_column: int) -> str | None:
+def label_advice(
+    records: Records, clash: Integers, times: Integers, value_column: int
+) -> str | None:
     """Advice on the labels that tell apart rows with the same time, or None if none does.
 
     `clash` has the indices of those rows, and `times` has a key for the time of every row. A label
@@ -149,7 +152,7 @@ def _time_advice(records: Records, header: str, labels: list[str]) -> str | None
 
 
 def conflict_error(
-    records: Records, values: Floats, value_column: int, utc: Ints, clashing: Mask, zone: tzinfo
+    records: Records, values: Floats, value_column: int, utc: Integers, clashing: Mask, zone: tzinfo
 ) -> InputError:
     """Explain why rows give different values for one interval, and what settles it.
 
@@ -195,7 +198,7 @@ def conflict_error(
     return InputError(f"{problem} {advice}")
 
 
-def _repeated_blocks(lines: Ints, utc: Ints) -> list[str]:
+def _repeated_blocks(lines: Integers, utc: Integers) -> list[str]:
     """The lines of each block, if the times start over below a repeated header or a blank line."""
     starts = np.flatnonzero((utc == utc[0]) & (np.diff(lines, prepend=-1) > 1))
     stops = np.append(starts[1:], len(lines))
@@ -218,7 +221,7 @@ def overlap_advice(one: Origin, other: Origin, *, is_widespread: bool) -> str:
     return f"The sheets {names} cover the same time. Choose one with {SHEET}."
 
 
-def _keys(*columns: Objects) -> Ints:
+def _keys(*columns: Objects) -> Integers:
     """A number for each distinct combination of cells."""
     keys = np.zeros(len(columns[0]), dtype=np.int64)
     for cells in columns:

@@ -1,11 +1,9 @@
 """Finite Markov chains: checking them, building them and following their distributions."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
-
-Floats = NDArray[np.float64]
 
 # Lets probabilities be typed to six decimals.
 SUM_TOLERANCE = 1e-5

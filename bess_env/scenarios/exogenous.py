@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
-from bess_env.scenarios.chain import Floats, checked_chain
+from bess_env.scenarios.chain import checked_chain
 from bess_env.scenarios.validation import Validated, to_array
 
 

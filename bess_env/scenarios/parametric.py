@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, create_model, model_validator
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError, require_choice, suggest
 from bess_env.scenarios import chain
-from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.exogenous import Exogenous
 from bess_env.scenarios.limits import MAX_STATES, check_size
 from bess_env.scenarios.market import Market

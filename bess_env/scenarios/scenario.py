@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 from bess_env.scenarios import chain
 from bess_env.scenarios.battery import Battery
@@ -24,7 +25,7 @@ class Clock(Validated):
     step_hours: Size = Field(default=1.0, gt=0)
 
     @property
-    def hours(self) -> chain.Floats:
+    def hours(self) -> Floats:
         """The start of each step, and the end of the last."""
         return np.arange(self.horizon + 1, dtype=np.float64) * self.step_hours
 
@@ -64,7 +65,7 @@ class Scenario(Clock):
         return self.replace(horizon=horizon or self.horizon, **changed)
 
     @property
-    def transitions(self) -> chain.Floats:
+    def transitions(self) -> Floats:
         """One matrix for each step, (horizon, states, states)."""
         return chain.per_step(self.exogenous.transition, self.horizon)
 

@@ -8,7 +8,6 @@ from numbers import Real
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -19,6 +18,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 from bess_env.scenarios.unknown_keys import explain_unknown
 
@@ -29,7 +29,7 @@ MIN_SIZE = 1e-12
 SECTIONS: dict[str, list[str]] = {}
 
 
-def to_array(value: Any) -> NDArray[np.float64]:
+def to_array(value: Any) -> Floats:
     """A read-only copy, so that no caller can change a scenario after it was checked."""
     if np.ma.is_masked(value):
         raise InputError("has masked entries; fill them")
@@ -76,7 +76,7 @@ def _check_size(value: float) -> float:
     return value
 
 
-Array = Annotated[NDArray[np.float64], PlainValidator(to_array)]
+Array = Annotated[Floats, PlainValidator(to_array)]
 Number = Annotated[float, BeforeValidator(_to_number)]
 # A number that the model divides by.
 Size = Annotated[Number, AfterValidator(_check_size)]

@@ -10,7 +10,7 @@ from baselines.battery.discharge_policy import DischargePolicy
 from baselines.learner.known_scenario import MIN_CELLS, KnownScenario
 from baselines.learner.network import Singles
 from baselines.learner.table import learn_table
-from baselines.solver.recursion import Progress
+from baselines.progress import Progress
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.observations import situations
 from bess_env.errors import InputError

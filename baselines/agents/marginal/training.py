@@ -15,8 +15,8 @@ from baselines.learner.network import Network
 from baselines.learner.recording import Recorder, split_budget
 from baselines.learner.settings import Settings
 from baselines.learner.suite import SuiteExperience, untrained_network
+from baselines.progress import Progress
 from baselines.scoring.rollout import MAX_SEED
-from baselines.solver.recursion import Progress
 from baselines.tuned import TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.observations import situations

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from baselines.backtesting.clock import Clock
 from baselines.backtesting.forecasting.hourly import PAST_DAYS
+from bess_env.arrays import Mask
 from bess_env.model.records import Floats, Integers, Records
 
 
@@ -53,9 +53,7 @@ class SitePaths:
         quotes["solar"] = solar
         quotes["load"] = np.maximum(net_load + solar, 0.0)
 
-    def _keep_prices_in_order(
-        self, quotes: Records, unknown: NDArray[np.bool_], known: int
-    ) -> None:
+    def _keep_prices_in_order(self, quotes: Records, unknown: Mask, known: int) -> None:
         """Keep the export price off any side of the import price on which it has never been."""
         buying, selling = quotes["import_price"], quotes["export_price"]
         if not self._exports_have_paid_more[known]:

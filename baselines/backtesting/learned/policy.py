@@ -12,7 +12,7 @@ from baselines.backtesting.ledger import Ledger
 from baselines.extras import require_extra
 from baselines.learner.network import Activation, Layers, Network
 from baselines.learner.recorded_path import Features, PathExperience, settings_for
-from baselines.solver.recursion import Progress
+from baselines.progress import Progress
 from bess_env.archives import open_archive, write_archive
 from bess_env.errors import InputError, require_count
 from bess_env.files import PathLike, check_format

@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.backtesting.forecasting.quotes import QuoteForecaster
 from baselines.backtesting.ledger import Ledger
-from baselines.solver.recursion import Progress
+from baselines.progress import Progress
 from bess_env.grid.charge_grid import battery_grid
 from bess_env.grid.paths import backward_induction, follow
 from bess_env.model.records import Floats, Integers, Records

@@ -9,7 +9,7 @@ from baselines.backtesting.clock import Clock
 from baselines.backtesting.ledger import Ledger
 from baselines.battery.decisions import best_discharges
 from baselines.battery.problem import BatteryProblem
-from baselines.solver.recursion import Progress
+from baselines.progress import Progress
 from baselines.solver.refinement import refine
 from bess_env.model.records import Floats
 from bess_env.model.storage import next_charge

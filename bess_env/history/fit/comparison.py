@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bess_env.arrays import Floats
 from bess_env.history.calendar import hour_of_week, slots
-from bess_env.scenarios.chain import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

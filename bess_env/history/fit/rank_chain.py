@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from bess_env.arrays import Floats
 from bess_env.history.calendar import slots
 from bess_env.history.fit.shape import group_means
-from bess_env.scenarios.chain import Floats
 
 Indices = NDArray[np.intp]
 

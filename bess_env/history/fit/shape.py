@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bess_env.arrays import Floats
 from bess_env.history.calendar import slots
-from bess_env.scenarios.chain import Floats
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bess_env.arrays import Floats
 from bess_env.history.calendar import hour_of_week
 from bess_env.history.fit.rank_chain import Groups, RankChain, fit_rank_chain
-from bess_env.scenarios.chain import Floats
 
 
 class ShortForm:

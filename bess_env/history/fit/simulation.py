@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bess_env.arrays import Floats
 from bess_env.scenarios import Scenario
-from bess_env.scenarios.chain import Floats
 
 _LEAST_WEEKS = 100
 _MOST_STEPS = 1_000_000

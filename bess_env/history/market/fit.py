@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bess_env.arrays import Floats
 from bess_env.history.calendar import slots
 from bess_env.history.fit.shape import fit_shape, group_means
 from bess_env.history.fit.short_form import ShortForm, rounded
@@ -12,7 +13,6 @@ from bess_env.history.market.settlement import (
     require_bounded_trade,
 )
 from bess_env.scenarios import Battery
-from bess_env.scenarios.chain import Floats
 
 USUAL_STATES = 15
 

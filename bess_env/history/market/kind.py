@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 from bess_env.history.fit.comparison import Comparison
 from bess_env.history.fit.foresight_value import Paths
 from bess_env.history.kind import Kind
 from bess_env.history.market.fit import MarketFit
 from bess_env.scenarios import Battery
-from bess_env.scenarios.chain import Floats
 
 
 class MarketKind(Kind):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 from bess_env.scenarios import Battery, ForecastError
-from bess_env.scenarios.chain import Floats
 
 ASSUMED_SPREAD = 0.3  # of the mean size of the forward price
 

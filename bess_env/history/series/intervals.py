@@ -6,12 +6,11 @@ from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bess_env.arrays import Floats, Integers, Mask
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
 from bess_env.reading.tables.units import full_header
-from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
 Series: TypeAlias = "pd.Series[float]"
@@ -29,8 +28,8 @@ class Intervals:
     notes: tuple[str, ...]  # what was assumed or changed so far
     zone: tzinfo
     is_stamped_at_end: bool  # whether a running total was read at each interval's end
-    starts: NDArray[np.int64]
-    lengths: NDArray[np.int64]
+    starts: Integers
+    lengths: Integers
     values: Floats
 
     @classmethod
@@ -68,9 +67,7 @@ class Intervals:
         rows = cls(label, full_header(series), notes, zone, at_end, starts, lengths, values)
         return rows.with_values(starts, lengths, values)
 
-    def with_values(
-        self, starts: NDArray[np.int64], lengths: NDArray[np.int64], values: Floats
-    ) -> Self:
+    def with_values(self, starts: Integers, lengths: Integers, values: Floats) -> Self:
         """The same series with other intervals, in any order. Those with NaN are left out."""
         _require_values(self.label, values)
         order = np.argsort(starts, kind="stable")
@@ -83,7 +80,7 @@ class Intervals:
     def moment(self, seconds: int) -> pd.Timestamp:
         return pd.Timestamp(int(seconds), unit="s", tz=self.zone)
 
-    def at(self, moments: NDArray[np.int64]) -> Floats:
+    def at(self, moments: Integers) -> Floats:
         """The value at each moment, or NaN where no interval holds it."""
         source = np.searchsorted(self.starts, moments, side="right") - 1
         is_held = (source >= 0) & (moments < (self.starts + self.lengths)[source])
@@ -93,7 +90,7 @@ class Intervals:
     def end(self) -> int:
         return int(self.starts[-1] + self.lengths[-1])
 
-    def between(self, start: int, end: int) -> NDArray[np.bool_]:
+    def between(self, start: int, end: int) -> Mask:
         return (self.starts + self.lengths > start) & (self.starts < end)
 
     def means(

@@ -7,11 +7,11 @@ from numbers import Real
 
 import numpy as np
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 from bess_env.history.series.intervals import Intervals
 from bess_env.history.units import PriceUnit, flow_unit_in
 from bess_env.reading.cells.words import says
-from bess_env.scenarios.chain import Floats
 from bess_env.scenarios.validation import MAX_MAGNITUDE
 
 _FLAG = "--price-unit"

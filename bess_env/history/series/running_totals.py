@@ -7,11 +7,10 @@ faults: it is reset, its digits roll over, the meter is replaced, or a logger wr
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bess_env.arrays import Floats, Mask
 from bess_env.history.calendar import show
 from bess_env.history.series.intervals import Intervals
-from bess_env.scenarios.chain import Floats
 
 _LEAST_RISES = 12  # Fewer may be chance, unless they are small beside the readings.
 _RISES_PER_FALL = 4  # A total that starts again each day still rises far more often than it falls.
@@ -112,7 +111,7 @@ def _usual_rise(readings: Floats) -> float:
     return float(max(large, rare / _FAR))
 
 
-def _bad_readings(readings: Floats, usual: float) -> NDArray[np.bool_]:
+def _bad_readings(readings: Floats, usual: float) -> Mask:
     """The readings that dip or spike, after which the total goes on from where it was."""
     firsts = np.flatnonzero(np.diff(readings, prepend=np.nan) != 0)
     repeats = np.diff(firsts, append=len(readings))

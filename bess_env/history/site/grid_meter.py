@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bess_env.arrays import Floats, Integers, Mask
 from bess_env.errors import InputError
 from bess_env.history.calendar import show
 from bess_env.history.series.flows import as_power
 from bess_env.history.series.intervals import Intervals, Series
-from bess_env.scenarios.chain import Floats
 
 Registers: TypeAlias = "Series | Sequence[Series]"
 
@@ -99,12 +98,12 @@ def _with_usual_sign(register: Intervals) -> Intervals:
     return register
 
 
-def _is_missing(power: Floats) -> NDArray[np.bool_]:
+def _is_missing(power: Floats) -> Mask:
     """The blanks of those registers that report beside the others, and do not take turns."""
     has_value = ~np.isnan(power)
     is_shared = has_value & (has_value.sum(axis=0) > 1)
     overlaps = 2 * is_shared.sum(axis=1) > has_value.sum(axis=1)
-    is_missing: NDArray[np.bool_] = ~has_value & overlaps[:, None]
+    is_missing: Mask = ~has_value & overlaps[:, None]
     return is_missing
 
 
@@ -127,8 +126,8 @@ def _zero_while_reversed(flow: Floats, reverse: Floats) -> Floats:
 def _hole_notes(
     registers: Sequence[Intervals],
     power: Floats,
-    starts: NDArray[np.int64],
-    lengths: NDArray[np.int64],
+    starts: Integers,
+    lengths: Integers,
 ) -> list[str]:
     """Notes on the missing values that count as 0, because another register turns."""
     notes = []

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from bess_env.arrays import Floats
 from bess_env.history.display import Display
 from bess_env.history.fit.comparison import Comparison
 from bess_env.history.fit.foresight_value import Paths
@@ -17,7 +18,6 @@ from bess_env.history.site.connection import (
 from bess_env.history.site.fit import SiteFit
 from bess_env.history.units import show_size
 from bess_env.scenarios import Battery
-from bess_env.scenarios.chain import Floats
 
 _PLAUSIBLE_LIMITS = (1 / 200, 100)  # as multiples of the site's largest flow
 _MOST_DAYS_STORED = 30

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bess_env.arrays import Integers, Mask
 from bess_env.history.calendar import show
 from bess_env.history.series.intervals import Intervals
 
@@ -64,9 +64,7 @@ def zero_until_dawn(table: pd.DataFrame, step_hours: float) -> list[str]:
     ]
 
 
-def _is_dark(
-    starts: NDArray[np.int64], has_output: NDArray[np.bool_], length: int
-) -> NDArray[np.bool_]:
+def _is_dark(starts: Integers, has_output: Mask, length: int) -> Mask:
     """Whether each start's time of day has no output on most of the days around it.
 
     The size of the output is not used, so that no later day's weather reaches an earlier step.
@@ -79,5 +77,5 @@ def _is_dark(
     window = pd.DataFrame(by_day).rolling(_WINDOW_DAYS, center=True, min_periods=1)
     lit_share = window.mean().ffill().bfill().to_numpy()
     has_night = (lit_share == 0).mean(axis=1, keepdims=True) >= _SHORTEST_NIGHT
-    is_dark: NDArray[np.bool_] = (has_night & (lit_share < 0.5))[days, slots]
+    is_dark: Mask = (has_night & (lit_share < 0.5))[days, slots]
     return is_dark

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 from bess_env.reading.options import DECIMAL, quoted
 
@@ -71,7 +71,7 @@ def parse_numbers(
     neighbours: Iterable[str],
     separator: str,
     place: Callable[[int], str],
-) -> NDArray[np.float64]:
+) -> Floats:
     """Parse one column's cells, with NaN for missing values.
 
     Args:

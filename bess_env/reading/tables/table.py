@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bess_env.arrays import Integers, Mask
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_number
 from bess_env.reading.cells.words import normalized
@@ -28,7 +29,7 @@ class Table:
     headers: list[str]
     grid: Objects  # a text for each row and header
     origins: Objects  # each row's `Origin`
-    lines: NDArray[np.int64]
+    lines: Integers
     separator: str
     title: tuple[str, ...] = ()  # the short lines above the data
     preamble_units: tuple[str, ...] = ()  # the units that the lines above the headers give
@@ -72,7 +73,7 @@ class Table:
     def place(self, row: int) -> str:
         return str(self.origins[row].place(self.lines[row]))
 
-    def take(self, rows: NDArray[np.int64] | NDArray[np.bool_]) -> Self:
+    def take(self, rows: Integers | Mask) -> Self:
         return replace(
             self, grid=self.grid[rows], origins=self.origins[rows], lines=self.lines[rows]
         )

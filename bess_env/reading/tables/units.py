@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, zip_longest
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bess_env.arrays import Mask
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import is_missing, is_number, unit_of
 from bess_env.reading.cells.units import flow_units, mentions_a_unit, price_units, respelled
@@ -70,7 +69,7 @@ def multiplier_notes(rows: Sequence[Row]) -> Iterator[str]:
                 )
 
 
-def unit_beside(table: Table, column: int, times: frozenset[int], valued: NDArray[np.bool_]) -> str:
+def unit_beside(table: Table, column: int, times: frozenset[int], valued: Mask) -> str:
     """The unit from the cells, a unit column or a row label, or else from the preamble.
 
     `times` are the columns about time, and `valued` marks the rows that have a value. Where the

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bess_env.arrays import Floats
 from bess_env.errors import InputError
 from bess_env.reading.cells.counts import PERIOD_LENGTHS
 from bess_env.reading.cells.numbers import parse_numbers
@@ -47,9 +47,7 @@ def _numbers_the_rows(table: Table, column: int) -> bool:
     return table.headers[column] == "column 1" and all(map(str.isdigit, table.cells(column)))
 
 
-def parse_values(
-    table: Table, column: int, times: frozenset[int], decimal: str | None
-) -> NDArray[np.float64]:
+def parse_values(table: Table, column: int, times: frozenset[int], decimal: str | None) -> Floats:
     """The numbers in `column`. `times` are the columns about time, which show no decimal mark."""
     header = quoted(table.headers[column])
     others = [i for i in range(len(table.headers)) if i not in times]

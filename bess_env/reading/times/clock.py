@@ -9,34 +9,30 @@ from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bess_env.arrays import Floats, Integers, Mask
 from bess_env.reading.cells.stamps import DAY, HOUR
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Moments:
     """The time of each row in UTC, and the rows that have no certain time."""
 
-    utc: Ints
+    utc: Integers
     skipped: Mask  # the clock never showed this time
     unsettled: Mask  # it showed it twice, and the file does not say which is meant
 
 
-def to_index(seconds: Ints) -> pd.DatetimeIndex:
+def to_index(seconds: Integers) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"))
 
 
-def to_wall(utc: Ints, zone: tzinfo) -> Ints:
+def to_wall(utc: Integers, zone: tzinfo) -> Integers:
     local = to_index(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None)
     return local.to_numpy().astype(np.int64)
 
 
-def both_passes(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Mask]:
+def both_passes(wall: Integers, zone: tzinfo) -> tuple[Integers, Integers, Mask]:
     """The first and the second time in UTC at which the clock shows each `wall` time.
 
     The two differ only in the repeated autumn hour. The third result marks the times that the clock
@@ -51,7 +47,7 @@ def both_passes(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Mask]:
 
 
 def localize(
-    wall: Ints, zone: tzinfo, offsets: Floats, repeated: Mask, flags: list[str], values: Floats
+    wall: Integers, zone: tzinfo, offsets: Floats, repeated: Mask, flags: list[str], values: Floats
 ) -> Moments:
     """Convert each row's `wall` time to UTC.
 
@@ -88,7 +84,7 @@ def localize(
     return Moments(utc, skipped & ~_on_the_old_clock(wall, utc, skipped, zone), unsettled)
 
 
-def _on_the_old_clock(wall: Ints, utc: Ints, skipped: Mask, zone: tzinfo) -> Mask:
+def _on_the_old_clock(wall: Integers, utc: Integers, skipped: Mask, zone: tzinfo) -> Mask:
     """Rows at the very moment when the clock goes forward, labelled with the time that it leaves.
 
     Some meters write 01:45, 02:00, 03:15. That 02:00 is 03:00, as it fills the only hole.
@@ -106,7 +102,9 @@ def _on_the_old_clock(wall: Ints, utc: Ints, skipped: Mask, zone: tzinfo) -> Mas
     return found
 
 
-def _by_order(wall: Ints, values: Floats, doubled: Ints, others: Ints) -> tuple[Mask, Mask]:
+def _by_order(
+    wall: Integers, values: Floats, doubled: Integers, others: Integers
+) -> tuple[Mask, Mask]:
     """Which of the rows in a repeated hour are its second pass, and which cannot be told."""
     direction = _direction(wall, doubled, others)
     copies = np.unique(wall[others], return_counts=True)[1].min() if len(others) else 1
@@ -126,7 +124,7 @@ def _by_order(wall: Ints, values: Floats, doubled: Ints, others: Ints) -> tuple[
     return second, unsettled
 
 
-def _direction(wall: Ints, doubled: Ints, others: Ints) -> int:
+def _direction(wall: Integers, doubled: Integers, others: Integers) -> int:
     """1 if that day's rows run forward in time, -1 if backward, 0 if in no order."""
     times, first_seen = np.unique(wall[others], return_index=True)
     rows = others[first_seen]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bess_env.arrays import Floats, Integers
 from bess_env.errors import InputError
 from bess_env.reading.cells.stamps import date_readings
 from bess_env.reading.options import DAY_FIRST, Options
-from bess_env.reading.times.clock import Floats, Ints
 from bess_env.reading.times.intervals import Intervals, find_intervals
 from bess_env.reading.times.records import Records
 
@@ -17,7 +17,7 @@ def date_intervals(records: Records, values: Floats, options: Options) -> Interv
     written = [stamp.date for stamp in records.stamps]
     calendars = _calendars(records, written, options.day_first)
 
-    def days(order: str) -> Ints:
+    def days(order: str) -> Integers:
         return np.array([calendars[order][text] for text in written], dtype=np.int64)
 
     def intervals(order: str) -> Intervals:
@@ -87,7 +87,7 @@ def _days_of(texts: set[str], order: str) -> list[int]:
     return [date_readings(text)[order] for text in texts if order in date_readings(text)]
 
 
-def _are_consecutive(days: Ints, more: list[int]) -> bool:
+def _are_consecutive(days: Integers, more: list[int]) -> bool:
     distinct = np.unique(np.concatenate([days, np.array(more, dtype=np.int64)]))
     return len(distinct) > 1 and bool((np.diff(distinct) == 1).all())
 

@@ -7,9 +7,10 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
+from bess_env.arrays import Floats, Integers, Mask
 from bess_env.errors import InputError
 from bess_env.reading.cells.stamps import DAY, HOUR
-from bess_env.reading.times.clock import Floats, Ints, Mask, both_passes, to_wall
+from bess_env.reading.times.clock import both_passes, to_wall
 
 MAX_INTERVALS = 5_000_000
 _STRETCH = 8  # this many equal gaps in a row show a step length, and not missing rows
@@ -18,7 +19,7 @@ _LAG = 120  # seconds by which a stamp may miss a boundary of a long step
 _USUAL_STEPS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, HOUR)
 
 
-def usual_step(times: Ints) -> int:
+def usual_step(times: Integers) -> int:
     """The step that sorted `times` mostly keep, or come near to."""
     gaps = np.diff(times)
     middle = int(np.sort(gaps)[len(gaps) // 2])
@@ -27,7 +28,7 @@ def usual_step(times: Ints) -> int:
     return min(_USUAL_STEPS, key=lambda step: abs(math.log(step / middle)))
 
 
-def snapped(wall: Ints, offsets: Floats, zone: tzinfo, valued: Mask) -> Ints:
+def snapped(wall: Integers, offsets: Floats, zone: tzinfo, valued: Mask) -> Integers:
     """Stamps that a logger wrote a little late or early, moved to the boundary that they mean."""
     times = np.unique(wall)
     if len(times) < 2 or not (times % 300).any():
@@ -52,7 +53,7 @@ def snapped(wall: Ints, offsets: Floats, zone: tzinfo, valued: Mask) -> Ints:
     return wall
 
 
-def local_steps(times: Ints, stated: Ints | None = None) -> Ints:
+def local_steps(times: Integers, stated: Integers | None = None) -> Integers:
     """The step length in each gap of sorted `times`. Markets change it, as from 60 to 15 minutes.
 
     `stated` has each interval's length as the file gives it, or 0.
@@ -68,11 +69,11 @@ def local_steps(times: Ints, stated: Ints | None = None) -> Ints:
         return np.full_like(gaps, least if fits else min(usual_step(times), HOUR))
     marked = pd.Series(np.where(known > 0, known, np.nan))
     before, after = marked.ffill().bfill().to_numpy(), marked.bfill().ffill().to_numpy()
-    steps: Ints = np.where(gaps % before == 0, before, after).astype(np.int64)
+    steps: Integers = np.where(gaps % before == 0, before, after).astype(np.int64)
     return steps
 
 
-def out_of_step(times: Ints, stated: Ints) -> Mask:
+def out_of_step(times: Integers, stated: Integers) -> Mask:
     """The rows that lie off the grid of the others."""
     if len(times) < 2 or (steps := local_steps(times, stated)).min() > HOUR:
         return np.zeros(len(times), dtype=bool)
@@ -85,7 +86,7 @@ def out_of_step(times: Ints, stated: Ints) -> Mask:
     return strays
 
 
-def are_extra(times: Ints, strays: Mask, valued: Mask) -> bool:
+def are_extra(times: Integers, strays: Mask, valued: Mask) -> bool:
     """Whether the rows off the grid can be dropped: they are few, and each is near one on it."""
     regular = times[~strays]
     extra = times[strays & valued]
@@ -97,8 +98,8 @@ def are_extra(times: Ints, strays: Mask, valued: Mask) -> bool:
 
 
 def held_means(
-    times: Ints, values: Floats, zone: tzinfo, longest: float, describe: Callable[[int], str]
-) -> tuple[Ints, Floats]:
+    times: Integers, values: Floats, zone: tzinfo, longest: float, describe: Callable[[int], str]
+) -> tuple[Integers, Floats]:
     """Resample readings at uneven times with a zero-order hold, and return starts and means.
 
     Each reading holds until the next, for up to `longest` steps. A step that is less than half
@@ -123,7 +124,9 @@ def held_means(
     return grid, integrals(np.nan_to_num(values)) / np.where(2 * covered >= step, covered, np.nan)
 
 
-def full_grid(times: Ints, stated: Ints, zone: tzinfo, describe: Callable[[int], str]) -> Ints:
+def full_grid(
+    times: Integers, stated: Integers, zone: tzinfo, describe: Callable[[int], str]
+) -> Integers:
     """Sorted `times` with the starts of the missing intervals added."""
     if len(times) < 2:
         return times
@@ -143,7 +146,7 @@ def step_error(row: str) -> InputError:
     )
 
 
-def _coarse_grid(times: Ints, zone: tzinfo, describe: Callable[[int], str]) -> Ints:
+def _coarse_grid(times: Integers, zone: tzinfo, describe: Callable[[int], str]) -> Integers:
     """Days and blocks of hours follow the wall clock. Months are left as they are."""
     wall = to_wall(times, zone)
     for clock in (wall, times):
@@ -156,7 +159,7 @@ def _coarse_grid(times: Ints, zone: tzinfo, describe: Callable[[int], str]) -> I
     return times
 
 
-def _fill(times: Ints, steps: Ints, describe: Callable[[int], str]) -> Ints:
+def _fill(times: Integers, steps: Integers, describe: Callable[[int], str]) -> Integers:
     counts = np.diff(times) // steps
     if counts.sum() > MAX_INTERVALS:
         raise InputError(

@@ -5,6 +5,7 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
+from bess_env.arrays import Floats, Integers, Mask
 from bess_env.errors import InputError
 from bess_env.reading.cells.counts import parse_count
 from bess_env.reading.cells.stamps import DAY, HOUR
@@ -19,7 +20,7 @@ from bess_env.reading.cells.zones import (
 from bess_env.reading.dialects import Dialect
 from bess_env.reading.options import TIMEZONE, Options, quoted
 from bess_env.reading.tables.titles import zone_text
-from bess_env.reading.times.clock import Floats, Ints, Mask, Moments, localize, to_wall
+from bess_env.reading.times.clock import Moments, localize, to_wall
 from bess_env.reading.times.grid import snapped
 from bess_env.reading.times.periods import find_numbering, place_periods
 from bess_env.reading.times.records import Records
@@ -36,7 +37,7 @@ class Intervals:
     """The start and the length in seconds of each row's interval."""
 
     moments: Moments
-    lengths: Ints  # 0 where the file does not state them
+    lengths: Integers  # 0 where the file does not state them
     zone: tzinfo  # the clock of the file's stamps
     notes: tuple[str, ...] = ()
     names_ends: bool = False  # whether rows name their end: by a stamp, a span or a number from 1
@@ -66,7 +67,7 @@ class Intervals:
         return self.is_even(values) and bool(np.ptp(to_wall(utc, self.zone) - utc))
 
 
-def find_intervals(records: Records, days: Ints, values: Floats, options: Options) -> Intervals:
+def find_intervals(records: Records, days: Integers, values: Floats, options: Options) -> Intervals:
     """Place each row in time, given its day as a count of days since 1970.
 
     The zone is the first of: the stamp's own, one that the file names, the portal's, the user's.
@@ -141,7 +142,12 @@ def _zone_of_offsets(records: Records, offsets: Floats) -> tzinfo:
 
 
 def _place(
-    records: Records, days: Ints, values: Floats, offsets: Floats, zone: tzinfo, stamps: str | None
+    records: Records,
+    days: Integers,
+    values: Floats,
+    offsets: Floats,
+    zone: tzinfo,
+    stamps: str | None,
 ) -> Intervals:
     """Place each row on the clock of `zone`, or by its own offset where `offsets` has one."""
     flags = [] if records.columns.flag is None else records.table.cells(records.columns.flag)
@@ -170,7 +176,7 @@ def _place(
                 notes.append(f"Assumed: {quoted(records.header())} marks each interval's end.")
         names_ends = are_ends or records.has_spans
 
-    def placed(times: Ints, back: Ints | int = 0) -> Intervals:
+    def placed(times: Integers, back: Integers | int = 0) -> Intervals:
         moments = localize(times, zone, offsets, repeated, flags, values)
         moved = replace(moments, utc=moments.utc - back, skipped=moments.skipped | overruns)
         return Intervals(moved, lengths, zone, tuple(notes), names_ends)
@@ -184,8 +190,8 @@ def _place(
 
 
 def _numbered(
-    records: Records, days: Ints, values: Floats, zone: tzinfo, stamps: str | None
-) -> tuple[Ints, Ints, Mask, Mask]:
+    records: Records, days: Integers, values: Floats, zone: tzinfo, stamps: str | None
+) -> tuple[Integers, Integers, Mask, Mask]:
     """Place numbered hours or periods.
 
     Returns:
@@ -208,7 +214,7 @@ def _numbered(
     return wall + within, lengths, second | marked, overruns
 
 
-def _within_hour(records: Records, column: int) -> tuple[Ints, int]:
+def _within_hour(records: Records, column: int) -> tuple[Integers, int]:
     """Seconds into the numbered hour, and the length of an interval (0 if not stated)."""
     counts = list(map(parse_count, records.table.cells(column)))
     header = quoted(records.table.headers[column])

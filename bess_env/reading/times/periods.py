@@ -5,17 +5,18 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
+from bess_env.arrays import Integers, Mask
 from bess_env.errors import InputError
 from bess_env.reading.cells.counts import PERIOD_LENGTHS
 from bess_env.reading.cells.stamps import DAY, HOUR
 from bess_env.reading.cells.words import says
 from bess_env.reading.options import STAMPS, quoted
-from bess_env.reading.times.clock import Ints, Mask, both_passes, to_wall
+from bess_env.reading.times.clock import both_passes, to_wall
 
 
 def find_numbering(
-    numbers: Ints, days: Ints, header: str, zone: tzinfo, stamps: str | None
-) -> tuple[int, Ints]:
+    numbers: Integers, days: Integers, header: str, zone: tzinfo, stamps: str | None
+) -> tuple[int, Integers]:
     """Whether the day's first period is 0 or 1, and how long each row's period lasts."""
     low, high = int(numbers.min()), int(numbers.max())
     is_hour = says(header, "hour") and not says(header, "period")
@@ -42,7 +43,7 @@ def find_numbering(
     return first, _period_lengths(numbers + 1 - first, days)
 
 
-def _period_lengths(counted: Ints, days: Ints) -> Ints:
+def _period_lengths(counted: Integers, days: Integers) -> Integers:
     """A market may change from 24 periods a day to 96, but a day may also be cut short at 24."""
     periods = pd.Series(counted).groupby(days).max()
     shown = periods.map(PERIOD_LENGTHS)
@@ -56,8 +57,8 @@ def _period_lengths(counted: Ints, days: Ints) -> Ints:
 
 
 def place_periods(
-    days: Ints, elapsed: Ints, steps: Ints, zone: tzinfo, valued: Mask
-) -> tuple[Ints, Mask, Mask]:
+    days: Integers, elapsed: Integers, steps: Integers, zone: tzinfo, valued: Mask
+) -> tuple[Integers, Mask, Mask]:
     """Each period's start on the wall clock, if it is a second pass, and if it overruns its day.
 
     When the clock changes, some files count on (1 to 23, 1 to 25) and others follow the clock
@@ -94,5 +95,5 @@ def place_periods(
     return wall, second, overruns
 
 
-def _day_lengths(days: Ints, zone: tzinfo) -> Ints:
+def _day_lengths(days: Integers, zone: tzinfo) -> Integers:
     return both_passes((days + 1) * DAY, zone)[0] - both_passes(days * DAY, zone)[0]

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from bess_env.arrays import Integers, Mask
 from bess_env.errors import InputError
 from bess_env.reading.cells.counts import Count, is_time_label, parse_count
 from bess_env.reading.cells.numbers import is_missing, is_number
@@ -16,7 +17,6 @@ from bess_env.reading.cells.words import is_summary
 from bess_env.reading.dialects import Dialect, find_dialect
 from bess_env.reading.options import quoted
 from bess_env.reading.tables.table import Table, carry_forward
-from bess_env.reading.times.clock import Ints, Mask
 from bess_env.reading.times.columns import TimeColumns
 
 
@@ -51,7 +51,7 @@ class Records:
         return self.table.dialect or find_dialect(self.header(), self.table.headers)
 
     @cached_property
-    def seconds(self) -> Ints:
+    def seconds(self) -> Integers:
         """Each row's time of day as written. A number stands for that many hours."""
         if not self.counts:
             return np.array([stamp.seconds or 0 for stamp in self.stamps], dtype=np.int64)
@@ -60,7 +60,7 @@ class Records:
         return numbers * HOUR + parts * self.lengths
 
     @cached_property
-    def lengths(self) -> Ints:
+    def lengths(self) -> Integers:
         """Each interval's length where the file states it, and else 0."""
         if self.counts:
             distinct = set(self.counts)

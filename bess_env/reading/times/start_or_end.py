@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bess_env.arrays import Floats, Integers
 from bess_env.errors import InputError
 from bess_env.reading.cells.numbers import parse_numbers
 from bess_env.reading.cells.stamps import DAY, HOUR
 from bess_env.reading.cells.words import says
 from bess_env.reading.options import STAMPS, quoted
 from bess_env.reading.tables.table import Objects
-from bess_env.reading.times.clock import Floats, Ints
 from bess_env.reading.times.columns import is_end_header
 from bess_env.reading.times.grid import local_steps
 from bess_env.reading.times.records import Records
@@ -23,15 +23,15 @@ _ROWS_COMPARED = 600  # two days of five-minute steps
 class Clues(NamedTuple):
     """What the rows show. Each array has an entry for each row."""
 
-    wall: Ints  # the stamp, in seconds since 1970 on the file's clock
-    moved: Ints  # the seconds that were added to put it on the grid
+    wall: Integers  # the stamp, in seconds since 1970 on the file's clock
+    moved: Integers  # the seconds that were added to put it on the grid
     offsets: Floats  # the seconds by which it says that it is ahead of UTC, or NaN
     zone: tzinfo
     has_24: bool  # whether any stamp is 24:00
     values: Floats
 
 
-def with_closing_midnights(days: Ints, seconds: Ints) -> Ints:
+def with_closing_midnights(days: Integers, seconds: Integers) -> Integers:
     """A 00:00 that closes its date's rows stands for 24:00, as spreadsheets show it."""
     closing = np.where(seconds == 0, DAY, seconds)
     as_written, as_closing = (np.abs(np.diff(days * DAY + s)) > HOUR for s in (seconds, closing))
@@ -146,7 +146,7 @@ def _misfit(one: Floats, other: Floats) -> float:
     return float(np.abs(shares[0] - shares[1]).sum() / 2)
 
 
-def lengths_before(records: Records, ends: Ints) -> Ints:
+def lengths_before(records: Records, ends: Integers) -> Integers:
     times, position = np.unique(ends, return_inverse=True)
     if len(times) < 2:
         if says(records.header(), "hour"):
