@@ -98,8 +98,6 @@ def describe_agent(path: PathLike) -> dict[str, Any]:
     """What `save_agent` recorded, which for a plain archive is nothing. Runs no pickled code."""
     with reading_archive(path, "a saved agent"):
         with zipfile.ZipFile(path) as archive:
-            if archive.testzip() is not None:
-                raise zipfile.BadZipFile
             if _DESCRIPTION not in archive.namelist():
                 json.loads(archive.read("data"))  # Every archive of Stable-Baselines3 has this.
                 return {}
