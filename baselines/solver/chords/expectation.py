@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.solver.chords.functions import CHORDS, CUTS
 from baselines.solver.threads import count_blocks, in_parallel
 from bess_env.model.records import Floats
 
@@ -17,9 +18,11 @@ def expected_rows(transition: Floats, rows: Floats) -> Floats:
     """
     knots = rows.shape[-1]
     blocks = count_blocks(transition.size // _TERMS_IN_CELL, knots)
-    if blocks == 1:
-        return transition @ rows
-    expected = np.empty_like(rows)
+    expected = np.empty(rows.shape)
+    if blocks == 1:  # `dot` takes less time to call than `matmul`, but cannot write to a slice.
+        transition.dot(rows[CHORDS], expected[CHORDS])
+        transition.dot(rows[CUTS], expected[CUTS])
+        return expected
 
     def multiply(first: int, stop: int) -> list[Floats]:
         return [np.matmul(transition, rows[..., first:stop], out=expected[..., first:stop])]

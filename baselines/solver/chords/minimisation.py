@@ -198,41 +198,50 @@ def _write_all_minima(
 
 @kernel
 def minimise_chords(
-    step_costs: tuple[Floats, Integers, Floats, float, float],
+    step: int,
+    all_costs: tuple[Floats, Integers, Floats, float, float],
     continuation: tuple[Integers, Integers, Floats, Floats],
-    step_weights: tuple[Floats, Floats, Floats],
+    all_weights: tuple[Floats, Floats, Floats],
     budget: float,
     buckets: int,
     max_cells: int,
     widest: float,
-    buffer: Floats,
+    results: tuple[Floats, Floats],
 ) -> tuple[Integers, Integers, Gaps]:
     """For each state z, find chords above and cuts below this function of the level e:
 
         minimum(e, z) = min over y of { cost(y, z) + continuation(leak(e - y), z) }
 
-    The first three arguments are plain tuples, since Numba is slow to take in named ones.
+    This is called once a step, where each microsecond of Python shows. So it takes plain tuples,
+    since Numba is slow to take in named ones, and picks out the step's own rows itself.
 
     Args:
-        step_costs: The fields of `StepCosts`: the step's cost for each state, and the leak.
+        step: The step's number.
+        all_costs: The fields of `StepCosts`, with the curves of every step and state.
         continuation: The expected value of the next step: its grid's knots and offsets; its chords
             and cuts, (2, states, knots); and its upper bounds at the first knot, (states,). Those
             last are overwritten with the minimum's.
-        step_weights: The fields of `Weights`, which say where the new knots should be dense.
+        all_weights: The fields of `Weights`, which say where the new knots should be dense. The
+            first two have a row for every step.
         budget: How far the weighted minima may bend within a cell; see `place_knots`.
         buckets: The new grid's number of buckets.
         max_cells: With more cells than this, only the knots are found and nothing is written.
         widest: The widest gap between a chord and its cut in the later steps.
-        buffer: A flat array. The minimum's rows, (2, states, new knots), are written to its start.
+        results: Two arrays to write to. The start of the first, which is flat, gets the minimum's
+            rows, (2, states, new knots). The second, (states,), gets its estimates at the first
+            knot: the upper bounds less half of the expected gap.
 
     Returns:
         The new grid's knots and offsets, and the gaps that it leaves.
     """
-    costs = StepCosts(*step_costs)
-    weights = Weights(*step_weights)
     knots, offsets, rows, first_values = continuation
     grid = make_grid(knots, offsets)
     states = len(first_values)
+    points, starts, first_costs, span, retention = all_costs
+    first, stop = step * states, (step + 1) * states
+    costs = StepCosts(points, starts[first : stop + 1], first_costs[first:stop], span, retention)
+    probabilities, occupancy, state_weights = all_weights
+    weights = Weights(probabilities[step], occupancy[step], state_weights)
     floor = int((1 - costs.retention) * TOP)  # The level 0 leaks to this.
 
     # 1. Find where the minima bend.
@@ -251,6 +260,7 @@ def minimise_chords(
         return new_grid.knots, new_grid.offsets, (0.0, 0.0, 0.0, 0.0)
 
     # 3. Evaluate each state's minimum at them.
+    buffer, estimates = results
     new_rows = buffer[: 2 * states * count].reshape(2, states, count)
     expected, widest, rounding, margin = _write_all_minima(
         costs,
@@ -262,4 +272,6 @@ def minimise_chords(
         new_grid.knots.astype(np.float64),
         widest,
     )
+    for state in range(states):
+        estimates[state] = first_values[state] - expected / 2
     return new_grid.knots, new_grid.offsets, (expected, widest, rounding + disorder, margin * count)

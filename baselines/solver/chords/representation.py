@@ -12,7 +12,7 @@ from baselines.solver.polylines import EPSILON
 from baselines.solver.problem import PiecewiseLinearCosts, Problem
 from baselines.solver.recursion import ErrorBounds
 from baselines.solver.value_function import ValueFunction, is_large
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import Floats
 
 # A cell may bend by this many budgets, which widens the expected gap by a little more than one.
 _BEND = 5.5
@@ -37,7 +37,8 @@ class Chords:
         budget: ErrorBudget,
     ) -> None:
         """`occupancy` is that of the `coarse_plan`."""
-        self._costs = costs
+        self._costs = *costs.curves.functions, costs.span, costs.retention
+        self._span = costs.span
         self._occupancy = occupancy
         self._problem = problem
         self._horizon = len(problem.transitions)
@@ -69,30 +70,26 @@ class Chords:
         states, later_knots = self._rows.shape[1:]
         transition = self._problem.transitions[step]
         first_values = transition.dot(self._first_values)
-        continuation = (
-            self._knots,
-            self._offsets,
-            expected_rows(transition, self._rows),
-            first_values,
-        )
+        rows = expected_rows(transition, self._rows)
 
-        weights = self._problem.probabilities[step], self._occupancy[step], accuracy.state_weights
         buckets = count_buckets(later_knots)
         self._reserve(2 * states * (buckets + 2), step)
+        estimates = np.empty(states)
         knots, offsets, gaps = minimise_chords(
-            self._step_costs(step, states),
-            continuation,
-            weights,
+            step,
+            self._costs,
+            (self._knots, self._offsets, rows, first_values),
+            (self._problem.probabilities, self._occupancy, accuracy.state_weights),
             _BEND * accuracy.budget * min(states * later_knots / _CHEAP_VALUES, 1.0),
             buckets,
             accuracy.max_cells,
             self._widest_gap,
-            self._buffer,
+            (self._buffer, estimates),
         )
         if len(knots) > accuracy.max_cells + 1:
             return None
         self._knots, self._offsets = knots, offsets
-        self._rows = np.ndarray((2, states, len(knots)), buffer=self._buffer)
+        self._rows = self._buffer[: 2 * states * len(knots)].reshape(2, states, -1)
         self._first_values = first_values
 
         gap, self._widest_gap, rounding, margin = gaps
@@ -100,7 +97,7 @@ class Chords:
         self._expected_gap = gap
         self._margins += margin
         self._rounding += rounding
-        self._store(KnotValues(knots, self._rows[CHORDS], first_values - gap / 2))
+        self._store(KnotValues(knots, self._rows[CHORDS], estimates))
         return error
 
     def expected_value(self, step: int, level: float) -> float:
@@ -126,16 +123,10 @@ class Chords:
         return self._widest_gap
 
     def value_functions(self) -> ValueFunctions:
-        return ValueFunctions(self._stored[::-1], self._costs.span)
+        return ValueFunctions(self._stored[::-1], self._span)
 
     def _ticks(self, level: float) -> float:
-        return level / self._costs.span * TOP
-
-    def _step_costs(self, step: int, states: int) -> tuple[Floats, Integers, Floats, float, float]:
-        curves, _, span, retention = self._costs
-        points, starts, first_values = curves.functions
-        first, stop = step * states, (step + 1) * states
-        return points, starts[first : stop + 1], first_values[first:stop], span, retention
+        return level / self._span * TOP
 
     def _reserve(self, size: int, steps_left: int) -> None:
         """Make the buffer hold this many numbers. A step seldom keeps over an eighth of that."""
@@ -144,8 +135,7 @@ class Chords:
 
     def _store(self, values: KnotValues) -> None:
         if is_large(self._rows.nbytes, self._horizon):
-            function = value_function(values, self._costs.span)
-            self._stored.append(function.for_storage(self._horizon))
+            self._stored.append(value_function(values, self._span, np.float32))
         else:
             # The chords stay where they are. The next step writes after them, over the cuts.
             self._stored.append(values)

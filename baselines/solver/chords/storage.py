@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, overload
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from baselines.solver.chords.knots import TOP
 from baselines.solver.value_function import ValueFunction
@@ -17,9 +18,10 @@ class KnotValues(NamedTuple):
     first_values: Floats  # (states,)
 
 
-def value_function(values: KnotValues, span: float) -> ValueFunction:
+def value_function(values: KnotValues, span: float, dtype: DTypeLike = np.float64) -> ValueFunction:
+    """The chords as parabolas that do not bend, with their prices in this precision."""
     knots, chords, first_values = values
-    prices = np.empty((len(chords), 2 * len(knots) - 2))
+    prices = np.empty((len(chords), 2 * len(knots) - 2), dtype)
     _write_prices(chords, TOP / span / np.diff(knots), prices)
     return ValueFunction(knots.astype(np.float64) * (span / TOP), prices, first_values)
 
