@@ -29,8 +29,7 @@ def trace_penalty(tables: Tables, budget: float, max_cells: int) -> Approximatio
         prices = weight / capacity * slopes.repeat(2)
         first_value = weight * values[0]
     elif weight > 0 and threshold * capacity <= span * (1 + 4 * EPSILON):
-        # The penalty is `weight * share ** exponent`, with the share of the way from start to
-        # empty.
+        # The penalty is `weight * share ** exponent`. The share is 0 at `start`, and 1 when empty.
         start = threshold * capacity
         width = (1 - threshold) * capacity
         top = min(max(1 - battery.min_charge / width, EPSILON), 1.0)

@@ -84,6 +84,7 @@ class BatteryProblem:
         return trace_penalty(self._tables, budget, max_cells)
 
     def minimise(self, step: int, continuation: ValueFunction, budget: float) -> Approximation:
+        """Trace the step's cost against the energy stored, and merge it with the continuation."""
         future = before_leakage(self._tables, continuation)
         curves = self._curves.trace(step, future, budget)
         return minimise_along_curves(curves, future, 0.0, self._span)

@@ -134,11 +134,7 @@ def solve(
     *,
     progress: Progress | None = None,
 ) -> Solution:
-    """Find the optimum, until `upper - lower` is within `tolerance` of the battery's value.
-
-    A tolerance out of reach gives the bounds reached, not `converged`, and a `ToleranceWarning`.
-    `progress(description, done, total)` is called after each step of the recursion.
-    """
+    """`baselines.solve` for a market or a site. `baselines.solver` says how it works."""
     tables = tabulate(load_scenario(scenario))
     problem = BatteryProblem(tables)
     sweep = refine(problem, tolerance, progress)

@@ -2,11 +2,12 @@
 
 Two words come from the paper. The *level* is how much of the resource is used up, so a full battery
 is at level 0. A *price* is the derivative of a cost with respect to the level: a marginal value.
+Numbers in brackets are the paper's equations. `backward_induction` writes out (15) and (16).
 
 Read the files in this order:
 
 1. `problem`: what a market, a site or a user's problem must provide.
-2. `recursion`: one backward pass over the steps.
+2. `recursion`: one backward pass over the steps. Its result is a `Sweep`.
 3. `parabolas`: one step of that pass. It calls `bellman` for the minimisation (16), and
    `expectation` for the compression and the expectation (15).
 4. `refinement`: passes are repeated until the bounds meet a tolerance.

@@ -1,7 +1,6 @@
 """Putting every state's function on a few shared cells, and measuring what that changes.
 
-Each minimisation adds pieces to a function, so without this their number would grow with every
-step.
+Each minimisation adds pieces to a function, so without this they would multiply with every step.
 """
 
 import numpy as np
@@ -17,8 +16,7 @@ from bess_env.model.records import Floats, Integers
 _SAFETY = 0.9
 # A cell that has failed tries a smaller share. Its fit stopped early, so its error is understated.
 _SAFETY_AFTER_FAILURE = 0.75
-# A predicted width is kept within these factors of the last, since one cell says little of the
-# next.
+# A predicted width is kept within these factors of the last: one cell says little of the next.
 _LEAST_GROWTH, _MOST_GROWTH = 0.1, 3.0
 # A cell grows by up to this factor to reach the end of its interval, so that it leaves no sliver.
 _MOST_STRETCH = 1.1
@@ -86,9 +84,8 @@ def bent_chord(left: float, mean: float, right: float) -> tuple[float, float]:
     """The end prices of the parabola that stands in for a function on a cell.
 
     `left` and `right` are the function's prices at the cell's ends, and `mean` is its chord's
-    slope.
-    The parabola has the same end values, and bends as far as it can between the chord and the two
-    tangents. So a convex function stays convex.
+    slope. The parabola has the same end values, and bends as far as it can between the chord and
+    the two tangents. So a convex function stays convex.
     """
     bend = max(min(mean - left, right - mean), 0.0)
     return mean - bend, mean + bend

@@ -15,8 +15,7 @@ from bess_env.model.records import Floats
 MAX_CELLS = 2**18
 MAX_SOLUTION_BYTES = 4 * 2**30
 # A step may have `_USUAL_CELLS`, or more while all steps and states together stay within `_WORK`,
-# which takes a few seconds. Short horizons need more: they gain little, so their tolerance is
-# tight.
+# which takes a few seconds. Short horizons need more, as their gain and allowance are small.
 _USUAL_CELLS = 2**14
 _WORK = 2**26
 

@@ -24,7 +24,7 @@ class Averaged(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """The same for some consecutive cells."""
+    """The part of `Averaged` that lies in some consecutive cells."""
 
     right_ends: Floats  # (cells,)
     prices: Floats  # (states, 2 * cells)

@@ -44,6 +44,7 @@ class Parabolas:
         probabilities = problem.probabilities
 
         # 1. The minimum (16) for each state, with as many pieces as it takes.
+        # At the horizon it is the terminal cost, to which no holding cost is added.
         if step < self._horizon:
             minima = problem.minimise(step, self._continuation, accuracy.budget)
             holding = self._holding
@@ -68,8 +69,9 @@ class Parabolas:
 
         # 3. The errors of both parts move the bounds outwards.
         errors = result.errors.dot(probabilities[step - 1]) if step else result.errors[:, 0]
-        over = float(errors[0]) + float(probabilities[step].dot(minima.over))
-        under = float(errors[1]) + float(probabilities[step].dot(minima.under))
+        compression_over, compression_under = errors.tolist()
+        over = compression_over + float(probabilities[step].dot(minima.over))
+        under = compression_under + float(probabilities[step].dot(minima.under))
         rounding = float(probabilities[step].dot(minima.rounding))
         self._over += over
         self._under += under
@@ -77,7 +79,7 @@ class Parabolas:
         return StepError(approximation=over + under, rounding=2 * rounding)
 
     def expected_value(self, step: int, level: float) -> float:
-        # This integrates one row of prices up to the level, which is quicker than `value` for it.
+        # `ValueFunction.value` gives the same, but would add a twentieth to a small solve's time.
         levels, prices, first_value = self._value.expectation(self._problem.probabilities[step])
         cell = int(levels[1:-1].searchsorted(level))
         widths = levels[1 : cell + 2] - levels[: cell + 1]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bess_env.compiled import scalar_kernel
+from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -262,16 +262,11 @@ def rounding_bound(
     return EPSILON * (of_areas + (states + 8) * abs(value) + 4 * level_sensitivity)
 
 
-def rounding_of_each(functions: Polylines) -> Floats:
-    """The `rounding_bound` of each function, taking them to be one for each state."""
-    roundings = np.empty(len(functions.first_values))
-    _round_each(*functions, roundings)
-    return roundings
-
-
-@scalar_kernel
-def _round_each(points: Floats, starts: Integers, first_values: Floats, roundings: Floats) -> None:
-    states = len(roundings)
+@kernel
+def rounding_of_each(points: Floats, starts: Integers, first_values: Floats) -> Floats:
+    """The `rounding_bound` of each function in a `Polylines`, taken to be one for each state."""
+    states = len(first_values)
+    roundings = np.empty(states)
     for state in range(states):
         rows = points[starts[state] : starts[state + 1]]
         absolute_area, variation, _, _ = magnitudes(rows)
@@ -279,3 +274,4 @@ def _round_each(points: Floats, starts: Integers, first_values: Floats, rounding
         roundings[state] = rounding_bound(
             len(rows), states, first_values[state], absolute_area, largest_level * variation
         )
+    return roundings

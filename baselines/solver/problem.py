@@ -26,7 +26,7 @@ def approximation(
 ) -> Approximation:
     """Attach these errors, and the rounding that the recursion's sums over the functions add."""
     zeros = np.zeros(len(functions.first_values))
-    return Approximation(functions, zeros + over, zeros + under, rounding_of_each(functions))
+    return Approximation(functions, zeros + over, zeros + under, rounding_of_each(*functions))
 
 
 class PiecewiseLinearCosts(NamedTuple):

@@ -2,6 +2,9 @@
 
 It decides where a pass of chords puts its knots, and never whether the bounds hold. Its grid is the
 edges of the bins in `knots`, and its levels are counted in bins.
+
+`bess_env.grid` does not serve here. It takes a battery's model, and since it assumes no convexity,
+it needs several times as long to find the best move from every node.
 """
 
 from typing import NamedTuple

@@ -21,8 +21,7 @@ from bess_env.model.records import Floats, Integers
 
 BITS = 52
 TOP = 1 << BITS
-# The levels are also divided into 16 equal *bins*, each with a weight for how much accuracy
-# matters.
+# The levels are also divided into 16 equal *bins*, each weighted by how much its accuracy matters.
 BIN_BITS = BITS - 4
 BINS = TOP >> BIN_BITS
 

@@ -14,7 +14,8 @@ from baselines.solver.recursion import ErrorBounds
 from baselines.solver.value_function import ValueFunction, is_large
 from bess_env.model.records import Floats
 
-# A cell may bend by this many budgets, which widens the expected gap by a little more than one.
+# `place_knots` lets a function bend away from its tangent by this many step budgets within a cell.
+# That widens the expected gap between chords and cuts by a little more than one budget.
 _BEND = 5.5
 # A step with fewer values than this takes no time to speak of, so it is given a finer budget.
 _CHEAP_VALUES = 6000
@@ -49,7 +50,7 @@ class Chords:
         self._knots, self._offsets = one_cell()
         self._rows = np.zeros((2, states, 2))  # the current step's chords and cuts
         self._rows[CHORDS, :, 1] = final_rises
-        self._first_values = -final_rises
+        self._first_values = -final_rises  # its upper bounds at the first knot
         self._stored: list[KnotValues | ValueFunction] = [
             KnotValues(self._knots, self._rows[CHORDS], self._first_values)
         ]
@@ -68,10 +69,14 @@ class Chords:
         if step == self._horizon:
             return StepError(approximation=0.0, rounding=0.0)
         states, later_knots = self._rows.shape[1:]
+
+        # 1. The continuation (15), on the next step's knots.
         transition = self._problem.transitions[step]
         first_values = transition.dot(self._first_values)
         rows = expected_rows(transition, self._rows)
 
+        # 2. The minimum (16), on new knots. It overwrites `first_values`, and the buffer's start.
+        bend = _BEND * accuracy.budget * min(states * later_knots / _CHEAP_VALUES, 1.0)
         buckets = count_buckets(later_knots)
         self._reserve(2 * states * (buckets + 2), step)
         estimates = np.empty(states)
@@ -80,7 +85,7 @@ class Chords:
             self._costs,
             (self._knots, self._offsets, rows, first_values),
             (self._problem.probabilities, self._occupancy, accuracy.state_weights),
-            _BEND * accuracy.budget * min(states * later_knots / _CHEAP_VALUES, 1.0),
+            bend,
             buckets,
             accuracy.max_cells,
             self._widest_gap,
@@ -91,14 +96,15 @@ class Chords:
         self._knots, self._offsets = knots, offsets
         self._rows = self._buffer[: 2 * states * len(knots)].reshape(2, states, -1)
         self._first_values = first_values
+        self._store(KnotValues(knots, self._rows[CHORDS], estimates))
 
+        # 3. The step's error is the growth of the expected gap, of which the margin is rounding.
         gap, self._widest_gap, rounding, margin = gaps
-        error = StepError(gap - self._expected_gap - margin, 2 * rounding + margin)
+        growth = gap - self._expected_gap
         self._expected_gap = gap
         self._margins += margin
         self._rounding += rounding
-        self._store(KnotValues(knots, self._rows[CHORDS], estimates))
-        return error
+        return StepError(approximation=growth - margin, rounding=2 * rounding + margin)
 
     def expected_value(self, step: int, level: float) -> float:
         probabilities = self._problem.probabilities[step]
