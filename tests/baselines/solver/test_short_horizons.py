@@ -28,6 +28,14 @@ def test_an_empty_battery_at_midnight_meets_the_default_tolerance(horizon, loads
 
 
 @pytest.mark.parametrize(
+    "battery", [{}, {"initial_charge": 0.0}, {"capacity": 0.0135}, {"self_discharge": 0.001}]
+)
+def test_a_home_of_10_steps_and_45_states_meets_the_default_tolerance(battery):
+    solution = solve(home(10, 15, **battery))
+    assert solution.upper - solution.lower <= 1e-6 * solution.battery_value
+
+
+@pytest.mark.parametrize(
     ("horizon", "loads", "charge"), [(3, 15, 0.003), (4, 25, 0.003), (8, 7, 0.0)]
 )
 def test_values_are_within_200_tolerances_in_every_state_and_at_every_charge(
