@@ -17,7 +17,7 @@ from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import bare_simulator, env_simulator
 from baselines.scoring.rollout import episode_keys, roll_out
 from baselines.scoring.score import Score, summarise
-from baselines.scoring.scorer import regret
+from baselines.scoring.scorer import unpaired_score
 from baselines.scoring.simulators import BatterySimulator
 from baselines.scoring.timetable import best_timetable, with_skill
 from baselines.scoring.wrappers import base_envs, local_copy
@@ -107,16 +107,13 @@ class SuiteTask:
             # Many timetables tie for the least expected cost, and rounding picks one. They differ
             # on a sample of episodes, so the expected cost is scored instead.
             costs = np.array([best_timetable(solution.tables).cost])
-            regrets = costs - solution.cost
+            score = summarise(costs - solution.cost, costs, solution.cost, solution.idle_cost)
         else:
             policy = reference_policy(name, scenario)
             simulator = bare_simulator(policy, solution.tables, "virtual_price")
-            keys = episode_keys("scoring", self.seed, episodes)
-            regrets, costs = np.zeros((2, episodes))
-            for rows, transition in roll_out(policy, simulator, keys):
-                regrets[rows] += regret(BatteryOptimum(solution), transition)
-                costs[rows] += transition.info["cost"]
-        return with_skill(summarise(regrets, costs, solution.cost, solution.idle_cost), solution)
+            rollout = roll_out(policy, simulator, episode_keys("scoring", self.seed, episodes))
+            score = unpaired_score(rollout, BatteryOptimum(solution), episodes)
+        return with_skill(score, solution)
 
 
 Task = ScenarioTask | SuiteTask

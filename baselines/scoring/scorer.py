@@ -52,6 +52,12 @@ def score_rollout(
     )
 
 
+def unpaired_score(rollout: Rollout, optimum: Optimum, count: int) -> Score:
+    """The score of `count` episodes without the paired score, so the optimum need not play."""
+    played = _add_up(rollout, optimum, count)
+    return summarise(played.regrets, played.costs, optimum.cost, optimum.idle_cost)
+
+
 def regret(optimum: Optimum, transition: Transition) -> Floats:
     """What each episode's action is expected to lose against the best one: Q(s, a) - V(s)."""
     return optimum.action_value(transition) - optimum.value(transition.before)
