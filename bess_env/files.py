@@ -8,7 +8,7 @@ import tempfile
 import tomllib
 import uuid
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,11 @@ def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write to {target.parent}: {error.strerror}.") from None
     return target
+
+
+def check_folder(folder: PathLike, names: Iterable[str], *, overwrite: bool) -> list[Path]:
+    """The files' paths. It refuses before anything is written if one of them may not be."""
+    return [check_writable(Path(folder, name), overwrite=overwrite) for name in names]
 
 
 @contextmanager

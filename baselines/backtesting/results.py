@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from baselines.backtesting.learned import LearnedPolicy
-from bess_env.files import PathLike, atomic_path, check_writable, to_json, write_text
+from bess_env.files import PathLike, atomic_path, check_folder, to_json, write_text
 from bess_env.scenarios import Battery
 
 if TYPE_CHECKING:
@@ -153,11 +152,6 @@ class Plan:
         """Write the schedule as CSV and as JSON, and the figure."""
         texts = [_to_csv(self.schedule), to_json(self.to_dict())]
         _save(folder, PLAN_FILES, texts, self.figure(), overwrite)
-
-
-def check_folder(folder: PathLike, names: Sequence[str], *, overwrite: bool) -> list[Path]:
-    """The files' paths. It refuses before anything is written if one of them may not be."""
-    return [check_writable(Path(folder, name), overwrite=overwrite) for name in names]
 
 
 def _save(

@@ -70,9 +70,9 @@ def backtest(
 ) -> None:
     """What a battery would have saved. Each decision sees only what was known then."""
     import baselines
-    from baselines.backtesting.results import BACKTEST_FILES, check_folder
+    from baselines.backtesting.results import BACKTEST_FILES
     from baselines.policies.lookup import blaming
-    from bess_env.files import check_writable
+    from bess_env.files import check_folder, check_writable
 
     battery, elasticity = flags.battery_and_elasticity(flags.per_mwh)
     if out:

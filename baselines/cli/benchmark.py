@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli.options import Json, RunsFolder, Scheduler, Workers
+from baselines.cli.options import AgentActionMode, Json, RunsFolder, Scheduler, Workers
 from baselines.cli.output import print_json, print_table, resumable, say
 from bess_env.errors import InputError
 
@@ -26,9 +26,7 @@ def benchmark(
             "It trains on the train split. May be repeated."
         ),
     ] = None,
-    action_mode: Annotated[
-        str | None, typer.Option(help="virtual_price or full. Default: the agent's own.")
-    ] = None,
+    action_mode: AgentActionMode = None,
     steps: Annotated[int | None, typer.Option(help="Environment steps for each training.")] = None,
     seeds: Annotated[int, typer.Option(help="Trainings of each agent.")] = 3,
     env: Annotated[

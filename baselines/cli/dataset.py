@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli.options import Json, Overwrite
+from baselines.cli.options import AgentActionMode, Json, Overwrite
 from baselines.cli.output import print_json, progress_bar
 
 
@@ -18,9 +18,7 @@ def dataset(
         str | None,
         typer.Argument(help="A bundled name, a file, or suite. Default: the agent's own."),
     ] = None,
-    action_mode: Annotated[
-        str | None, typer.Option(help="virtual_price or full. Default: the agent's own.")
-    ] = None,
+    action_mode: AgentActionMode = None,
     episodes: Annotated[int, typer.Option(help="How many to record.")] = 100,
     noise: Annotated[float, typer.Option(help="Deviation of normal noise on each action.")] = 0.0,
     reward: Annotated[str, typer.Option(help="savings, cost or expected_cost.")] = "savings",

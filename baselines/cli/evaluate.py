@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli.options import Json, LifeCurveFile, Seed
+from baselines.cli.options import AgentActionMode, Json, LifeCurveFile, Seed
 from baselines.cli.output import money, print_json, print_table, progress_bar
 
 
@@ -22,9 +22,7 @@ def evaluate(
         str | None,
         typer.Argument(help="A bundled name or a file. Default: the agent's own, or else default."),
     ] = None,
-    action_mode: Annotated[
-        str | None, typer.Option(help="virtual_price or full. Default: the agent's own.")
-    ] = None,
+    action_mode: AgentActionMode = None,
     episodes: Annotated[int, typer.Option(help="How many to play.")] = 1000,
     seed: Seed = 0,
     solution: Annotated[

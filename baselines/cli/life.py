@@ -32,8 +32,9 @@ def life(
 ) -> None:
     """Trade savings against battery life by the deep-discharge penalty's weight."""
     import baselines
-    from baselines.life.result import check_folder
+    from baselines.life.result import file_names
     from baselines.life.trial import DEEP_CHARGE
+    from bess_env.files import check_folder
     from bess_env.life import describe_years
 
     try:
@@ -41,7 +42,7 @@ def life(
     except ValueError:
         raise InputError(f"--weights: must be numbers as 0,50,200, not {weights!r}.") from None
     if out:
-        check_folder(out, with_scenario=target_years is not None, overwrite=overwrite)
+        check_folder(out, file_names(with_scenario=target_years is not None), overwrite=overwrite)
     with progress_bar() as progress:
         sweep = baselines.sweep_life(
             scenario,

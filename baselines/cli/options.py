@@ -9,6 +9,9 @@ ScenarioArgument = Annotated[str, typer.Argument(help="A bundled name or a TOML 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Seed = Annotated[int, typer.Option(help="Fixes all randomness.")]
+AgentActionMode = Annotated[
+    str | None, typer.Option(help="virtual_price or full. Default: the agent's own.")
+]
 LifeCurveFile = Annotated[
     Path | None,
     typer.Option(

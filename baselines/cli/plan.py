@@ -41,7 +41,8 @@ def plan(
 ) -> None:
     """The coming steps' schedule, and the prices at which to charge and discharge."""
     import baselines
-    from baselines.backtesting.results import PLAN_FILES, check_folder
+    from baselines.backtesting.results import PLAN_FILES
+    from bess_env.files import check_folder
     from bess_env.history.units import parse_size
 
     battery, elasticity = flags.battery_and_elasticity(flags.per_mwh)

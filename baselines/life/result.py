@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from baselines.life.trial import Trial, with_weight
-from bess_env.files import PathLike, atomic_path, check_writable, write_text
+from bess_env.files import PathLike, atomic_path, check_folder, write_text
 from bess_env.life import LifeCurve, describe_years
 from bess_env.scenarios import Scenario
 from bess_env.scenarios.toml_files import format_document
@@ -80,7 +80,9 @@ class LifeSweep:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write life.csv, life.png and, if a weight was chosen, scenario.toml. Returns them."""
-        paths = check_folder(folder, with_scenario=bool(self.choice), overwrite=overwrite)
+        paths = check_folder(
+            folder, file_names(with_scenario=bool(self.choice)), overwrite=overwrite
+        )
         sheet = io.StringIO()
         header = [column.name for column in fields(Trial)]
         csv.writer(sheet).writerows([header, *map(astuple, self.trials)])
@@ -96,6 +98,5 @@ class LifeSweep:
         return paths
 
 
-def check_folder(folder: PathLike, *, with_scenario: bool, overwrite: bool) -> list[Path]:
-    names = ["life.csv", "life.png", *(["scenario.toml"] if with_scenario else [])]
-    return [check_writable(Path(folder, name), overwrite=overwrite) for name in names]
+def file_names(*, with_scenario: bool) -> list[str]:
+    return ["life.csv", "life.png", *(["scenario.toml"] if with_scenario else [])]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 HOUR = 3600
 DAY = 24 * HOUR
 
-_EPOCH = date(1970, 1, 1).toordinal()
+EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = (  # how the names begin in English and the larger west European languages
     "jan|jän|ene|gen",
     "feb|f[eé]v",
@@ -205,6 +205,6 @@ def _day_number(year: str, month: str, day: str) -> int | None:
     if not 1900 < full_year < 2200:
         return None
     try:
-        return date(full_year, int(month), int(day)).toordinal() - _EPOCH
+        return date(full_year, int(month), int(day)).toordinal() - EPOCH
     except ValueError:
         return None

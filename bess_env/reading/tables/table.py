@@ -20,6 +20,7 @@ from bess_env.reading.sources.sheet import Sheet, check_size
 
 Objects = NDArray[np.object_]
 NO_MATCH = 4
+_SAMPLED = 60  # cells from a column's top, and about as many from the rest
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,11 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return list(self.grid[:, column])
 
-    def sample(self, column: int, size: int = 60) -> list[str]:
+    def sample(self, column: int) -> list[str]:
         """Filled cells from the top and from all along the column."""
         cells = self.grid[:, column]
-        return list(filter(None, (*cells[:size], *cells[size :: len(self) // size + 1])))
+        stride = len(self) // _SAMPLED + 1
+        return list(filter(None, (*cells[:_SAMPLED], *cells[_SAMPLED::stride])))
 
     def has_numbers(self, column: int) -> bool:
         return any(map(is_number, dict.fromkeys(self.cells(column))))

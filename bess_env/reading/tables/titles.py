@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterable
 from datetime import date
 
-from bess_env.reading.cells.stamps import date_readings, dates_in
+from bess_env.reading.cells.stamps import EPOCH, date_readings, dates_in
 from bess_env.reading.cells.words import says, words
 from bess_env.reading.options import listing
 from bess_env.reading.sources.sheet import NoTableError, Row
 
 _ZONE = re.compile(r"(?:time ?zone|zeitzone|times? (?:are )?(?:given |shown )?in)\b(.*)", re.I)
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 def title_lines(rows: Iterable[Row]) -> tuple[str, ...]:
@@ -63,7 +62,7 @@ def title_month(rows: Iterable[Row]) -> dict[str, str]:
     months = {day for first in firsts for _, found in dates_in(first) for day in _days(found)}
     if len(months) != 1:
         return {}
-    start = months.pop() + _EPOCH
+    start = months.pop() + EPOCH
     days = [date.fromordinal(start + n) for n in range(31)]
     return {str(day.day): str(day) for day in days if day.month == days[0].month}
 
@@ -72,11 +71,11 @@ def with_years(labels: list[str], title: list[Row]) -> list[str]:
     """Complete dates such as "Tue 14/05" with the year that puts them nearest the title's date."""
     text = " ; ".join(cell for row in title for cell in row if cell)
     anchors = [day for _, found in dates_in(text) for day in _days(found)] or [
-        date(int(year), 7, 1).toordinal() - _EPOCH for year in re.findall(r"\b20\d\d\b", text)
+        date(int(year), 7, 1).toordinal() - EPOCH for year in re.findall(r"\b20\d\d\b", text)
     ]
     distances: dict[tuple[int, ...], int] = {}
     for anchor in anchors[:10]:
-        year = date.fromordinal(anchor + _EPOCH).year
+        year = date.fromordinal(anchor + EPOCH).year
         for order in ("dmy", "mdy"):
             for first in (year - 1, year, year + 1):
                 if days := _run_of_days(labels, order, first):
@@ -88,7 +87,7 @@ def with_years(labels: list[str], title: list[Row]) -> list[str]:
             f"the days {listing(labels, 3)} have no year, and the title does not settle it. "
             "Write the dates in full, as 2024-01-31."
         )
-    return [str(date.fromordinal(day + _EPOCH)) for day in nearest[0]]
+    return [str(date.fromordinal(day + EPOCH)) for day in nearest[0]]
 
 
 def in_year(label: str, year: int) -> set[tuple[str, int]]:
@@ -108,7 +107,7 @@ def _run_of_days(labels: list[str], order: str, year: int) -> tuple[int, ...]:
         if not near:
             return ()
         days.append(near[0])
-        year = date.fromordinal(near[0] + _EPOCH).year
+        year = date.fromordinal(near[0] + EPOCH).year
     return tuple(days)
 
 
