@@ -128,7 +128,8 @@ def _rainflow_cycles(shares: Floats) -> Floats:
     moves = np.sign(np.diff(loops))
     turns = np.ones(loops.shape, bool)
     turns[:, 1:-1] = (moves[:, :-1] != moves[:, 1:]) & (moves[:, :-1] != 0)
-    points, ends = loops[turns].tolist(), turns.sum(axis=1).cumsum().tolist()
+    points = loops[turns].tolist()
+    ends = turns.sum(axis=1).cumsum().tolist()
     found = [
         (row, depth, count)
         for row, (start, end) in enumerate(zip([0, *ends], ends, strict=False))

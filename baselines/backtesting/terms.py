@@ -163,7 +163,8 @@ class MarketTerms(Terms):
 
     def _recorded_spreads(self, settled: int) -> tuple[Floats, Floats]:
         """How far below and above the forward price each step expects imbalances to settle."""
-        record, steps = self._record, len(self._history)
+        record = self._record
+        steps = len(self._history)
         below = self._usual(record["forward_price"] - record["surplus_price"])
         above = self._usual(record["shortfall_price"] - record["forward_price"])
         # The first days only train the threshold rule, and their means rest on too little.

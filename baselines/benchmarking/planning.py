@@ -24,6 +24,7 @@ from baselines.runs.agents import (
 from baselines.runs.job import RunJob, make_runs
 from baselines.runs.record import MODE_NAMES, Run
 from baselines.runs.tasks import SuiteTask
+from baselines.scoring.wrappers import Env
 from baselines.tuned import ALGORITHMS, MAX_STEPS, tuned_settings
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice, require_count, suggest
@@ -48,7 +49,7 @@ def benchmark(
     policy: Any = None,
     *,
     train: Any = None,
-    env: Any = None,
+    env: Env = None,
     name: str | None = None,
     action_mode: ActionMode | None = None,
     steps: int | None = None,

@@ -69,7 +69,8 @@ def life(
             )
             for trial in sweep.trials
         ]
-        deep, peak = f"below {DEEP_CHARGE:.0%}", f"{sweep.units.power} at peaks"
+        deep = f"below {DEEP_CHARGE:.0%}"
+        peak = f"{sweep.units.power} at peaks"
         print_table(["", "weight", "savings", "life (years)", "cycles", deep, peak], rows)
         print("\nSavings are before the penalty; they and the full cycles are per episode.")
         print(f"Life is from the {sweep.life_curve.name} curve of cycles against depth.")

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
@@ -26,6 +26,9 @@ from bess_env.errors import InputError, require_choice, require_count
 from bess_env.model.records import Floats, Integers
 from bess_env.scenarios import Scenario, ScenarioSource, bundled_scenarios, load_scenario
 
+if TYPE_CHECKING:
+    from minari import MinariDataset
+
 MAX_STEPS = 10_000_000
 
 
@@ -41,8 +44,8 @@ def write_dataset(
     reward: Reward = "savings",
     overwrite: bool = False,
     progress: Progress | None = None,
-) -> Any:
-    """Record a policy into Minari's local store, and return the `MinariDataset`.
+) -> "MinariDataset":
+    """Record a policy into Minari's local store.
 
     `policy` is whatever `evaluate` takes, or the name of a reference policy. `scenario` may also be
     "suite", for a train task in each episode. `noise` is the deviation of normal noise on each

@@ -46,7 +46,8 @@ class KnownScenario:
 
     def choose_grid(self, cells: int) -> Grid:
         """At least `cells`, and more for a slow battery, as far as memory and time allow."""
-        scenario, model = self._tables.scenario, self._tables.model[0]
+        scenario = self._tables.scenario
+        model = self._tables.model[0]
         low, high = scenario.battery.min_charge, scenario.battery.capacity
         most_stored = -energy_drawn(model, -model["charge_limit"])
         most_drawn = energy_drawn(model, model["discharge_limit"])

@@ -34,7 +34,8 @@ def train_network(
     noise *= torch.from_numpy(experience.input_noise)
     model = Trainable(inputs, settings, random)
     optimiser = Soap(model.weights, model.biases, settings)
-    members, size = settings.members, settings.batch_size
+    members = settings.members
+    size = settings.batch_size
     total = sum(experience.updates)
     done = 0
 

@@ -50,7 +50,8 @@ def pooled_mean(pools: list[Pool], step: int, next_states: Integers, targets: Fl
     """
     mean: Floats = targets.mean(axis=0)  # for a state that was never left
     for groups, counts, prior_weights in pools:
-        group, states = groups[step], counts.shape[1]
+        group = groups[step]
+        states = counts.shape[1]
         weight = prior_weights[group]
         if weight < PRIOR_WEIGHTS[0]:
             own = counts[group * states : (group + 1) * states].toarray()[:, next_states]
@@ -73,7 +74,8 @@ def _fit_pools(paths: Integers, states: int, levels: list[Integers]) -> tuple[li
     probabilities = [np.full(len(distinct), 1 / states)]
     pools: list[Pool] = []
     for groups in levels:
-        group, group_count = groups[step], groups.max() + 1
+        group = groups[step]
+        group_count = groups.max() + 1
         rows = group * states + state
         entries = (repeats.astype(float), (rows, next_state))
         counts = sparse.csr_array(entries, (group_count * states, states))

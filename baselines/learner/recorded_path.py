@@ -125,7 +125,8 @@ class PathExperience:
         return Batch(self._features.table[self._rows], targets, self._weights, self._break_evens)
 
     def _in_spreads(self, values: Floats | Singles) -> Singles:
-        rows, features = self._rows, self._features
+        rows = self._rows
+        features = self._features
         relative = (values[rows] - features.level[rows, None]) / features.spread[rows, None]
         return np.asarray(relative, np.float32)
 

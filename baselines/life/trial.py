@@ -46,7 +46,8 @@ def judge(
     weight: float, solution: Solution, unpenalised: Solution, keys: Integers, curve: LifeCurve
 ) -> Trial:
     """Savings are the unpenalised optimum's less the regret, which is far less noisy than cost."""
-    scenario, battery = solution.scenario, solution.scenario.battery
+    scenario = solution.scenario
+    battery = solution.scenario.battery
     regrets, costs = np.zeros((2, len(keys)))
     prices, discharges = np.empty((2, len(keys), scenario.horizon))
     charges = np.full((len(keys), scenario.horizon + 1), battery.initial_charge)

@@ -96,8 +96,8 @@ def _savings(
             charge = charges[row]
             quote = quotes[step, state]
             top_up = (charge - target) / model.charge_efficiency
-            wished = min(max(top_up, least[step, state]), most[step, state])
-            discharge = feasible_discharge(model, quote, charge, wished)
+            requested = min(max(top_up, least[step, state]), most[step, state])
+            discharge = feasible_discharge(model, quote, charge, requested)
             charges[row] = next_charge(model, charge, discharge)
             total += quote.idle_cost - least_cost(model, knots, quote, discharge)
             total -= deep_discharge_cost(model, penalty, charge)

@@ -84,8 +84,8 @@ def tuned_thresholds(tables: Tables, seed: int) -> Rule:
         selling = np.minimum(
             reach(given.sell_above, True), given.sell_rate * model["discharge_limit"]
         )
-        wished = np.where(selling > 0, selling, -buying)
-        return Rule(wished, wished)
+        requested = np.where(selling > 0, selling, -buying)
+        return Rule(requested, requested)
 
     @cache
     def savings(given: Thresholds) -> float:

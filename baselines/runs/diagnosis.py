@@ -15,6 +15,7 @@ from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import bare_simulator, env_simulator
 from baselines.scoring.rollout import Actor, episode_keys, play
 from baselines.scoring.simulators import BatterySimulator
+from baselines.scoring.wrappers import Env
 from bess_env.envs.conversion import ACTION_SIZES, ActionConverter, ActionMode
 from bess_env.envs.observations import CHARGE, Observations, feature_table
 from bess_env.errors import InputError
@@ -96,7 +97,7 @@ def _require_one_length(*series: Sized) -> None:
 
 
 def diagnose(
-    policy: PolicyLike, solution: Solution, action_mode: ActionMode, regret_map: Floats, env: Any
+    policy: PolicyLike, solution: Solution, action_mode: ActionMode, regret_map: Floats, env: Env
 ) -> Diagnosis:
     """Play a few scoring episodes with the policy, and the first with the optimal one too."""
     tables = solution.tables

@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.scoring.policy import PolicyLike
+from baselines.scoring.wrappers import Env
 from bess_env.envs.vector import MAX_ENVS
 from bess_env.errors import InputError
 
@@ -19,7 +20,7 @@ class Trained(NamedTuple):
     """`env` is the wrapped environment that the policy must be scored through, if any."""
 
     policy: PolicyLike
-    env: Any
+    env: Env
     steps: int | None
 
 

@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from baselines.scoring.score import Score, summarise
 from baselines.scoring.scorer import unpaired_score
 from baselines.scoring.simulators import BatterySimulator
 from baselines.scoring.timetable import best_timetable, with_skill
-from baselines.scoring.wrappers import base_envs, local_copy
+from baselines.scoring.wrappers import Env, base_envs, local_copy
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
@@ -55,7 +55,7 @@ class ScenarioTask:
         """What tells it from any other task in a job's key."""
         return self.scenario.fingerprint()
 
-    def score(self, policy: PolicyLike, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+    def score(self, policy: PolicyLike, env: Env, mode: ActionMode | None, episodes: int) -> Scored:
         """Play the policy, through the wrappers of `env` if there is one. Without a `mode`, it acts
         in that of the environment or of its own action space."""
         if mode is None and env is not None:
@@ -92,7 +92,7 @@ class SuiteTask:
             return self.index * len(_FIRST_FAMILIES) + _FIRST_FAMILIES.index(self.family)
         return zlib.crc32(self.name.encode())
 
-    def score(self, policy: PolicyLike, env: Any, mode: ActionMode | None, episodes: int) -> Scored:
+    def score(self, policy: PolicyLike, env: Env, mode: ActionMode | None, episodes: int) -> Scored:
         mode = mode or action_mode_of(policy)
         simulator = task_simulator(policy, mode, env, self.family, self.split, self.index)
         solution = cached_solution(simulator.tables.scenario)
@@ -120,7 +120,7 @@ Task = ScenarioTask | SuiteTask
 
 
 def task_simulator(
-    policy: PolicyLike, action_mode: ActionMode, env: Any, family: str, split: Split, index: int
+    policy: PolicyLike, action_mode: ActionMode, env: Env, family: str, split: Split, index: int
 ) -> BatterySimulator:
     """Where a policy plays one task: through the wrappers of `env`, if there is one."""
     if env is not None:

@@ -129,7 +129,8 @@ def _best_move(cost: ValueFunction, future: ValueFunction, level: float, top: fl
 
 def room_above_timetable(solution: Solution) -> float | None:
     """What the optimum saves over the timetable, or None if they coincide."""
-    cost, value = best_timetable(solution.tables).cost, solution.battery_value
+    cost = best_timetable(solution.tables).cost
+    value = solution.battery_value
     return cost - solution.cost if value > 0 and cost > solution.upper + _COINCIDE * value else None
 
 

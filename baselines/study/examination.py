@@ -10,6 +10,7 @@ from baselines.runs.tasks import ScenarioTask
 from baselines.scoring.origin import bundled_name, own_scenario
 from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import env_simulator
+from baselines.scoring.wrappers import Env
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
@@ -21,7 +22,7 @@ def examine(
     action_mode: ActionMode | None = None,
     episodes: int = 1000,
     *,
-    env: Any = None,
+    env: Env = None,
     name: str = "agent",
     curve: list[dict[str, Any]] | None = None,
 ) -> Run:

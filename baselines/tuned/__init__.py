@@ -39,7 +39,8 @@ def tuned_settings(
     require_choice("algorithm", algorithm, ALGORITHMS)
     modes = TRAINED_MODES if algorithm in SB3_ALGORITHMS else ACTION_SIZES
     require_choice("action_mode", action_mode, modes)
-    document, changes = read_toml(Path(__file__).parent / f"{algorithm}.toml"), changes or {}
+    document = read_toml(Path(__file__).parent / f"{algorithm}.toml")
+    changes = changes or {}
     settings = {**document["both"], **document[action_mode]}
     if suite:
         settings |= document.get("suite", {})

@@ -92,7 +92,8 @@ class Renderer:
             f"{self._charges[-1] * units.factor:.4g} {units.energy}"
         )
         if self._trades:
-            last, names = self._trades[-1], ("discharge", *self._view.lines)
+            last = self._trades[-1]
+            names = ("discharge", *self._view.lines)
             flows = ", ".join(f"{name} {last[name] * units.factor:+.3g}" for name in names)
             line += f"  last: {flows}, cost {last['cost']:.2f}"
         return line
@@ -108,7 +109,8 @@ class Renderer:
             return
         prices, charge, trades = self._figure.subplots(3, sharex=True)
         hours = self._scenario.hours[: len(self._prices)]
-        starts, width = hours[:-1], self._scenario.step_hours
+        starts = hours[:-1]
+        width = self._scenario.step_hours
 
         units = self._units
 

@@ -94,7 +94,8 @@ class EpisodesVectorEnv(Hooks, VectorEnv[Observations, Actions, Any]):
             info = self._info(outcomes)
             rewards = episodes.rewards
         flags = np.zeros((2, self.num_envs), bool)
-        flags[0], flags[1] = episodes.ended, episodes.step == self._time_limit
+        flags[0] = episodes.ended
+        flags[1] = episodes.step == self._time_limit
         return observations, rewards, flags[0], flags[1], info
 
     def _seeds(self, seed: Any) -> list[int | None]:

@@ -60,7 +60,9 @@ class Market(Exogenous):
     forecast_error: ForecastError = ForecastError()
 
     def _check_tables(self) -> None:
-        forward, low, high = self.forward_price[:-1], self.surplus_price, self.shortfall_price
+        forward = self.forward_price[:-1]
+        low = self.surplus_price
+        high = self.shortfall_price
         wrong = low > high
         rule = "market.surplus_price must be at most shortfall_price"
         if self.elasticity == 0 and not wrong.any():

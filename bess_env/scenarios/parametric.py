@@ -48,7 +48,8 @@ class Profile(Validated):
 
     def at(self, field: str, hours: Floats, factors: dict[str, "Factor"]) -> Floats:
         """(hours, 1), or with a factor (hours, the states of all `factors` together)."""
-        columns, width = np.zeros(1, int), 1
+        columns = np.zeros(1, int)
+        width = 1
         if self.factor is not None:
             require_choice(f"{field}.factor", self.factor, factors)
             sizes = {name: len(factor.as_chain()[0]) for name, factor in factors.items()}

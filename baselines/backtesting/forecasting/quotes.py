@@ -35,7 +35,8 @@ class QuoteForecaster:
 
     def __init__(self, ledger: Ledger, paths: int, hours: float) -> None:
         self._ledger = ledger
-        history, timing = ledger.history, ledger.timing
+        history = ledger.history
+        timing = ledger.timing
         record = whole_record(history)
         spare = round((hours + SPARE_HOURS) / history.step_hours)
         self.times = step_times(history, len(record) + spare)
@@ -98,7 +99,8 @@ class QuoteForecaster:
             self._put_users_forecast(paths["forward_price"][:, -1], steps, known)
 
         # What is not forecast, such as imbalance spreads, is taken from the last day seen.
-        recorded, tables = self._ledger.quotes, self._ledger.tables
+        recorded = self._ledger.quotes
+        tables = self._ledger.tables
         seen = min(now, known["forward_price"], len(recorded) - 1)
         quotes = recorded[self.clock.on_last_known_day(steps, seen), None]
         quotes = quotes.repeat(paths["forward_price"].shape[1], axis=1)

@@ -38,7 +38,8 @@ class Conditions(BaseModel):
     @classmethod
     def of(cls, ledger: Ledger) -> "Conditions":
         """Those of training on the steps before the ledger's first."""
-        history, timing = ledger.history, ledger.timing
+        history = ledger.history
+        timing = ledger.timing
         if timing.name == "auction":
             raise InputError(
                 "A learned policy decides on seeing each step's price, and an auction fixes "

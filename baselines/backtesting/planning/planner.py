@@ -99,7 +99,8 @@ class Planner:
         With steps shorter than an hour, several plans share one forecast. Only their near part is
         then renewed, and the costs of their common far part are computed once.
         """
-        forecaster, ledger = self.forecaster, self._ledger
+        forecaster = self.forecaster
+        ledger = self._ledger
         now = in_force.start
         last_price = forecaster.known_until["forward_price"]
         if self._sees_end and last_price[now] >= ledger.steps.stop:

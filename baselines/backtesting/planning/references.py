@@ -77,7 +77,8 @@ def threshold_discharges(ledger: Ledger) -> Floats:
 
 def _threshold_candidates(ledger: Ledger, start: int) -> Iterator[Floats]:
     """The discharges from `start` on, for each setting of the threshold rule."""
-    history, net_load = ledger.history, ledger.terms.net_load
+    history = ledger.history
+    net_load = ledger.terms.net_load
     prices = history.table["forward_price"].iloc[start:]
     clock = Clock(history.times[start:], history.step_hours)
     for hours, quantile in product(WINDOW_HOURS, QUANTILES):

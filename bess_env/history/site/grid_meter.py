@@ -81,7 +81,8 @@ def _refuse_repeats(registers: Sequence[Intervals]) -> None:
 
 def _with_usual_sign(register: Intervals) -> Intervals:
     """Turn a register that counts downwards, and remark on one that has both signs or none."""
-    values, label = register.values, register.label
+    values = register.values
+    label = register.label
     above, below = values.clip(min=0).sum(), -values.clip(max=0).sum()
     if above < _STRAY_SHARE * below:
         note = f"Changed: the sign of {label}, as the file counts it as negative."

@@ -77,12 +77,12 @@ def test_an_observation_tells_the_battery_and_the_cost(size):
     for step in range(48):
         seen = read(V0, observations)
         capacity = seen.models["capacity"]
-        wished = np.clip(0.02 * random.normal(size=200) * capacity, None, 0)
-        wished[seen.charges > 0.8 * capacity] = 0
+        requested = np.clip(0.02 * random.normal(size=200) * capacity, None, 0)
+        requested[seen.charges > 0.8 * capacity] = 0
         observations, *_, info = envs.step(
-            actions_for(seen.models, size, seen.quotes, seen.charges, wished)
+            actions_for(seen.models, size, seen.quotes, seen.charges, requested)
         )
-        assert info["discharge"] / capacity == approx(wished / capacity, abs=1e-4)
+        assert info["discharge"] / capacity == approx(requested / capacity, abs=1e-4)
         assert info["load"] == approx(seen.quotes["load"], rel=1e-5) and (seen.steps == step).all()
 
 
