@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from baselines.solver.value_function import ValueFunction
+from bess_env.archives import open_archive
 from bess_env.errors import InputError
-from bess_env.files import PathLike, atomic_path, check_format, reading_archive
+from bess_env.files import PathLike, atomic_path, check_format
 from bess_env.scenarios import Scenario
 from bess_env.scenarios.toml_files import oldest_format
 
@@ -50,11 +50,7 @@ def write_solution(
 
 
 def read_solution(path: PathLike) -> Contents:
-    with (
-        reading_archive(path, "a saved solution"),
-        Path(path).open("rb") as file,
-        np.load(file, allow_pickle=False) as archive,
-    ):
+    with open_archive(path, "a saved solution") as archive:
         return _read(archive)
 
 

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from baselines.learner.network import Predict, Singles
+from baselines.learner.network import Predict
+from bess_env.arrays import Singles
 
 
 class Batch(NamedTuple):

@@ -6,10 +6,11 @@ from itertools import pairwise
 import torch
 
 from baselines.learner.experience import Batch, Experience
-from baselines.learner.network import ROWS_AT_ONCE, Network, Singles
+from baselines.learner.network import ROWS_AT_ONCE, Network
 from baselines.learner.optimiser import Soap
 from baselines.learner.settings import Settings
 from baselines.progress import Progress
+from bess_env.arrays import Singles
 from bess_env.errors import InputError
 
 FOCUS = 0.5  # the distance from a break-even, in outputs, at which an error counts half

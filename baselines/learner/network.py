@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Singles = NDArray[np.float32]
+from bess_env.arrays import Singles
+
 Activation = Literal["relu", "silu"]
 # Each layer's weights (members, inputs, outputs) and biases (members, 1, outputs).
 Layers = list[tuple[Singles, Singles]]

@@ -12,8 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from baselines.learner.experience import Batch
-from baselines.learner.network import Predict, Singles
+from baselines.learner.network import Predict
 from baselines.learner.settings import Settings
+from bess_env.arrays import Singles
 from bess_env.grid.charge_grid import battery_grid
 from bess_env.grid.paths import backward_induction, costs_of_following
 from bess_env.model.records import Floats, Records

@@ -10,9 +10,10 @@ import numpy as np
 
 from baselines.learner import suite_features
 from baselines.learner.experience import Batch
-from baselines.learner.network import Network, Predict, Singles
+from baselines.learner.network import Network, Predict
 from baselines.learner.recording import Recorder, split_budget
 from baselines.learner.settings import Settings
+from bess_env.arrays import Singles
 from bess_env.envs.observations import Observations
 from bess_env.grid.batches import one_step_targets
 from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid

@@ -5,7 +5,7 @@ A saved agent depends on every formula here, so a change needs a new version of 
 
 import numpy as np
 
-from baselines.learner.network import Singles
+from bess_env.arrays import Singles
 from bess_env.envs.observations import Observations
 from bess_env.model.records import Floats, Integers
 from bess_env.suite import FAMILIES, OBSERVATION_NAMES

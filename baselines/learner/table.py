@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from baselines.learner.known_scenario import KnownScenario
-from baselines.learner.network import Singles
 from baselines.learner.pooling import pool_transitions, pooled_mean
 from baselines.progress import Progress
+from bess_env.arrays import Singles
 from bess_env.grid.batches import one_step_targets
 from bess_env.grid.charge_grid import Grid
 from bess_env.model.records import Floats, Integers

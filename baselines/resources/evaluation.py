@@ -69,12 +69,12 @@ class ResourceOptimum:
         return self.solution.idle_cost
 
     def value(self, state: State) -> Floats:
-        return self.solution.value(state.step, state.exogenous, state.level)
+        return self.solution.value(state.step, state.exogenous, state.resource)
 
     def action_value(self, transition: Transition) -> Floats:
         before, info, after = transition
         distinct, rows = np.unique(before.exogenous, return_inverse=True)
-        future = self.solution._expected(before.step, distinct).value(rows, after.level)
+        future = self.solution._expected(before.step, distinct).value(rows, after.resource)
         return np.asarray(info["step_cost"] + future)
 
     def probabilities(self, state: State) -> Floats:

@@ -114,7 +114,7 @@ def diagnose(
     states = [step.before for step in steps]
     features = feature_table(tables)
     seen = np.concatenate([features[state.step, state.exogenous] for state in states])
-    charges = np.concatenate([state.level for state in states])
+    charges = np.concatenate([state.resource for state in states])
     seen[:, CHARGE] = 2 * charges / solution.scenario.battery.capacity - 1
     prices = np.concatenate([step.info["virtual_price"] for step in steps])
     sample = np.random.default_rng(0).permutation(len(seen))[:_SAMPLED_PRICES]
@@ -136,7 +136,7 @@ def diagnose(
 def _trace(steps: list[Transition], recourse: str) -> Trace:
     entries = {name: name for name in Trace.model_fields} | {"margin": recourse}
     columns = {name: [step.info[entry][0] for step in steps] for name, entry in entries.items()}
-    columns["charge"].insert(0, steps[0].before.level[0])
+    columns["charge"].insert(0, steps[0].before.resource[0])
     return Trace(**{name: _plain(column) for name, column in columns.items()})
 
 

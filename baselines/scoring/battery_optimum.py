@@ -35,13 +35,13 @@ class BatteryOptimum:
         return self.solution.idle_cost
 
     def value(self, state: State) -> Floats:
-        return self.solution.value(state.step, state.exogenous, state.level)
+        return self.solution.value(state.step, state.exogenous, state.resource)
 
     def action_value(self, transition: Transition) -> Floats:
         before, info, after = transition
         if after.step == self.solution.scenario.horizon:  # Its cost includes the final sale.
             return info["expected_cost"]
-        future = self.solution.continuation(before.step, before.exogenous, after.level)
+        future = self.solution.continuation(before.step, before.exogenous, after.resource)
         return np.asarray(info["expected_cost"] + future)
 
     def probabilities(self, state: State) -> Floats:

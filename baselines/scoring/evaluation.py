@@ -132,12 +132,12 @@ class _Breakdown:
     def add(self, rows: slice, transition: Transition, regrets: Floats) -> None:
         before, after = transition.before, transition.after
         self._margin_regret += self._optimum.recourse_regret(transition)
-        bins = (before.level / self._scenario.battery.capacity * CHARGE_BINS).astype(int)
+        bins = (before.resource / self._scenario.battery.capacity * CHARGE_BINS).astype(int)
         bins = bins.clip(max=CHARGE_BINS - 1)
         self._visited[before.step, bins] = True
         self._regrets[before.step] += np.bincount(bins, regrets, CHARGE_BINS)
         followed = self._charges[rows]
-        followed[:, after.step] = after.level[: len(followed)]
+        followed[:, after.step] = after.resource[: len(followed)]
 
     def evaluation(self, score: Score, life_curve: LifeCurveSource) -> Evaluation:
         capacity = self._scenario.battery.capacity

@@ -27,7 +27,7 @@ def perfect_foresight(
     paths = np.column_stack([steps[0].before.exogenous, *(step.after.exogenous for step in steps)])
     # The last expected cost averages over the final price, which foresight knows.
     before, info, after = steps[-1]
-    expected_sale = -solution.continuation(before.step, before.exogenous, after.level)
+    expected_sale = -solution.continuation(before.step, before.exogenous, after.resource)
     without = sum(step.info["expected_cost"] for step in steps) + expected_sale
     without -= info["final_sale"]
 

@@ -19,7 +19,7 @@ class State(NamedTuple):
 
     step: int
     exogenous: Integers  # The state of the Markov chain, which no action changes.
-    level: Floats  # The battery's charge, or the level of another resource.
+    resource: Floats  # The battery's charge, or the level of another resource.
 
     def take(self, rows: Integers) -> "State":
         return State._make([self.step, *(values[rows] for values in self[1:])])

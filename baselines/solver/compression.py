@@ -4,10 +4,10 @@ Each minimisation adds pieces to a function, so without this they would multiply
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from baselines.solver.error_budget import Accuracy
 from baselines.solver.polylines import EPSILON, Polylines, get, price_on_segment
+from bess_env.arrays import Singles
 from bess_env.compiled import kernel, scalar_kernel
 from bess_env.model.records import Floats, Integers
 
@@ -29,7 +29,6 @@ _TINY = 1e-300
 
 # Errors need few digits, and single precision halves the time of their expectation. The guard is
 # added to both factors of that product, so that it cannot underflow.
-Singles = NDArray[np.float32]
 UNDERFLOW_GUARD = 1e-15
 
 

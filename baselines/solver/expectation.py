@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solver.compression import UNDERFLOW_GUARD, Singles, compress
+from baselines.solver.compression import UNDERFLOW_GUARD, compress
 from baselines.solver.error_budget import Accuracy
 from baselines.solver.polylines import Polylines
 from baselines.solver.threads import count_blocks, in_parallel
 from baselines.solver.value_function import ValueFunction
+from bess_env.arrays import Singles
 from bess_env.compiled import kernel
 from bess_env.model.records import Floats
 

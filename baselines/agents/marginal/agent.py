@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 from stable_baselines3.common.logger import Logger
 
 from baselines.agents.vec_env import BatteryVecEnv, training_env
-from baselines.learner.network import Singles
 from bess_env.archives import write_archive
+from bess_env.arrays import Singles
 from bess_env.envs.conversion import ActionMode, action_space
 from bess_env.files import PathLike
 from bess_env.scenarios import Scenario

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from baselines.agents.marginal.agent import BaseAgent, Contents
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.learner.known_scenario import MIN_CELLS, KnownScenario
-from baselines.learner.network import Singles
 from baselines.learner.table import learn_table
 from baselines.progress import Progress
+from bess_env.arrays import Singles
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.observations import situations
 from bess_env.errors import InputError

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from baselines.agents.marginal.agent import BaseAgent, Contents
 from baselines.learner import suite_features
-from baselines.learner.network import Network, Singles
+from baselines.learner.network import Network
 from baselines.learner.suite import grid_for, marginal_values
+from bess_env.arrays import Singles
 from bess_env.envs.conversion import ActionMode, Actions, actions_for
 from bess_env.envs.observations import observation_space
 from bess_env.errors import InputError
