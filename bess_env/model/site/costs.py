@@ -45,7 +45,8 @@ def curtailment_range(model: Record, quote: Record, discharge: float) -> tuple[f
     under the rules on charging must not be.
     """
     most = quote.solar if model.grid_charging else max(quote.solar + min(discharge, 0.0), 0.0)
-    most = min(most, max(_import_room(model, quote) + discharge, 0.0))
+    if model.no_charge_while_importing or model.hard_import_limit:
+        most = min(most, max(_import_room(model, quote) + discharge, 0.0))
     overflow = quote.solar - quote.load + discharge - quote.export_limit
     least = min(max(overflow, 0.0), most)
     return least, least if model.no_curtailment else most
