@@ -20,7 +20,7 @@ from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.problem import BatteryProblem
 from bess_env import load_scenario
 from bess_env.files import write_text
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.storage import discharge_for
 from bess_env.model.tables import tabulate
 
@@ -35,7 +35,9 @@ class SlopesAlone(DischargePolicy):
         super().__init__(tabulate(agent.scenario), agent.action_mode)
         self._agent = agent
 
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
+    def _decide(
+        self, step: int, states: Integers, charges: Floats, second_states: Records
+    ) -> tuple[Floats, float]:
         grid, prices = self._agent.grid, self._agent.prices[step]
         quotes = self._tables.quotes[step, states]
         # MWh at the meter for each cell by which the charge rises, and for each by which it falls.
@@ -69,13 +71,13 @@ def measure(source: str | Path, steps: int | None, seed: int) -> dict[str, Any]:
     started = time.process_time()
     agent = agents.train("marginal", scenario, steps=steps, seed=seed)
     assert isinstance(agent, MarginalAgent)
-    seconds = time.process_time() - started
+    second_states = time.process_time() - started
     result = evaluate(agent, scenario, episodes=EPISODES)
     alone = None if steps else evaluate(SlopesAlone(agent), scenario, episodes=EPISODES).score
     return {
         "steps": agent.num_timesteps,
         "knows_step_cost": True,
-        "cpu_seconds": round(seconds, 1),
+        "cpu_seconds": round(second_states, 1),
         "score": result.score,
         "score_error": result.score_error,
         "convex": BatteryProblem(tabulate(scenario)).is_convex(),

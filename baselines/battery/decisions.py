@@ -9,7 +9,7 @@ from baselines.solver.value_function import ValueFunction
 from bess_env.compiled import kernel
 from bess_env.model.records import Floats, Integers, Record, Records
 from bess_env.model.step import convex_piece, convex_piece_count, least_cost, point_at_discharge
-from bess_env.model.storage import battery_range, discharge_for, energy_drawn, stored_price
+from bess_env.model.storage import discharge_for, energy_drawn, stored_price, warranted_range
 from bess_env.model.tables import Tables
 
 # A price that falls by less than this share of the largest price has only been rounded.
@@ -130,7 +130,7 @@ def _search(
         edges = all_edges[rows[index]]
         best_cost, marginal_values[index] = _value_and_price(future, level)
         best_cost += quote.idle_cost
-        least, most = battery_range(model, charges[index])
+        least, most = warranted_range(model, quote, charges[index])
         for cost_piece in range(convex_piece_count(quote)):
             first, last = convex_piece(model, quote, cost_piece)
             first, last = max(first, least), min(last, most)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bess_env.envs.conversion import ActionMode, Actions, action_space, actions_for
 from bess_env.envs.observations import situations
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.tables import Tables
 
 
@@ -33,18 +33,19 @@ class DischargePolicy(ABC):
         deterministic: bool = True,
     ) -> tuple[Actions, None]:
         """`(action, None)` for one observation or a batch, like a Stable-Baselines3 model."""
-        steps, states, charges = situations(self._tables, observation)
+        steps, states, charges, second_states = situations(self._tables, observation)
         discharges, prices = np.empty((2, len(steps)))
         for step in np.unique(steps):
             now = steps == step
-            discharges[now], prices[now] = self._decide(int(step), states[now], charges[now])
+            situation = states[now], charges[now], second_states[now]
+            discharges[now], prices[now] = self._decide(int(step), *situation)
         size = self.action_space.shape[0]
-        quotes = self._tables.quotes[steps, states]
+        quotes = self._tables.quotes_at(steps, states, second_states)
         actions = actions_for(self._tables, size, quotes, charges, discharges, prices=prices)
         return actions.reshape(*np.shape(observation)[:-1], size), None
 
     @abstractmethod
     def _decide(
-        self, step: int, states: Integers, charges: Floats
+        self, step: int, states: Integers, charges: Floats, second_states: Records
     ) -> tuple[Floats, Floats | float]:
         """The discharges, and the prices to bid while idle (NaN for no opinion)."""

@@ -36,6 +36,7 @@ class BatteryProblem:
 
     def __init__(self, tables: Tables) -> None:
         scenario = tables.scenario
+        assert not scenario.second_state, "This recursion knows the charge alone."
         self._tables = tables
         self._span = scenario.battery.usable_capacity
         self._curves = _CURVES[scenario.exogenous.section](tables)

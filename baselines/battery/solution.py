@@ -17,7 +17,7 @@ from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError, require_count
 from bess_env.files import PathLike
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 
@@ -111,7 +111,9 @@ class OptimalPolicy(DischargePolicy):
         super().__init__(solution.tables, action_mode)
         self._solution = solution
 
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
+    def _decide(
+        self, step: int, states: Integers, charges: Floats, second_states: Records
+    ) -> tuple[Floats, Floats]:
         quotes = self._tables.quotes[step, states]
         continuation, rows = self._solution._expected(step, states)
         return best_discharges(self._tables, quotes, charges, continuation, rows)

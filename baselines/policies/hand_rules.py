@@ -41,7 +41,9 @@ class RulePolicy(DischargePolicy):
         super().__init__(tables, action_mode)
         self._rule = rule
 
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
+    def _decide(
+        self, step: int, states: Integers, charges: Floats, second_states: Records
+    ) -> tuple[Floats, float]:
         least, most, target = self._rule
         top_up = (charges - target) / self._tables.scenario.battery.charge_efficiency
         return np.clip(top_up, least[step, states], most[step, states]), np.nan

@@ -11,7 +11,7 @@ from baselines.battery.problem import BatteryProblem
 from baselines.solver.refinement import rough_sweep
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import Scenario
 
@@ -48,7 +48,9 @@ class MpcPolicy(DischargePolicy):
             middle = (middle + site.tables()["export_price"][step]) / 2
         return plan._replace(prices=plan.prices + _TIE_BREAK * (middle[:, None] - plan.prices))
 
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
+    def _decide(
+        self, step: int, states: Integers, charges: Floats, second_states: Records
+    ) -> tuple[Floats, Floats]:
         quotes = self._tables.quotes[step, states]
         return best_discharges(self._tables, quotes, charges, self.plan(step), states)
 

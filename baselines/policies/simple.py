@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.scoring.timetable import best_timetable
 from bess_env.envs.conversion import ActionMode, Actions, action_space
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.tables import Tables
 from bess_env.scenarios import Scenario
 
@@ -14,7 +14,9 @@ from bess_env.scenarios import Scenario
 class IdlePolicy(DischargePolicy):
     """Never uses the battery, and takes the best margin or curtailment."""
 
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
+    def _decide(
+        self, step: int, states: Integers, charges: Floats, second_states: Records
+    ) -> tuple[Floats, float]:
         return np.zeros(len(states)), np.nan
 
 
@@ -25,7 +27,9 @@ class TimetablePolicy(DischargePolicy):
         super().__init__(tables, action_mode)
         self.discharges = best_timetable(tables).discharges
 
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, float]:
+    def _decide(
+        self, step: int, states: Integers, charges: Floats, second_states: Records
+    ) -> tuple[Floats, float]:
         return np.full(len(states), self.discharges[step]), np.nan
 
 

@@ -130,8 +130,8 @@ class ActionConverter:
         return Decision(*decisions.reshape(3, *batch))
 
     def _read(self, observation: ArrayLike) -> tuple[Records, Floats]:
-        steps, states, charges = situations(self._tables, observation)
-        return self._tables.quotes[steps, states], charges
+        steps, states, charges, second_states = situations(self._tables, observation)
+        return self._tables.quotes_at(steps, states, second_states), charges
 
 
 def _per_row(name: str, values: ArrayLike, rows: int) -> Floats:

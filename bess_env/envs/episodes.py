@@ -11,11 +11,11 @@ from gymnasium.utils.seeding import np_random
 
 from bess_env.compiled import batch_kernel
 from bess_env.envs.observations import CHARGE, Observations, feature_table, observation_names
+from bess_env.envs.second_states import SecondStates, second_info_names, second_state_tops
 from bess_env.errors import InputError, require_choice
-from bess_env.model.kind import Kind
 from bess_env.model.par import par_savings
 from bess_env.model.randomness import draw_first_states, draw_state
-from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.records import SECOND_STATE, Floats, Integers, Records
 from bess_env.model.settlement import info_names, settle, write_outcome
 from bess_env.model.step import decode, draw_step_error
 from bess_env.model.storage import next_charge
@@ -98,10 +98,12 @@ class Results(NamedTuple):
 class Episodes(ABC):
     """A batch of episodes. All have the same horizon, so all are at the same step."""
 
-    def __init__(self, horizon: int, kind: Kind, observation_names: tuple[str, ...]) -> None:
+    def __init__(
+        self, horizon: int, info_names: tuple[str, ...], observation_names: tuple[str, ...]
+    ) -> None:
         self.horizon = horizon
         self.step = -1
-        self.info_names = info_names(kind)
+        self.info_names = info_names
         self.observation_names = observation_names
         self.rewards = np.empty(0)
         self._batch = Batch(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
@@ -120,6 +122,11 @@ class Episodes(ABC):
         return self._batch.charges
 
     @property
+    def second_states(self) -> Records:
+        """Each episode's `SECOND_STATE`. Where there is none, it is 0."""
+        return np.zeros(len(self.charges), SECOND_STATE)
+
+    @property
     def ended(self) -> bool:
         return self.step == self.horizon
 
@@ -131,7 +138,8 @@ class Episodes(ABC):
             options = {name: value for name, value in options.items() if name != "key"}
         if options not in (None, {}):
             scenario = self.tables.scenario
-            check_options(options, scenario.battery, state=scenario.exogenous.states - 1)
+            tops = {"state": scenario.exogenous.states - 1, **second_state_tops(scenario)}
+            check_options(options, scenario.battery, **tops)
 
     def start(self, keys: Integers, options: dict[str, Any] | None = None) -> Observations:
         """Begin one episode for each key. The options must have passed `check_options`."""
@@ -145,10 +153,10 @@ class Episodes(ABC):
             charges[:] = options["charge"]
         self.step = 0
         self._batch = Batch(keys, states, charges, charges.copy())
-        return self._observe_start()
+        return self._observe_start(options)
 
     def first_outcomes(self) -> Floats:
-        """The `info` of `reset`, which is 0 but for the charge. Minari needs a step's entries."""
+        """The `info` of `reset`, which is 0 but for the state. Minari needs a step's entries."""
         outcomes = np.zeros((len(self.info_names), len(self.charges)))
         outcomes[self.info_names.index("charge")] = self.charges
         return outcomes
@@ -174,7 +182,8 @@ class Episodes(ABC):
         """The first states and charges."""
 
     @abstractmethod
-    def _observe_start(self) -> Observations: ...
+    def _observe_start(self, options: dict[str, Any]) -> Observations:
+        """Set up whatever else the episodes keep, and return their first observations."""
 
     @abstractmethod
     def _advance(self, actions: Floats, results: Results) -> None: ...
@@ -199,8 +208,12 @@ class ScenarioEpisodes(Episodes):
     """Episodes of one scenario."""
 
     def __init__(self, tables: Tables, reward: Reward = "cost") -> None:
-        super().__init__(tables.scenario.horizon, tables.kind, observation_names(tables.scenario))
+        scenario = tables.scenario
+        names = info_names(tables.kind) + second_info_names(scenario)
+        super().__init__(scenario.horizon, names, observation_names(scenario))
         self._tables = tables
+        self._second = SecondStates(tables, reward == "savings") if scenario.second_state else None
+        self._no_quotes = tables.quotes[0, :0]
         rule = reward_rule(tables, reward)
         self._world = World(
             tables.model,
@@ -218,24 +231,43 @@ class ScenarioEpisodes(Episodes):
     def tables(self) -> Tables:
         return self._tables
 
+    @property
+    def second_states(self) -> Records:
+        return self._second.own if self._second else super().second_states
+
+    def first_outcomes(self) -> Floats:
+        outcomes = super().first_outcomes()
+        if self._second:
+            self._second.report_start(outcomes)
+        return outcomes
+
     def _draw_start(self, keys: Integers) -> tuple[Integers, Floats]:
         scenario = self.tables.scenario
         states = np.empty(len(keys), np.int64)
         draw_first_states(scenario.exogenous.initial.cumsum(), keys, states)
         return states, np.full(len(keys), scenario.battery.initial_charge)
 
-    def _observe_start(self) -> Observations:
+    def _observe_start(self, options: dict[str, Any]) -> Observations:
         observations: Observations = self._world.features[0][self.states]
         observations[:, CHARGE] = 2 * self.charges / self.tables.scenario.battery.capacity - 1
+        if self._second:
+            return np.hstack([observations, self._second.start(len(observations), options)])
         return observations
 
     def _advance(self, actions: Floats, results: Results) -> None:
+        second = self._second
+        quotes = second.quotes(self.step, self.states) if second else self._no_quotes
         # Numba recognises the types of plain tuples several times as fast as those of named ones.
-        _advance(self._world[:], self.step, self._batch[:], actions, results[:])
+        _advance(self._world[:], self.step, self._batch[:], quotes, actions, results[:])
+        if second:
+            second.settle(self.step, quotes, *results)
 
 
 @batch_kernel(rows="actions")
-def _advance(fields: Any, step: int, batch: Any, actions: Floats, results: Any) -> None:
+def _advance(
+    fields: Any, step: int, batch: Any, own_quotes: Records, actions: Floats, results: Any
+) -> None:
+    """One step of every episode. `own_quotes` has a row for each, or none to use the table's."""
     world = World(*fields)
     model = world.models[0]
     knots = world.knots
@@ -243,7 +275,7 @@ def _advance(fields: Any, step: int, batch: Any, actions: Floats, results: Any) 
     keys, states, charges, idle_charges = batch
     observations, outcomes, rewards = results
     for row in range(len(keys)):
-        quote = world.quotes[step, states[row]]
+        quote = own_quotes[row] if len(own_quotes) else world.quotes[step, states[row]]
         state = draw_state(transition[states[row]], keys[row], step + 1)
         outcome = settle(
             model,
@@ -263,6 +295,6 @@ def _advance(fields: Any, step: int, batch: Any, actions: Floats, results: Any) 
         states[row] = state
         charges[row] = outcome.charge
         idle_charges[row] = next_charge(model, idle_charges[row], 0.0)
-        for entry in range(observations.shape[1]):
+        for entry in range(world.features.shape[2]):
             observations[row, entry] = world.features[step + 1, state, entry]
         observations[row, CHARGE] = 2 * outcome.charge / model.capacity - 1

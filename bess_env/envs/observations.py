@@ -1,4 +1,7 @@
-"""The observation: one layout for all markets and one for all sites, with entries in [-1, 1]."""
+"""The observation: one layout for all markets and one for all sites, with entries in [-1, 1].
+
+A scenario with a second state has one more entry for each, at the end.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from bess_env.errors import InputError
 from bess_env.model.kind import moments
 from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.second_state import initial_second_states
 from bess_env.model.tables import Tables
 from bess_env.scenarios import Scenario
 
@@ -69,7 +73,19 @@ _LAYOUTS = {
 
 
 def observation_names(scenario: Scenario) -> tuple[str, ...]:
-    return _LAYOUTS[scenario.exogenous.section].names
+    return _LAYOUTS[scenario.exogenous.section].names + scenario.second_state
+
+
+def highest_peak(scenario: Scenario) -> float:
+    """The MW that a `peak` of 1 stands for: the largest load with the battery at full charge."""
+    if scenario.site is None:
+        return 1.0
+    battery = scenario.battery
+    intake = battery.usable_capacity / battery.charge_efficiency / scenario.step_hours
+    if battery.charge_power is not None:
+        intake = min(intake, battery.charge_power)
+    largest = float(scenario.site.load.max()) / scenario.step_hours + intake
+    return max(largest, scenario.site.initial_peak) or 1.0
 
 
 def observation_space(names: tuple[str, ...] = OBSERVATION_NAMES) -> "Box[np.float32]":
@@ -130,13 +146,31 @@ def checked_observations(observation: ArrayLike, size: int) -> Floats:
     return rows.reshape(-1, size)
 
 
-def situations(tables: Tables, observation: ArrayLike) -> tuple[Integers, Integers, Floats]:
-    """The step, state and charge that one observation, or each of a batch, describes."""
-    shares = (checked_observations(observation, len(observation_names(tables.scenario))) + 1) / 2
+class Situations(NamedTuple):
+    """All that some observations tell, with a row for each."""
+
+    steps: Integers
+    states: Integers
+    charges: Floats
+    second_states: Records  # of SECOND_STATE
+
+
+def situations(tables: Tables, observation: ArrayLike) -> Situations:
+    """Read one observation, or each of a batch."""
+    names = observation_names(tables.scenario)
+    shares = (checked_observations(observation, len(names)) + 1) / 2
     horizon, count = tables.quotes.shape
     steps = np.rint((1 - shares[:, TIME_LEFT]) * horizon).astype(np.int64)
     states = (shares[:, STATE] * count).astype(np.int64)
     battery = tables.scenario.battery
     charges = (shares[:, CHARGE] * battery.capacity).clip(min=battery.min_charge)
+    second_states = initial_second_states(tables.scenario, len(shares))
+    if "peak" in names:
+        second_states["peak"] = shares[:, names.index("peak")] * highest_peak(tables.scenario)
+    if battery.throughput_limit is not None:
+        left = shares[:, names.index("throughput_left")]
+        second_states["throughput"] = (1 - left) * battery.throughput_limit
     # Vector environments ask for an action after the last step too, and ignore it.
-    return steps.clip(max=horizon - 1), states.clip(max=count - 1), charges
+    return Situations(
+        steps.clip(max=horizon - 1), states.clip(max=count - 1), charges, second_states
+    )

@@ -34,6 +34,8 @@ def fill_constants(
     model.charge_efficiency = battery.charge_efficiency
     model.discharge_efficiency = battery.discharge_efficiency
     model.wear_cost = battery.wear_cost
+    model.throughput_limit = battery.throughput_limit
+    model.step_hours = step_hours
     model.retention = (1 - battery.self_discharge) ** step_hours
 
     usable = battery.capacity - battery.min_charge

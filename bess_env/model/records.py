@@ -34,6 +34,8 @@ MODEL = _float_record(
     "charge_efficiency",
     "discharge_efficiency",
     "wear_cost",
+    "throughput_limit",  # MWh at the meter in an episode, or infinity
+    "step_hours",
     "retention",  # share of the charge that is left after a step
     "penalty_weight",  # money a step
     "penalty_threshold",
@@ -41,6 +43,7 @@ MODEL = _float_record(
     "typical_price",
     "bid_slope",  # money/MWh²
     "reward_scale",  # money per unit of the savings reward
+    "throughput_mark",  # money/MWh; see `second_marks.py`
     # Of a market:
     "elasticity",
     "error_kind",
@@ -48,6 +51,8 @@ MODEL = _float_record(
     "margin_limit",  # MWh that the full action's f reaches
     # Of a site:
     "excess_price",
+    "peak_price",  # money/MW
+    "peak_mark",  # MW; see `second_marks.py`
     "grid_charging",  # 1 or 0
     "battery_export",
     "no_discharge_while_exporting",  # 1 or 0, and stated so that 0 changes nothing
@@ -61,6 +66,14 @@ _IN_EVERY_QUOTE = (
     "idle_cost",  # expected trading cost at b = 0 with the best f or curtailment
     "mark",  # reference price of stored energy
     "next_mark",  # expectation of the next step's mark
+    "throughput",  # MWh delivered before this step; 0 until `apply_second_state` sets it
+)
+
+# What an episode's decisions so far have left behind, besides the charge. Both only ever rise.
+# Kernels call it `second`.
+SECOND_STATE = _float_record(
+    "peak",  # MW: the highest import that is paid for
+    "throughput",  # MWh that the battery has delivered
 )
 
 # A market or a site at one step in one state. Kernels call it `quote`.
@@ -68,9 +81,9 @@ MARKET_QUOTE = _float_record(
     "forward", "surplus", "shortfall", "demand", "idle_margin", *_IN_EVERY_QUOTE
 )
 
-# The two ends, b = 0, five discharges at which the flow meets a kink or a limit, and one at which
-# the best curtailment jumps.
-MAX_CORNERS = 9
+# The two ends, b = 0, seven discharges at which the flow meets a kink, a limit or the peak, and one
+# at which the best curtailment jumps.
+MAX_CORNERS = 11
 SITE_QUOTE = _float_record(
     "import_price",
     "export_price",
@@ -78,6 +91,8 @@ SITE_QUOTE = _float_record(
     "solar",
     "export_limit",  # MWh a step, or infinity
     "import_limit",
+    "peak_surcharge",  # money/MWh above `peak_flow`; 0 in a step that does not count for the peak
+    "peak_flow",  # the peak so far in MWh a step; infinity until `apply_second_state` sets it
     *_IN_EVERY_QUOTE,
     "corners",  # how many of `discharges` are in use
     "bid_span",  # the curve's length along the scalar action

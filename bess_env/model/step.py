@@ -19,13 +19,15 @@ from bess_env.compiled import choose_kernel, scalar_kernel
 from bess_env.model.market import bids as market_bids
 from bess_env.model.market import costs as market_costs
 from bess_env.model.market import curve as market_curve
+from bess_env.model.market import peak as market_peak
 from bess_env.model.market import quotes as market_quotes
 from bess_env.model.records import SITE_QUOTE, Decision, Floats, Record
 from bess_env.model.site import bids as site_bids
 from bess_env.model.site import costs as site_costs
 from bess_env.model.site import curve as site_curve
+from bess_env.model.site import peak as site_peak
 from bess_env.model.site import quotes as site_quotes
-from bess_env.model.storage import battery_range
+from bess_env.model.storage import warranted_range
 
 _Kernel = TypeVar("_Kernel")
 
@@ -44,6 +46,11 @@ itemise = _either(market_costs.itemise, site_costs.itemise)
 draw_step_error = _either(market_quotes.draw_step_error, site_quotes.draw_step_error)
 # Fills in what follows from a quote's prices and quantities. Returns the largest margin it needs.
 complete_quote = _either(market_quotes.complete_quote, site_quotes.complete_quote)
+
+# The demand charge's part in `second_state.py`.
+apply_peak = _either(market_peak.apply_peak, site_peak.apply_peak)
+raise_peak = _either(market_peak.raise_peak, site_peak.raise_peak)
+idle_at_peak = _either(market_peak.idle_at_peak, site_peak.idle_at_peak)
 
 # The least and the largest discharge, whatever the charge.
 discharge_limits = _either(market_curve.discharge_limits, site_costs.discharge_limits)
@@ -72,7 +79,7 @@ encode_recourse = _either(market_bids.encode_recourse, site_bids.encode_recourse
 @scalar_kernel
 def discharge_range(model: Record, quote: Record, charge: float) -> tuple[float, float]:
     """The lowest and the highest feasible discharge."""
-    least, most = battery_range(model, charge)
+    least, most = warranted_range(model, quote, charge)
     lowest, highest = discharge_limits(model, quote)
     return max(least, lowest), min(most, highest)
 

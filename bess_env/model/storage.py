@@ -38,6 +38,18 @@ def battery_range(model: Record, charge: float) -> tuple[float, float]:
 
 
 @scalar_kernel
+def throughput_left(model: Record, throughput: float) -> float:
+    return float(max(model.throughput_limit - throughput, 0.0))
+
+
+@scalar_kernel
+def warranted_range(model: Record, quote: Record, charge: float) -> tuple[float, float]:
+    """`battery_range`, cut to the throughput that is left."""
+    least, most = battery_range(model, charge)
+    return least, min(most, throughput_left(model, quote.throughput))
+
+
+@scalar_kernel
 def next_charge(model: Record, charge: float, discharge: float) -> float:
     """The charge after a feasible discharge and a step's leakage."""
     usable = max(charge - energy_drawn(model, discharge) - model.min_charge, 0.0)

@@ -12,7 +12,9 @@ from bess_env.model.constants import battery_record, fill_constants
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.kind import Kind
 from bess_env.model.market.quotes import MARKET
-from bess_env.model.records import MODEL, Floats, Records
+from bess_env.model.records import MODEL, Floats, Integers, Records
+from bess_env.model.second_state import apply_second_state
+from bess_env.model.site.idle_peak import idle_peak_cost
 from bess_env.model.site.quotes import SITE
 from bess_env.model.step import complete_quote, discharge_limits, least_cost
 from bess_env.model.storage import next_charge
@@ -21,6 +23,8 @@ from bess_env.scenarios.chain import state_probabilities
 
 # Stored energy is marked to the expected forward price of about this many coming hours.
 MARK_HOURS = 12.0
+# The last MWh of throughput is marked at this many standard deviations of the price.
+THROUGHPUT_MARK = 2.0
 
 _KINDS = {"market": MARKET, "site": SITE}
 
@@ -32,7 +36,7 @@ class Tables:
     model: Records  # (1,) of MODEL
     knots: Floats  # the forecast error's polyline
     penalty: Floats  # the deep-discharge table; empty for the power law
-    quotes: Records  # (horizon, states) of MARKET_QUOTE or SITE_QUOTE
+    quotes: Records  # (horizon, states) of MARKET_QUOTE or SITE_QUOTE, with no second state
     probabilities: Floats  # (horizon + 1, states)
     prices: Floats  # (horizon + 1, states): the forward or the import price, and the final one
     sale_prices: Floats  # (states,) money per stored MWh at the end
@@ -45,9 +49,23 @@ class Tables:
         transition = self.scenario.exogenous.transition
         return transition.reshape(-1, *transition.shape[-2:]).cumsum(axis=-1)
 
+    @cached_property
+    def idle_peak_cost(self) -> float:
+        """The demand charge's part of `idle_cost`."""
+        if "peak" not in self.scenario.second_state:
+            return 0.0
+        return idle_peak_cost(self.scenario, self.model, self.knots, self.quotes)
+
+    def quotes_at(self, steps: Integers | int, states: Integers, second_states: Records) -> Records:
+        """The quotes (n,) of these steps and states, each with its second state applied."""
+        quotes: Records = self.quotes[steps, states]
+        if self.scenario.second_state:
+            apply_second_states(self.model, self.knots, quotes, second_states)
+        return quotes
+
     def idle_cost(self) -> float:
         """The expected cost of b = 0 with the best margin or curtailment."""
-        trading = np.sum(self.probabilities[:-1] * self.quotes["idle_cost"])
+        trading = np.sum(self.probabilities[:-1] * self.quotes["idle_cost"]) + self.idle_peak_cost
         start = self.scenario.battery.initial_charge
         penalty, left = _hold(self.model, self.penalty, start, self.scenario.horizon)
         sold = left - self.scenario.battery.min_charge
@@ -91,7 +109,10 @@ def tabulate(scenario: Scenario) -> Tables:
     for name, value in draft.constants.items():
         model[name] = value
     unit = max(draft.price_deviation, 0.05 * typical)
-    model["reward_scale"] = unit * min(swing / 2, battery.usable_capacity / 4)
+    # A demand charge is spread over the steps, as a price on the energy that shaves the peak.
+    gain = unit + model["peak_price"] / (scenario.horizon * scenario.step_hours)
+    model["reward_scale"] = gain * min(swing / 2, battery.usable_capacity / 4)
+    model["throughput_mark"] = THROUGHPUT_MARK * unit
 
     quotes = draft.quotes
     sale_prices = draft.prices[-1] * battery.discharge_efficiency
@@ -148,6 +169,14 @@ def complete_quotes(models: Records, knots: Floats, quotes: Records) -> float:
     for index in range(len(quotes)):
         widest = max(widest, complete_quote(models[0], knots, quotes[index]))
     return widest
+
+
+@batch_kernel(rows="quotes")
+def apply_second_states(
+    models: Records, knots: Floats, quotes: Records, second_states: Records
+) -> None:
+    for row in range(len(quotes)):
+        apply_second_state(models[0], knots, quotes[row], second_states[row])
 
 
 @scalar_kernel

@@ -70,11 +70,12 @@ class Battery(Validated):
     delivered, and self-discharge as the share of the charge lost per hour.
 
     The charge stays from `min_charge` to `capacity`. Only the part above `min_charge` leaks or is
-    sold at the end. The start defaults to `min_charge`.
+    sold at the end. The start defaults to `min_charge`. `throughput_limit` is a warranty: the MWh
+    that the battery may deliver in an episode, not counting the final sale.
     """
 
     section = "battery"
-    added_in: ClassVar[dict[str, int]] = {"min_charge": 2}
+    added_in: ClassVar[dict[str, int]] = {"min_charge": 2, "throughput_limit": 3}
 
     capacity: Size = Field(gt=0)
     initial_charge: Number = Field(default=0.0, ge=0)
@@ -86,15 +87,16 @@ class Battery(Validated):
     self_discharge: Number = Field(default=0.0, ge=0, lt=1)
     deep_discharge: DeepDischarge | None = None
     min_charge: Number = Field(default=0.0, ge=0)
+    throughput_limit: Size | None = Field(default=None, ge=0)
 
     @property
     def usable_capacity(self) -> float:
         return self.capacity - self.min_charge
 
-    @field_validator("charge_power", "discharge_power", mode="before")
+    @field_validator("charge_power", "discharge_power", "throughput_limit", mode="before")
     @classmethod
-    def _read_infinity_as_no_limit(cls, power: Any) -> Any:
-        return None if isinstance(power, float | np.floating) and power == np.inf else power
+    def _read_infinity_as_no_limit(cls, limit: Any) -> Any:
+        return None if isinstance(limit, float | np.floating) and limit == np.inf else limit
 
     @field_validator("charge_efficiency", "discharge_efficiency")
     @classmethod

@@ -59,6 +59,13 @@ class Scenario(Clock):
             raise InputError("market: is required, or else site")
         return given
 
+    @property
+    def second_state(self) -> tuple[str, ...]:
+        """What a decision changes besides the charge: "peak", "throughput_left", both or none."""
+        has_peak = self.site is not None and self.site.peak_price > 0
+        has_limit = self.battery.throughput_limit is not None
+        return ("peak",) * has_peak + ("throughput_left",) * has_limit
+
     def with_exogenous(self, horizon: int | None = None, **changes: Any) -> Self:
         """A copy with fields of the market or the site changed, and perhaps the horizon."""
         changed = {self.exogenous.section: self.exogenous.replace(**changes)}

@@ -21,6 +21,9 @@ class Site(Exogenous):
     hard. Imports above `import_limit` cost `excess_price` more, and with `hard_import_limit` only
     the load may cause them. What is left at the end is sold at `final_price`.
 
+    `peak_price` is a demand charge: money per MW of the episode's highest import, beyond the
+    `initial_peak` that is already paid for. If `peak_window` is given, only its steps of 1 count.
+
     Five rules narrow the decisions when they are false. Two are judged at the battery: without
     `grid_charging` it takes no more than the solar, and without `battery_export` it gives no more
     than the load. Two are judged at the meter: without `charge_while_importing` it takes only the
@@ -29,9 +32,15 @@ class Site(Exogenous):
     """
 
     section = "site"
-    quantities = ("import_price", "export_price", "load", "solar", "export_limit", "import_limit")
+    quantities = (
+        *("import_price", "export_price", "load", "solar"),
+        *("export_limit", "import_limit", "peak_window"),
+    )
     added_in: ClassVar[dict[str, int]] = dict.fromkeys(
-        ("discharge_while_exporting", "charge_while_importing", "curtailment", "hard_import_limit"),
+        (
+            *("discharge_while_exporting", "charge_while_importing", "curtailment"),
+            *("hard_import_limit", "peak_price", "peak_window", "initial_peak"),
+        ),
         3,
     )
 
@@ -51,6 +60,9 @@ class Site(Exogenous):
     charge_while_importing: StrictBool = True
     curtailment: StrictBool = True
     hard_import_limit: StrictBool = False
+    peak_price: Number = Field(default=0.0, ge=0)
+    peak_window: Array | None = None
+    initial_peak: Number = Field(default=0.0, ge=0)
 
     @field_validator("export_limit", "import_limit", mode="before")
     @classmethod
@@ -80,9 +92,12 @@ class Site(Exogenous):
 
     def _check_tables(self) -> None:
         for name, table in self.tables().items():
-            if not name.endswith("price") and (table < 0).any():
-                step, state = np.argwhere(table < 0)[0]
+            is_window = name == "peak_window"
+            faulty = (table != 0) & (table != 1) if is_window else table < 0
+            if not name.endswith("price") and faulty.any():
+                step, state = np.argwhere(faulty)[0]
+                allowed = "0 or 1" if is_window else "0 or more"
                 raise InputError(
-                    f"site.{name} must be 0 or more; at step {step}, state {state} it is "
+                    f"site.{name} must be {allowed}; at step {step}, state {state} it is "
                     f"{table[step, state]:g}"
                 )

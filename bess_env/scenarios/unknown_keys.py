@@ -9,8 +9,10 @@ from bess_env.errors import suggest
 _NOT_MODELLED = {
     r"(final|terminal|end|target)_(charge|soc|energy)": "a required charge at the end is not "
     "modelled. What is left is sold, at a site's final_price or a market's last forward_price.",
-    r"(demand|peak|capacity)_(charge|tariff|price|cost)s?": "a charge on the peak of a period is "
-    "not modelled. A site's import_limit and excess_price price each step's excess instead.",
+    r"(demand|peak|capacity)_(charge|tariff|price|cost)s?": "a demand charge is a site's "
+    "peak_price, in money per MW of the episode's highest import.",
+    r"(max_)?cycles(_per_\w+)?|cycle_limit|warranty": "a warranty is the battery's "
+    "throughput_limit, in MWh delivered over the whole episode.",
     r"(standing|fixed|daily)_(charge|cost|fee)s?": "a fixed charge is not modelled, as no decision "
     "changes it.",
     r"max_(charge|soc)": "an upper limit below the capacity is not modelled. Lower capacity; for "

@@ -11,7 +11,7 @@ from bess_env.envs.observations import Observations
 from bess_env.errors import InputError, require_choice, require_count
 from bess_env.model.randomness import draw_state, uniform
 from bess_env.model.records import MODEL, SITE_QUOTE, Floats, Integers, Record, Records
-from bess_env.model.settlement import settle, write_outcome
+from bess_env.model.settlement import info_names, settle, write_outcome
 from bess_env.model.site.quotes import SITE
 from bess_env.model.step import complete_quote, decode
 from bess_env.model.storage import next_charge
@@ -68,7 +68,7 @@ class SuiteEpisodes(Episodes):
     def __init__(
         self, suite: Suite, family: str | None, split: Split, index: int | None, reward: Reward
     ) -> None:
-        super().__init__(HORIZON, SITE, observation_names(suite))
+        super().__init__(HORIZON, info_names(SITE), observation_names(suite))
         require_choice("reward", reward, get_args(Reward))
         if index is not None:
             require_count("index", index, 0, MAX_INDEX)
@@ -130,7 +130,7 @@ class SuiteEpisodes(Episodes):
         _draw(self._source[:], keys, self._tasks[:], values, self.identities, states, charges)
         return states, charges
 
-    def _observe_start(self) -> Observations:
+    def _observe_start(self, options: dict[str, Any]) -> Observations:
         observations = np.empty((len(self.states), len(self.observation_names)), np.float32)
         _arrive(self._tasks[:], 0, self.states, self.charges, observations)
         return observations

@@ -14,6 +14,7 @@ from bess_env.suite.families import Family, Parameters
 
 Split = Literal["train", "test"]
 SPLITS: tuple[Split, ...] = get_args(Split)
+_TABLES = [name for name in Site.quantities if name != "peak_window"]
 
 
 def split_number(split: Split) -> int:
@@ -41,7 +42,7 @@ def task_scenario(family: Family, index: int, split: Split) -> Scenario:
     numbers = zip(BATTERY.names or (), battery.item(), strict=True)
     # A limit that is infinite for kernels is left out of a scenario.
     finite: dict[str, Any] = {name: number for name, number in numbers if number != np.inf}
-    site: dict[str, Any] = {name: quotes[name] for name in Site.quantities}
+    site: dict[str, Any] = {name: quotes[name] for name in _TABLES}
     if given.lost_load:  # Limits of 0 or none are the same in MW and in MWh a step.
         site["excess_price"] = given.lost_load * given.price_level
     else:

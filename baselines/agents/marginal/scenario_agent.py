@@ -15,7 +15,7 @@ from bess_env.envs.conversion import ActionMode
 from bess_env.envs.observations import situations
 from bess_env.errors import InputError
 from bess_env.grid.batches import best_discharges
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario
 
@@ -46,7 +46,7 @@ class MarginalAgent(BaseAgent, DischargePolicy):
         `charge` is in MWh and defaults to the observation's own. The two broadcast.
         """
         batch = np.shape(observation)[:-1]
-        steps, states, own = situations(self._tables, observation)
+        steps, states, own, _ = situations(self._tables, observation)
         try:
             charges = own.reshape(batch) if charge is None else np.asarray(charge, np.float64)
             np.broadcast_shapes(batch, charges.shape)
@@ -80,7 +80,9 @@ class MarginalAgent(BaseAgent, DischargePolicy):
         agent.prices = prices
         return agent
 
-    def _decide(self, step: int, states: Integers, charges: Floats) -> tuple[Floats, Floats]:
+    def _decide(
+        self, step: int, states: Integers, charges: Floats, second_states: Records
+    ) -> tuple[Floats, Floats]:
         distinct, rows = np.unique(states, return_inverse=True)
         quotes = self._known.quotes[step, distinct]
         values = self.prices[step, distinct]

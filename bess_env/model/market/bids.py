@@ -10,7 +10,7 @@ from bess_env.compiled import scalar_kernel
 from bess_env.model.market.costs import expected_trading_cost
 from bess_env.model.market.curve import idle_band, point_at_bid, point_at_discharge
 from bess_env.model.records import FULL_POWER_ACTION, Decision, Floats, Record
-from bess_env.model.storage import battery_range, energy_drawn, stored_price
+from bess_env.model.storage import energy_drawn, stored_price, warranted_range
 
 
 @scalar_kernel
@@ -47,7 +47,7 @@ def _bid_range(model: Record, quote: Record, least: float, most: float) -> tuple
 def decode_bid(
     model: Record, knots: Floats, quote: Record, charge: float, action: float
 ) -> Decision:
-    least, most = battery_range(model, charge)
+    least, most = warranted_range(model, quote, charge)
     if abs(action) > FULL_POWER_ACTION + 1e-9:  # Past a limit for sure: no need to solve the bid.
         return decision_at(model, knots, quote, least if action > 0 else most)
     lowest, highest = _bid_range(model, quote, least, most)
@@ -72,7 +72,7 @@ def encode_bid(
     model: Record, knots: Floats, quote: Record, charge: float, discharge: float, price: float
 ) -> float:
     """The scalar action for a discharge. `price` says where in the idle band b = 0 lies."""
-    least, most = battery_range(model, charge)
+    least, most = warranted_range(model, quote, charge)
     discharge = min(max(discharge, least), most)
     lowest, highest = _bid_range(model, quote, least, most)
     if highest <= lowest:
@@ -111,7 +111,7 @@ def discharge_at_price(
 ) -> float:
     """The feasible b that minimises (12) at a virtual price; of equal ones, the nearest to 0."""
     best, best_cost = 0.0, quote.idle_cost
-    for limit in battery_range(model, charge):
+    for limit in warranted_range(model, quote, charge):
         near, far = 0.0, limit
         for _ in range(60):
             middle = (near + far) / 2

@@ -9,7 +9,7 @@ price falls, has no length. Thus every b has an action of its own.
 from bess_env.compiled import scalar_kernel
 from bess_env.model.records import FULL_POWER_ACTION, Decision, Floats, Record
 from bess_env.model.site.costs import curtailment_range, point_at_discharge
-from bess_env.model.storage import battery_range, energy_drawn
+from bess_env.model.storage import energy_drawn, warranted_range
 
 # Prices count in full up to about this many typical prices, and are compressed beyond. The value
 # of lost load would otherwise take so much of a float32's range that none is left for the pieces.
@@ -74,7 +74,7 @@ def decode_bid(
             break
         if corner < last:
             ahead -= band + model.bid_slope * (discharges[corner] - discharges[corner + 1])
-    least, most = battery_range(model, charge)
+    least, most = warranted_range(model, quote, charge)
     if not least <= discharge <= most:
         return decision_at(model, knots, quote, min(max(discharge, least), most))
     return point_at_discharge(model, knots, quote, discharge)[0], discharge, price
@@ -123,7 +123,7 @@ def rule_of_thumb(model: Record, quote: Record, marginal_value: float) -> float:
 def discharge_at_price(
     model: Record, knots: Floats, quote: Record, charge: float, price: float
 ) -> float:
-    least, most = battery_range(model, charge)
+    least, most = warranted_range(model, quote, charge)
     best, best_gain = 0.0, 0.0
     idle = _corner_below(quote, 0.0)
     # The cost may not be convex, so every corner is tried, outwards from b = 0 in both directions.

@@ -1,7 +1,7 @@
 """What a site's step costs, in money, and the best curtailment u for a discharge b.
 
-The flow from the grid is `g = load - solar + u - b`. Its cost has kinks at 0 and at the import
-limit, and curtailing moves it within an interval.
+The flow from the grid is `g = load - solar + u - b`. Its cost has kinks at 0, at the import
+limit and at the peak so far, and curtailing moves it within an interval.
 """
 
 import math
@@ -67,9 +67,16 @@ def _bill(model: Record, quote: Record, flow: float) -> tuple[float, float, floa
 
 
 @scalar_kernel
+def peak_cost(quote: Record, flow: float) -> float:
+    """The demand charge on the amount by which this flow raises the peak."""
+    return float(quote.peak_surcharge * max(flow - quote.peak_flow, 0.0))
+
+
+@scalar_kernel
 def grid_cost(model: Record, quote: Record, curtailment: float, discharge: float) -> float:
-    imports, exports, excess = _bill(model, quote, grid_flow(quote, curtailment, discharge))
-    return imports - exports + excess
+    flow = grid_flow(quote, curtailment, discharge)
+    imports, exports, excess = _bill(model, quote, flow)
+    return imports - exports + excess + peak_cost(quote, flow)
 
 
 @scalar_kernel
@@ -85,20 +92,31 @@ def itemise(
 ) -> tuple[float, tuple[float, float, float], tuple[float, float, float]]:
     flow = grid_flow(quote, curtailment, discharge)
     bill = _bill(model, quote, flow)
-    return bill[0] - bill[1] + bill[2], bill, (flow, quote.load, quote.solar)
+    total = bill[0] - bill[1] + bill[2] + peak_cost(quote, flow)
+    return total, bill, (flow, quote.load, quote.solar)
 
 
 @scalar_kernel
-def rival_curtailments(model: Record, quote: Record, discharge: float) -> tuple[float, float]:
-    """The curtailments nearest to the cheapest export and to the cheapest import. One is best."""
+def exporting_curtailment(model: Record, quote: Record, discharge: float) -> float:
+    """The u nearest to the cheapest export. It is the best, unless importing earns money."""
     least, most = curtailment_range(model, quote, discharge)
     spare = quote.solar - quote.load + discharge
-    if quote.import_price >= 0:
-        imported = 0.0
-    else:
-        imported = quote.import_limit if quote.import_price + model.excess_price >= 0 else math.inf
-    exporting = least if quote.export_price >= 0 else min(max(spare, least), most)
-    return exporting, min(max(spare + imported, least), most)
+    wanted = 0.0 if quote.export_price >= 0 else spare
+    return float(min(max(wanted, least), most))
+
+
+@scalar_kernel
+def importing_curtailment(model: Record, quote: Record, discharge: float) -> float:
+    """The u nearest to the cheapest import, where the import price is negative."""
+    least, most = curtailment_range(model, quote, discharge)
+    flow = math.inf  # Importing earns up to the flow at which a surcharge outweighs the price.
+    if quote.import_price + model.excess_price + quote.peak_surcharge >= 0:
+        flow = max(quote.import_limit, quote.peak_flow)
+    if quote.import_price + model.excess_price >= 0:
+        flow = min(flow, quote.import_limit)
+    if quote.import_price + quote.peak_surcharge >= 0:
+        flow = min(flow, quote.peak_flow)
+    return float(min(max(quote.solar - quote.load + discharge + flow, least), most))
 
 
 @scalar_kernel
@@ -106,11 +124,12 @@ def point_at_discharge(
     model: Record, knots: Floats, quote: Record, discharge: float
 ) -> tuple[float, float]:
     """The best curtailment for a feasible b, and what one more MWh from the battery saves."""
-    curtailment, rival = rival_curtailments(model, quote, discharge)
-    if quote.import_price < 0 and (
-        grid_cost(model, quote, rival, discharge) < grid_cost(model, quote, curtailment, discharge)
-    ):
-        curtailment = rival
+    curtailment = exporting_curtailment(model, quote, discharge)
+    if quote.import_price < 0:
+        rival = importing_curtailment(model, quote, discharge)
+        cost = grid_cost(model, quote, curtailment, discharge)
+        if grid_cost(model, quote, rival, discharge) < cost:
+            curtailment = rival
     # One more MWh from the battery reaches the meter, unless the curtailment makes up for it.
     pinned = curtailment == quote.solar and (model.grid_charging or discharge > 0)
     if curtailment > 0 and not pinned:
@@ -118,4 +137,5 @@ def point_at_discharge(
     flow = grid_flow(quote, curtailment, discharge)
     if flow < 0:
         return curtailment, quote.export_price
-    return curtailment, quote.import_price + model.excess_price * (flow > quote.import_limit)
+    price = quote.import_price + model.excess_price * (flow > quote.import_limit)
+    return curtailment, price + quote.peak_surcharge * (flow > quote.peak_flow)

@@ -2,17 +2,18 @@
 
 The quote lists its corners in `discharges`, from the largest b to the least, and its slopes as
 virtual prices in `prices`. Between two corners one price holds. At a corner, every price between
-the slopes on either side gives the same b: following the load at g = 0, or idling at b = 0. The
-prices rise along the list, except at a concave kink.
+the slopes on either side gives the same b: following the load at g = 0, idling at b = 0, or holding
+the peak. The prices rise along the list, except at a concave kink.
 """
 
 from bess_env.compiled import scalar_kernel
 from bess_env.model.records import MAX_CORNERS, Floats, Record
 from bess_env.model.site.costs import (
     discharge_limits,
+    exporting_curtailment,
     grid_cost,
+    importing_curtailment,
     point_at_discharge,
-    rival_curtailments,
 )
 from bess_env.model.storage import stored_price
 
@@ -23,7 +24,8 @@ _SAME_CORNER = 1e-15
 @scalar_kernel
 def _export_advantage(model: Record, quote: Record, discharge: float) -> float:
     """How much less the best curtailment for exporting costs than the best for importing."""
-    exporting, importing = rival_curtailments(model, quote, discharge)
+    exporting = exporting_curtailment(model, quote, discharge)
+    importing = importing_curtailment(model, quote, discharge)
     return grid_cost(model, quote, importing, discharge) - grid_cost(
         model, quote, exporting, discharge
     )
@@ -37,7 +39,17 @@ def _next_corner(model: Record, quote: Record, start: float, end: float) -> floa
     rounding = _SAME_CORNER * (load + quote.solar + abs(start))
     corner = end
     limit = quote.import_limit
-    for kink in (net + quote.export_limit, net, net - limit, load, load - limit):
+    peak = quote.peak_flow
+    kinks = (
+        net + quote.export_limit,
+        net,
+        net - limit,
+        net - peak,
+        load,
+        load - limit,
+        load - peak,
+    )
+    for kink in kinks:
         if corner + rounding < kink < start - rounding:
             corner = kink
     if quote.import_price < 0 < quote.export_price:  # Flows both ways earn, and the best one flips.
@@ -69,9 +81,10 @@ def trace_curve(model: Record, knots: Floats, quote: Record) -> None:
         discharges[last] = corner
     quote.corners = last + 1
     # At both ends the range of prices extends to the tariff's own, so that a bid means the same
-    # whether or not a limit binds.
+    # whether or not a limit binds or the peak is within reach.
+    dearest = max(quote.export_price, quote.import_price) + model.peak_price / model.step_hours
     prices[0] = stored_price(model, min(quote.export_price, quote.import_price), True)
-    prices[last + 1] = stored_price(model, max(quote.export_price, quote.import_price), False)
+    prices[last + 1] = stored_price(model, dearest, False)
     prices[0] = min(prices[0], prices[1])
     prices[last + 1] = max(prices[last + 1], prices[last])
 

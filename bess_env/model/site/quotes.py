@@ -15,12 +15,16 @@ from bess_env.scenarios.site import NO_LIMIT, Site
 
 def _draft(site: Site, step_hours: float, probabilities: Floats) -> Draft:
     quotes = np.zeros(site.load.shape, SITE_QUOTE)
-    quotes["export_limit"] = quotes["import_limit"] = np.inf
-    for name, table in site.tables().items():
+    quotes["export_limit"] = quotes["import_limit"] = quotes["peak_flow"] = np.inf
+    tables = site.tables()
+    quotes["peak_surcharge"] = tables.pop("peak_window", 1.0) * (site.peak_price / step_hours)
+    for name, table in tables.items():
         is_power = name.endswith("limit")
         quotes[name] = np.where(table < NO_LIMIT, table * step_hours, np.inf) if is_power else table
     constants = {
         "excess_price": site.excess_price or 0.0,
+        "peak_price": site.peak_price,
+        "peak_mark": _mean_counted_flow(quotes, probabilities) / step_hours,
         "grid_charging": site.grid_charging,
         "battery_export": site.battery_export,
         "no_discharge_while_exporting": not site.discharge_while_exporting,
@@ -34,6 +38,7 @@ def _draft(site: Site, step_hours: float, probabilities: Floats) -> Draft:
     # Both prices as one population, since the gap between them is what a site's battery earns on.
     spread = (buying[0] - selling[0]) / 2
     deviation = math.sqrt((buying[1] ** 2 + selling[1] ** 2) / 2 + spread**2)
+    typical = max(math.hypot(*buying), math.hypot(*selling))
     return Draft(
         quotes,
         constants,
@@ -42,8 +47,14 @@ def _draft(site: Site, step_hours: float, probabilities: Floats) -> Draft:
         np.vstack([meter_values(quotes), final]),
         buying[0] - spread,
         deviation,
-        max(math.hypot(*buying), math.hypot(*selling)) or constants["excess_price"],
+        typical or constants["excess_price"] or site.peak_price / step_hours,
     )
+
+
+def _mean_counted_flow(quotes: Records, probabilities: Floats) -> float:
+    """The mean net load over the steps that count for the peak, in MWh a step."""
+    weights = probabilities[:-1] * (quotes["peak_surcharge"] > 0)
+    return float(np.sum(weights * (quotes["load"] - quotes["solar"])) / (weights.sum() or 1.0))
 
 
 def meter_values(quotes: Records) -> Floats:

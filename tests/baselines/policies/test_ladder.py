@@ -43,8 +43,8 @@ def test_mpc_breaks_ties_by_trading_least_and_not_by_rounding():
         flat = day(import_price=price, export_price=price / 3, load=1, solar=[2] * 9 + [0] * 15)
         policy = reference_policy("mpc", flat)
         state = np.array([0])
-        assert policy._decide(1, state, np.array([1.0]))[0] == pytest.approx([-1], abs=1e-6)
-        assert policy._decide(10, state, np.array([3.0]))[0] == pytest.approx([1], abs=1e-6)
+        assert policy._decide(1, state, np.array([1.0]), None)[0] == pytest.approx([-1], abs=1e-6)
+        assert policy._decide(10, state, np.array([3.0]), None)[0] == pytest.approx([1], abs=1e-6)
 
 
 def test_mpc_plans_on_conditional_means():

@@ -25,7 +25,7 @@ MISTAKES = [
     (BACKUP, "export_price = 50.0", "export_price = true", "site.export_price: must hold numbers"),
     (BACKUP, "[site]", "[site]\ngrid_charging = 0.5", "site.grid_charging: must be a valid bool"),
     (BACKUP, "[site]", "[site]\nforward_price = 1", r"site.forward_price: .* under \[market\]"),
-    (BACKUP, "[site]", "[site]\ndemand_charge = 1", "site.demand_charge: .* not modelled"),
+    (BACKUP, "[site]", "[site]\ndemand_charge = 1", "site.demand_charge: .* peak_price"),
     (
         BACKUP,
         "[battery]",
@@ -35,7 +35,7 @@ MISTAKES = [
     (BACKUP, "[battery]", "[battery]\nmin_charge = 0.006", r"between min_charge \(0.006\) and"),
     (BACKUP, "[battery]", "[battery]\nmin_charge = 0.1", "min_charge must be below capacity"),
     (DEFAULT, "[market]", "[market]\nexport_price = 1", r"market.export_price: .* under \[site\]"),
-    (DEFAULT, "[market]", "[market]\ndemand_charge = 1", "market.demand_charge: .* not modelled"),
+    (DEFAULT, "[market]", "[market]\ndemand_charge = 1", "market.demand_charge: .* peak_price"),
     (DEFAULT, "[battery]", "[battery]\nfinal_charge = 1", "battery.final_charge: .* not modelled"),
     (DEFAULT, "[battery]", "[battery]\nmax_charge = 1", "battery.max_charge: .* not modelled"),
     (DEFAULT, "[battery]", "[battery]\nefficiency = 1", "battery.efficiency: .* one way each"),

@@ -135,7 +135,8 @@ def test_a_task_has_the_constants_of_its_scenario():
     """The suite has its own scale for rewards, and neither a margin nor a penalty."""
     envs = gym.make_vec(SUITE, 40)
     models = read(V0, envs.reset(seed=0)[0]).models
-    names = set(models.dtype.names) - {"reward_scale", "margin_limit", "penalty_exponent"}
+    own = {"reward_scale", "throughput_mark", "margin_limit", "penalty_exponent"}
+    names = set(models.dtype.names) - own
     for model, (family, index) in zip(models, envs.unwrapped.tasks, strict=True):
         (expected,) = tabulate(suite.task(family, index)).model
         for name in names:
