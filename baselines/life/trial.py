@@ -59,7 +59,7 @@ def judge(
         prices[:, before.step] = solution.tables.prices[before.step, before.exogenous]
         discharges[:, before.step] = info["discharge"]
         charges[:, after.step] = after.resource
-    score = summarise(regrets, costs, unpenalised.cost, unpenalised.idle_cost)
+    score = summarise(regrets, costs, unpenalised)
     life = estimate_life(charges, battery.capacity, scenario.step_hours, curve)
     peaks = prices >= np.quantile(prices, 1 - PEAK_SHARE)
     return Trial(

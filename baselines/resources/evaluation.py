@@ -18,7 +18,7 @@ from baselines.scoring.scorer import score_rollout
 from baselines.scoring.simulators import Normaliser
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
-from bess_env.model.records import Floats, Integers
+from bess_env.model.records import SECOND_STATE, Floats, Integers
 from bess_env.resources.actions import ActionCode
 from bess_env.resources.curve_store import CurveStore
 from bess_env.resources.episodes import OBSERVATION_NAMES, Episodes
@@ -60,14 +60,6 @@ class ResourceOptimum:
 
     solution: ResourceSolution
 
-    @property
-    def cost(self) -> float:
-        return self.solution.cost
-
-    @property
-    def idle_cost(self) -> float:
-        return self.solution.idle_cost
-
     def value(self, state: State) -> Floats:
         return self.solution.value(state.step, state.exogenous, state.resource)
 
@@ -108,9 +100,10 @@ class _ResourceSimulator:
 
     def step(self, actions: Floats) -> tuple[Any, list[Transition]]:
         episodes = self._episodes
-        before = State(episodes.step, episodes.states, episodes.levels)
+        second_states = np.zeros(len(actions), SECOND_STATE)
+        before = State(episodes.step, episodes.states, episodes.levels, second_states)
         points, terminal_costs = episodes.advance(actions)
-        after = State(episodes.step, episodes.states, episodes.levels)
+        after = State(episodes.step, episodes.states, episodes.levels, second_states)
         info = np.empty(len(points), _COSTS)
         info["step_cost"] = [point.cost for point in points]
         info["cost"] = info["step_cost"] + terminal_costs

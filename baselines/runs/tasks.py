@@ -107,7 +107,7 @@ class SuiteTask:
             # Many timetables tie for the least expected cost, and rounding picks one. They differ
             # on a sample of episodes, so the expected cost is scored instead.
             costs = np.array([best_timetable(solution.tables).cost])
-            score = summarise(costs - solution.cost, costs, solution.cost, solution.idle_cost)
+            score = summarise(costs - solution.cost, costs, solution)
         else:
             policy = reference_policy(name, scenario)
             simulator = bare_simulator(policy, solution.tables, "virtual_price")

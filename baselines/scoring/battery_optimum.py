@@ -26,14 +26,6 @@ class BatteryOptimum:
     solution: Solution
     action_mode: ActionMode = "full"
 
-    @property
-    def cost(self) -> float:
-        return self.solution.cost
-
-    @property
-    def idle_cost(self) -> float:
-        return self.solution.idle_cost
-
     def value(self, state: State) -> Floats:
         return self.solution.value(state.step, state.exogenous, state.resource)
 

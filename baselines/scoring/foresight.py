@@ -37,6 +37,4 @@ def perfect_foresight(
         known = {name: t[np.arange(len(t)), path[: len(t)]] for name, t in tables.items()}
         certain = problem.with_exogenous(initial=[1], transition=[[1]], **known)
         costs[index] = rough_sweep(BatteryProblem(tabulate(certain))).cost
-    return with_skill(
-        summarise(costs - without, costs, solution.cost, solution.idle_cost), solution
-    )
+    return with_skill(summarise(costs - without, costs, solution), solution)

@@ -12,14 +12,12 @@ from bess_env.model.records import Floats, Integers, Records
 
 
 class State(NamedTuple):
-    """All that the optimal cost to come depends on. The episodes of a batch share the step.
-
-    The scorer only passes states on, so a new state variable is one more array at the end.
-    """
+    """All that the optimal cost to come depends on. The episodes of a batch share the step."""
 
     step: int
     exogenous: Integers  # The state of the Markov chain, which no action changes.
     resource: Floats  # The battery's charge, or the level of another resource.
+    second_states: Records  # Of `SECOND_STATE`, and 0 in a problem that has none.
 
     def take(self, rows: Integers) -> "State":
         return State._make([self.step, *(values[rows] for values in self[1:])])
@@ -40,16 +38,31 @@ Rollout = Iterable[tuple[slice, Transition]]
 """The steps of many episodes. Each comes with the range of the episodes that it holds."""
 
 
+class OptimalCost(Protocol):
+    """What a solution says of the expected cost of a whole episode, in money."""
+
+    @property
+    def cost(self) -> float:
+        """The optimal policy's, which is the mean of V(s) over the first states."""
+
+    @property
+    def lower(self) -> float:
+        """The true optimum is no less."""
+
+    @property
+    def upper(self) -> float:
+        """The true optimum is no more."""
+
+    @property
+    def idle_cost(self) -> float:
+        """That of never using the resource."""
+
+
 class Optimum(Hashable, Protocol):
     """The solution of a problem. All costs are in money. Equal optima play alike."""
 
     @property
-    def cost(self) -> float:
-        """The optimal policy's expected cost of an episode."""
-
-    @property
-    def idle_cost(self) -> float:
-        """The expected cost of an episode in which the resource is never used."""
+    def solution(self) -> OptimalCost: ...
 
     def value(self, state: State) -> Floats:
         """V(s): the least expected cost from this state to the end."""
@@ -78,4 +91,5 @@ def concatenate(transitions: Sequence[Transition]) -> Transition:
 
 def _join(states: Sequence[State]) -> State:
     steps, *variables = zip(*states, strict=True)
-    return State(steps[0], *map(np.concatenate, variables))
+    # Records are joined many times as fast when their type is given.
+    return State(steps[0], *(np.concatenate(parts, dtype=parts[0].dtype) for parts in variables))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.scoring.optimum import OptimalCost
 from bess_env.model.records import Floats
 
 # A score and its paired score disagree if they are this many standard errors apart, which chance
@@ -40,6 +41,9 @@ class Score:
     `paired_score` takes its gap from realised costs instead, against the optimal policy's in the
     same episodes. It is noisier, but it is right for a policy that is given forecasts too.
 
+    The optimum is known only within the solver's bounds. `score_solver_error` and
+    `skill_solver_error` are the most by which that could move the score and the skill.
+
     `regrets` and `costs` hold each episode's own. One `seed` gives every policy the same episodes.
     """
 
@@ -58,6 +62,8 @@ class Score:
     skill: float | None = field(default=None, kw_only=True)
     skill_error: float | None = field(default=None, kw_only=True)
     timetable_cost: float | None = field(default=None, kw_only=True)
+    score_solver_error: float | None = field(default=None, kw_only=True)
+    skill_solver_error: float | None = field(default=None, kw_only=True)
     regrets: Floats = field(default_factory=lambda: np.empty(0), kw_only=True, repr=False)
     costs: Floats = field(default_factory=lambda: np.empty(0), kw_only=True, repr=False)
     _disagreement: Disagreement | None = field(default=None, kw_only=True, repr=False)
@@ -74,16 +80,38 @@ class Score:
         return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
 
 
-def summarise(regrets: Floats, costs: Floats, optimal_cost: float, idle_cost: float) -> Score:
+def summarise(regrets: Floats, costs: Floats, solution: OptimalCost) -> Score:
     """The score from each episode's summed regret and realised cost."""
     gap, gap_error = mean_and_error(regrets)
-    gain = idle_cost - optimal_cost
+    gain = solution.idle_cost - solution.cost
     cost, cost_error = mean_and_error(costs)
-    figures = (gap, gap_error, cost, cost_error, optimal_cost, idle_cost, len(costs))
-    if gain > 0:
-        return Score(1 - gap / gain, gap_error / gain, *figures, "", regrets=regrets, costs=costs)
-    note = "No policy does better than idling here, so there is no score; see gap."
-    return Score(None, None, *figures, note, regrets=regrets, costs=costs)
+    figures = (gap, gap_error, cost, cost_error, solution.cost, solution.idle_cost, len(costs))
+    if gain <= 0:
+        note = "No policy does better than idling here, so there is no score; see gap."
+        return Score(None, None, *figures, note, regrets=regrets, costs=costs)
+    score = 1 - gap / gain
+    return Score(
+        score,
+        gap_error / gain,
+        *figures,
+        note="",
+        score_solver_error=solver_error(score, solution.idle_cost, solution),
+        regrets=regrets,
+        costs=costs,
+    )
+
+
+def solver_error(share: float, zero_cost: float, solution: OptimalCost) -> float:
+    """The most that a score or a skill changes if the optimum lies elsewhere within its bounds.
+
+    Both are `(zero_cost - the policy's cost) / (zero_cost - the optimum)`. Only the denominator is
+    in doubt: the values between the steps cancel in a sum of regrets, however wrong they are, so
+    the mean of that sum is exactly the policy's expected cost less `solution.cost`.
+    """
+    if solution.upper >= zero_cost:
+        return math.inf
+    ends = solution.lower, solution.upper
+    return abs(share) * max(abs(end - solution.cost) / (zero_cost - end) for end in ends)
 
 
 def warn_if_scores_disagree(scores: Iterable[Score]) -> None:

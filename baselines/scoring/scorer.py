@@ -38,11 +38,11 @@ def score_rollout(
     tells. The first is far less noisy, and the second is right in either case.
     """
     played = _add_up(rollout, optimum, len(keys), observer)
-    score = summarise(played.regrets, played.costs, optimum.cost, optimum.idle_cost)
+    score = summarise(played.regrets, played.costs, optimum.solution)
     if score.score is None:
         return score
     optimal = _optimal_totals(optimum, tuple(keys.tolist()))
-    gain = optimum.idle_cost - optimum.cost
+    gain = score.idle_cost - score.optimal_cost
     paired_gap, paired_error = mean_and_error(played.costs - optimal.costs)
     return replace(
         score,
@@ -55,7 +55,7 @@ def score_rollout(
 def unpaired_score(rollout: Rollout, optimum: Optimum, count: int) -> Score:
     """The score of `count` episodes without the paired score, so the optimum need not play."""
     played = _add_up(rollout, optimum, count)
-    return summarise(played.regrets, played.costs, optimum.cost, optimum.idle_cost)
+    return summarise(played.regrets, played.costs, optimum.solution)
 
 
 def regret(optimum: Optimum, transition: Transition) -> Floats:

@@ -64,7 +64,8 @@ class TransitionRecorder:
 
 
 def _state_of(episodes: Episodes) -> State:
-    return State(episodes.step, episodes.states.copy(), episodes.charges.copy())
+    variables = episodes.states, episodes.charges, episodes.second_states
+    return State(episodes.step, *(values.copy() for values in variables))
 
 
 @cache

@@ -14,7 +14,7 @@ import numpy as np
 from baselines.battery.problem import BatteryProblem, before_leakage
 from baselines.battery.solution import Solution
 from baselines.scoring.mean_cost import mean_cost, trace_mean_cost
-from baselines.scoring.score import Score
+from baselines.scoring.score import Score, solver_error
 from baselines.solver.bellman import minimise_along_curves
 from baselines.solver.polylines import Polylines
 from baselines.solver.problem import Approximation, approximation
@@ -136,7 +136,14 @@ def room_above_timetable(solution: Solution) -> float | None:
 
 def with_skill(score: Score, solution: Solution) -> Score:
     """The score with its skill, which is its place between the timetable and the optimum."""
-    score = replace(score, timetable_cost=best_timetable(solution.tables).cost)
+    cost = best_timetable(solution.tables).cost
+    score = replace(score, timetable_cost=cost)
     if (room := room_above_timetable(solution)) is None:
         return score
-    return replace(score, skill=1 - score.gap / room, skill_error=score.gap_error / room)
+    skill = 1 - score.gap / room
+    return replace(
+        score,
+        skill=skill,
+        skill_error=score.gap_error / room,
+        skill_solver_error=solver_error(skill, cost, solution),
+    )
