@@ -17,7 +17,6 @@ Unlike the solver, this keeps no bounds on its error, which makes a step tens of
 - `bellman` takes the minimum, at every node or from one charge.
 - `paths` runs the recursion along given paths, and `batches` takes one step in many rows at once.
 
-The kernels of `bellman` see one line of nodes and a traced cost, and know nothing of quotes. A
-second state can therefore trace a step once, and call them for each of its own levels with that
-cost cut short (by a peak) or tilted (by a price on throughput).
+A peak or a throughput is a second axis, of *levels*. `second_bellman` traces a step once, and calls
+`bellman` for each level with a part of that cost. `second_batches` does so in many rows at once.
 """

@@ -39,7 +39,7 @@ def bellman_step(curve: Floats, continuation: Floats, penalties: Floats, costs: 
     for node in range(len(costs)):
         costs[node] = np.inf
     for vertex in range(len(curve)):
-        _try_vertex(curve[vertex, 0], curve[vertex, 1], continuation, costs)
+        try_vertex(curve[vertex, 0], curve[vertex, 1], continuation, costs)
     for segment in range(len(curve) - 1):
         _try_segment(curve, segment, continuation, costs)
     for node in range(len(costs)):
@@ -47,7 +47,7 @@ def bellman_step(curve: Floats, continuation: Floats, penalties: Floats, costs: 
 
 
 @scalar_kernel
-def _try_vertex(move: float, cost: float, continuation: Floats, costs: Floats) -> None:
+def try_vertex(move: float, cost: float, continuation: Floats, costs: Floats) -> None:
     """Lower the cost at each node from which this one move does better."""
     down, up = int(np.floor(move)), int(np.ceil(move))
     fraction = move - down
@@ -74,7 +74,7 @@ def _try_segment(curve: Floats, segment: int, continuation: Floats, costs: Float
     shortest, longest = int(np.floor(low)) + 1, int(np.ceil(high)) - 1
     if shortest > longest:
         return
-    slope = _slope(curve, segment)
+    slope = segment_slope(curve, segment)
     # Without the allowance, rounding would make many minima out of one flat range.
     flat = -slope - 1e-11 * (abs(slope) + abs(continuation[0]))
     nodes = len(costs)
@@ -92,7 +92,7 @@ def _try_segment(curve: Floats, segment: int, continuation: Floats, costs: Float
 
 
 @scalar_kernel
-def _slope(curve: Floats, segment: int) -> float:
+def segment_slope(curve: Floats, segment: int) -> float:
     rise = curve[segment + 1, 1] - curve[segment, 1]
     return float(rise / (curve[segment + 1, 0] - curve[segment, 0]))
 
@@ -134,7 +134,7 @@ def best_move(
         node = max(int(np.floor(reached)) + 1, 0)
         while node < following and node <= top:
             move = node - position
-            cost = curve[vertex, 1] + _slope(curve, vertex) * (node - reached)
+            cost = curve[vertex, 1] + segment_slope(curve, vertex) * (node - reached)
             total = cost + friction * abs(move) + continuation[node]
             if total < least_total:
                 least_total = total
