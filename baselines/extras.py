@@ -4,6 +4,7 @@ from importlib.util import find_spec
 
 _LIBRARIES = {
     "rl": ("stable_baselines3", "torch"),
+    "recurrent": ("sb3_contrib",),
     "cluster": ("distributed",),
     "offline": ("minari", "h5py"),
 }

@@ -11,6 +11,7 @@ import distributed
 
 from baselines.jobs.job import Job, Outcome
 from baselines.jobs.processes import Worker
+from baselines.progress import Progress
 from bess_env.errors import InputError
 
 _dask: Any = distributed  # Its functions are not annotated.
@@ -46,6 +47,9 @@ class ClusterPool:
                 outcome = Outcome(error=f"On the cluster: {type(error).__name__}: {error}")
             yield self._futures.pop(future), outcome
             future.release()  # Or Dask would do it again if its worker were lost.
+
+    def show(self, progress: Progress) -> None:
+        """A cluster tells only of the jobs that have ended."""
 
     def _gone(self) -> InputError:
         return InputError(

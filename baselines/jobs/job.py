@@ -12,6 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from baselines.extras import MissingExtraError
 from baselines.own_errors import describe_error
+from baselines.progress import Progress, silently
 from bess_env.errors import InputError
 from bess_env.files import PathLike
 
@@ -64,7 +65,7 @@ class Job(ABC, Generic[Record]):
         """What else determines the result, as JSON. Names do not, so renaming loses nothing."""
 
     @abstractmethod
-    def do(self) -> Outcome:
+    def do(self, progress: Progress = silently) -> Outcome:
         """Runs in a worker process, whose folder and modules it may change."""
 
     @abstractmethod
@@ -104,7 +105,7 @@ def read_document(path: PathLike) -> dict[str, Any]:
     return document
 
 
-def execute(job: Job[Any], folder: Path) -> Outcome:
+def execute(job: Job[Any], folder: Path, progress: Progress = silently) -> Outcome:
     """`folder` is the process's own scratch folder, and its working directory."""
     try:
         if (here := _release()) != job.release:
@@ -112,7 +113,7 @@ def execute(job: Job[Any], folder: Path) -> Outcome:
         for path, content in job.files.contents.items():
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_bytes(content)
-        return job.do()
+        return job.do(progress)
     except (Exception, SystemExit) as error:  # A user's code can raise anything.
         return Outcome(error=_explain(error, folder))
 

@@ -13,23 +13,35 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines.jobs.job import Job, Outcome, execute
+from baselines.progress import Progress
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _ATTEMPTS = 2
+_REPORT_SECONDS = 0.2
 _SERVE = "from bess_env.launch import import_ours; import_ours('jobs.processes').serve()"
 
 
+class Report(NamedTuple):
+    """How far a job has come, as the arguments of a `Progress`."""
+
+    description: str
+    done: int
+    total: int
+
+
 class Worker:
-    """One thread calls `do` and at last `release`; any other may call `stop`."""
+    """One thread calls `do` and at last `release`; any other may call `stop`, or read `report`."""
 
     def __init__(self) -> None:
+        self.report: Report | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._scratch = ""
         self._stopped = False
@@ -49,7 +61,9 @@ class Worker:
             try:
                 pickle.dump(job, process.stdin)
                 process.stdin.flush()
-                outcome: Outcome = pickle.load(process.stdout)
+                while isinstance(answer := pickle.load(process.stdout), Report):
+                    self.report = answer
+                outcome: Outcome = answer
             except (OSError, EOFError, pickle.UnpicklingError):
                 self.release()
                 continue
@@ -88,6 +102,7 @@ class LocalPool:
 
     def start(self, job: Job[Any]) -> None:
         worker = self._idle.pop()
+        worker.report = None
         self._busy[self._threads.submit(worker.do, job)] = job, worker
 
     def ended(self) -> list[tuple[Job[Any], Outcome]]:
@@ -97,6 +112,11 @@ class LocalPool:
             self._idle.append(worker)
             outcomes.append((job, future.result()))
         return outcomes
+
+    def show(self, progress: Progress) -> None:
+        for job, worker in self._busy.values():
+            if report := worker.report:
+                return progress(f"{job.label}: {report.description}", report.done, report.total)
 
 
 @contextmanager
@@ -125,7 +145,8 @@ def _start(scratch: str) -> "subprocess.Popen[bytes]":
 
 
 def serve() -> None:
-    """The worker's side: jobs come on standard input, and outcomes leave on standard output."""
+    """The worker's side: jobs come on standard input, and reports and outcomes leave on standard
+    output."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     scratch = Path(sys.argv.pop(1)).resolve()
     os.chdir(scratch)
@@ -145,7 +166,18 @@ def serve() -> None:
             shutil.rmtree(scratch, ignore_errors=True)
             os._exit(0)
 
+    def send(answer: Report | Outcome) -> None:
+        pickle.dump(answer, answers)
+        answers.flush()
+
+    due = 0.0
+
+    def report(description: str, done: int, total: int) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            send(Report(description, done, total))
+            due = time.monotonic() + _REPORT_SECONDS
+
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        pickle.dump(execute(jobs.get(), scratch), answers)
-        answers.flush()
+        send(execute(jobs.get(), scratch, report))

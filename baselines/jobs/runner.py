@@ -11,6 +11,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from baselines.extras import require_extra
 from baselines.jobs.job import Job, Outcome, Record, digest, read_document
 from baselines.jobs.processes import local_pool, usable_cores
+from baselines.progress import Progress, silently
 from bess_env.errors import InputError, require_count
 from bess_env.files import atomic_path, check_writable, to_json, write_text
 
@@ -31,6 +32,9 @@ class Pool(Protocol):
     def ended(self) -> Iterable[tuple[Job[Any], Outcome]]:
         """The jobs that have ended since the last call. Does not wait."""
 
+    def show(self, progress: Progress) -> None:
+        """Tell how far the oldest job that is under way has come."""
+
 
 def run_jobs(
     jobs: Sequence[Job[Record]],
@@ -40,6 +44,7 @@ def run_jobs(
     scheduler: str | None = None,
     log: Log = lambda line: None,
     check: Callable[[list[Any]], None] = lambda waiting: None,
+    progress: Progress = silently,
 ) -> tuple[dict[str, Record], dict[str, str]]:
     """The records of the jobs, and the errors of those that failed, each by the job's key.
 
@@ -58,7 +63,7 @@ def run_jobs(
             check(batch.waiting)
         check_writable(batch.path(batch.waiting[0]), overwrite=True)
         with _pool(len(batch.waiting), workers, scheduler, log) as pool:
-            batch.finish(pool)
+            batch.finish(pool, progress)
     return batch.records, batch.errors
 
 
@@ -99,7 +104,7 @@ class _Batch(Generic[Record]):
     def path(self, job: Job[Record]) -> Path:
         return self._folder / f"{job.key}.json"
 
-    def finish(self, pool: Pool) -> None:
+    def finish(self, pool: Pool, progress: Progress) -> None:
         due = 0.0  # when to look again for jobs that no other command has claimed
         told = False
         try:
@@ -107,6 +112,7 @@ class _Batch(Generic[Record]):
                 for job, outcome in pool.ended():
                     self._keep(job, outcome)
                     due = 0.0
+                pool.show(progress)
                 if time.monotonic() < due:
                     time.sleep(_POLL_SECONDS)
                     continue
