@@ -11,6 +11,7 @@ from baselines.agents.marginal import Marginal
 from baselines.agents.marginal.training import train_marginal
 from baselines.agents.sb3_training import train_sb3
 from baselines.progress import Progress
+from baselines.scoring.suite_source import SuiteSource, source_named
 from baselines.tuned import Algorithm, TrainedMode
 from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource
@@ -18,7 +19,7 @@ from bess_env.scenarios import ScenarioSource
 
 def train(
     algorithm: Algorithm = "ppo",
-    scenario: ScenarioSource = "default",
+    scenario: ScenarioSource | SuiteSource = "default",
     action_mode: TrainedMode = "virtual_price",
     *,
     steps: int | None = None,
@@ -26,19 +27,24 @@ def train(
     settings: dict[str, Any] | None = None,
     callbacks: Sequence[BaseCallback] = (),
     progress: Progress | None = None,
+    context: bool = True,
+    families: Sequence[str] | None = None,
+    num_tasks: int | None = None,
 ) -> BaseAlgorithm | Marginal:
-    """Train "ppo", "sac" or "marginal", and return the agent as it ends.
+    """Train "ppo", "recurrent_ppo", "sac" or "marginal", and return the agent as it ends.
 
-    The scenario "suite" stands for the train split of all the suite's families.
+    The scenarios "suite" and "suite-v1" stand for the train splits of `BatterySuite-v0` and `-v1`.
+    `context`, `families` and `num_tasks` are the arguments of the latter.
+
     `settings` replaces entries of the tuned ones. "marginal" learns the virtual price from the
-    environment's observations; unlike the other two, it knows the battery and the cost of a step.
+    environment's observations; unlike the others, it knows the battery and the cost of a step.
     With `action_mode="discharge"`, PPO and SAC learn under `BestMargin`.
     """
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings: must map names to values, not {settings!r}.")
     trainer = train_marginal if algorithm == "marginal" else partial(train_sb3, algorithm)
     return trainer(
-        scenario,
+        source_named(scenario, context, families, num_tasks) or scenario,
         action_mode,
         steps=steps,
         seed=seed,

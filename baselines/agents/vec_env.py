@@ -6,14 +6,13 @@ from typing import Any, Self
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from baselines.scoring.suite_source import SuiteSource
 from bess_env.envs.conversion import ActionMode, Actions
 from bess_env.envs.episodes import Reward
 from bess_env.envs.observations import Observations
 from bess_env.envs.vector import BatteryStorageVectorEnv, EpisodesVectorEnv
 from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource
-from bess_env.suite import SUITE
-from bess_env.suite.envs import BatterySuiteVectorEnv
 
 
 class BatteryVecEnv(VecEnv):
@@ -108,8 +107,10 @@ _SPACES = ("observation_space", "action_space")
 _NO_COPIES = "BatteryVecEnv holds no separate environments; use make_vec_env for those."
 
 
-def training_env(num_envs: int, source: ScenarioSource, action_mode: ActionMode) -> BatteryVecEnv:
-    """The environment of a scenario, or for `SUITE` that of the train split of all families."""
-    if source == SUITE:
-        return BatteryVecEnv.around(BatterySuiteVectorEnv(num_envs, action_mode=action_mode))
+def training_env(
+    num_envs: int, source: ScenarioSource | SuiteSource, action_mode: ActionMode
+) -> BatteryVecEnv:
+    """The environment of a scenario, or of a suite's train split."""
+    if isinstance(source, SuiteSource):
+        return BatteryVecEnv.around(source.make_vec(num_envs, action_mode=action_mode))
     return BatteryVecEnv(num_envs, source, action_mode)

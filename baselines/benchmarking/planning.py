@@ -142,7 +142,7 @@ def _training(train: Any, name: str, mode: ActionMode, steps: int | None) -> Age
         if train not in ALGORITHMS:
             raise InputError(f"train: {train!r} is no module:name. {suggest(train, ALGORITHMS)}")
         changes = {} if steps is None else {"steps": steps}
-        settings = tuned_settings(train, mode, changes, suite=True)
+        settings = tuned_settings(train, mode, changes, sections=["suite"])
         return OurAlgorithm(name=name, source=train, action_mode=mode, settings=settings)
     if not (isinstance(train, str) or callable(train)):
         raise InputError(f"train: must be a function of (make_env, steps, seed), not {train!r}.")

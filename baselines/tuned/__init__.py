@@ -1,6 +1,7 @@
 """The agents' tuned settings, which are data files."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -8,7 +9,7 @@ from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import require_choice, require_count
 from bess_env.files import read_toml
 
-Algorithm = Literal["ppo", "sac", "marginal"]
+Algorithm = Literal["ppo", "sac", "marginal", "recurrent_ppo"]
 ALGORITHMS: tuple[Algorithm, ...] = get_args(Algorithm)
 SB3_ALGORITHMS: tuple[Algorithm, ...] = ("ppo", "sac")
 MAX_STEPS = 10**10
@@ -30,11 +31,12 @@ def tuned_settings(
     action_mode: TrainedMode | ActionMode,
     changes: dict[str, Any] | None = None,
     horizon: int = 48,
-    suite: bool = False,
+    sections: Sequence[str] = (),
 ) -> dict[str, Any]:
     """`steps`, and for PPO and SAC `envs`, `bounds_weight` and arguments of the SB3 class.
 
     `changes` replace entries, and the rest suit the budget in `steps` and the episodes' length.
+    `sections` are those of the file that apply beside the action mode's, the weakest first.
     """
     require_choice("algorithm", algorithm, ALGORITHMS)
     modes = TRAINED_MODES if algorithm in SB3_ALGORITHMS else ACTION_SIZES
@@ -42,14 +44,14 @@ def tuned_settings(
     document = read_toml(Path(__file__).parent / f"{algorithm}.toml")
     changes = changes or {}
     settings = {**document["both"], **document[action_mode]}
-    if suite:
-        settings |= document.get("suite", {})
+    for section in sections:
+        settings |= document.get(section, {})
     steps = changes.get("steps", settings["steps"])
     require_count("steps", steps, 1, MAX_STEPS)
-    if steps < document.get("short_below", 0):
+    if steps < settings.pop("short_below", 0):
         settings |= document["short"]
     settings |= changes
-    if algorithm == "ppo":
+    if algorithm in ("ppo", "recurrent_ppo"):
         _size_ppo(settings, horizon)
     elif algorithm == "sac":  # It makes one update for each step of all environments.
         settings.setdefault("envs", _power_of_two(steps / _SAC_UPDATES, *_SAC_ENVS))

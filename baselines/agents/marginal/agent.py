@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 from stable_baselines3.common.logger import Logger
 
 from baselines.agents.vec_env import BatteryVecEnv, training_env
+from baselines.scoring.suite_source import SuiteSource
 from bess_env.archives import write_archive
 from bess_env.arrays import Singles
 from bess_env.envs.conversion import ActionMode, action_space
@@ -29,15 +30,16 @@ class Contents(NamedTuple):
 class BaseAgent(ABC):
     """Takes the discharge that is best at the marginal values that it has learned.
 
-    `source` is its scenario, or `SUITE`. `num_timesteps` is the number of environment steps that
+    `source` is its scenario, or its suite. `num_timesteps` is the number of environment steps that
     it has learned from.
     """
 
     batched = True
     knows_step_cost = True
 
-    def __init__(self, source: Scenario | str, action_mode: ActionMode) -> None:
+    def __init__(self, source: Scenario | SuiteSource, action_mode: ActionMode) -> None:
         self._source = source
+        self.trained_on = source if isinstance(source, SuiteSource) else None
         self.action_mode = action_mode
         self.action_space = action_space(action_mode)
         self.num_timesteps = 0
@@ -59,7 +61,8 @@ class BaseAgent(ABC):
         description = {
             "format": FORMAT,
             "algorithm": "marginal",
-            "scenario": None if isinstance(self._source, str) else self._source.fingerprint(),
+            "scenario": self._source.fingerprint() if isinstance(self._source, Scenario) else None,
+            "trained_on": self.trained_on and self.trained_on.to_document(),
             "action_mode": self.action_mode,
             "steps": self.num_timesteps,
         }

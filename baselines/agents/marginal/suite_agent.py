@@ -9,13 +9,14 @@ from baselines.agents.marginal.agent import BaseAgent, Contents
 from baselines.learner import suite_features
 from baselines.learner.network import Network
 from baselines.learner.suite import grid_for, marginal_values
+from baselines.scoring.suite_source import SuiteSource
 from bess_env.arrays import Singles
 from bess_env.envs.conversion import ActionMode, Actions, actions_for
 from bess_env.envs.observations import observation_space
 from bess_env.errors import InputError
 from bess_env.grid.batches import best_discharges
 from bess_env.model.records import Integers
-from bess_env.suite import ENV_ID, OBSERVATION_NAMES, SUITE
+from bess_env.suite import ENV_ID, OBSERVATION_NAMES
 from bess_env.suite.observations import read
 from bess_env.suite.v0 import V0
 
@@ -28,7 +29,7 @@ class SuiteAgent(BaseAgent):
     """
 
     def __init__(self, action_mode: ActionMode, scales: Singles, network: Network) -> None:
-        super().__init__(SUITE, action_mode)
+        super().__init__(SuiteSource(), action_mode)
         self.observation_space = observation_space(OBSERVATION_NAMES)
         self.scales = scales
         self.network = network

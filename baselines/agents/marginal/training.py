@@ -17,6 +17,7 @@ from baselines.learner.settings import Settings
 from baselines.learner.suite import SuiteExperience, untrained_network
 from baselines.progress import Progress
 from baselines.scoring.rollout import MAX_SEED
+from baselines.scoring.suite_source import SuiteSource
 from baselines.tuned import TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.observations import situations
@@ -24,7 +25,6 @@ from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import require_choice, require_count
 from bess_env.model.records import Integers
 from bess_env.scenarios import ScenarioSource, load_scenario
-from bess_env.suite import SUITE
 
 MAX_STEPS = 20_000_000  # on one scenario, where all are held in memory
 _MOST_ENVS = 1024
@@ -38,7 +38,7 @@ _SUITE_SETTINGS = (
 
 
 def train_marginal(
-    scenario: ScenarioSource,
+    scenario: ScenarioSource | SuiteSource,
     action_mode: TrainedMode,
     *,
     steps: int | None,
@@ -48,19 +48,20 @@ def train_marginal(
     progress: Progress | None,
 ) -> Marginal:
     """Learn from whole episodes: about as many as fit into `steps`, and at least one."""
-    on_suite = scenario == SUITE
+    on_suite = isinstance(scenario, SuiteSource)
     changes = dict(settings or {})
     for name in changes:
         require_choice("settings", name, _SUITE_SETTINGS if on_suite else _TABLE_SETTINGS)
     if steps is not None:
         changes["steps"] = steps
-    chosen = tuned_settings("marginal", action_mode, changes, suite=on_suite)
+    sections = scenario.sections if isinstance(scenario, SuiteSource) else ()
+    chosen = tuned_settings("marginal", action_mode, changes, sections=sections)
     assert action_mode != "discharge"  # `tuned_settings` has refused it.
     budget = chosen.pop("steps")
     require_count("seed", seed, 0, MAX_SEED)
     watchers = CallbackList(list(callbacks))
     agent: Marginal
-    if on_suite:
+    if isinstance(scenario, SuiteSource):
         agent = _train_on_suite(action_mode, budget, Settings(**chosen), seed, watchers, progress)
     else:
         agent = MarginalAgent(load_scenario(scenario), action_mode)
