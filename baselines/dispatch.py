@@ -41,8 +41,9 @@ def solve(
 ) -> Solution | ResourceSolution:
     """Find the optimum, until `upper - lower` is within `tolerance` of the gain over idling.
 
-    The tolerance defaults to 1e-6 for a battery and 1e-4 for a `ResourceProblem`. One out of
-    reach gives the bounds reached and a `ToleranceWarning`.
+    The tolerance defaults to 1e-6 for a battery and 1e-4 for a `ResourceProblem`. With a demand
+    charge or a throughput limit it is 1e-3, and a small scenario is refined on to 1e-4. A tolerance
+    out of reach gives the bounds reached and a `ToleranceWarning`.
     `progress(description, done, total)` is called after each step of the recursion.
     """
     given = () if tolerance is None else (tolerance,)

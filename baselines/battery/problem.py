@@ -17,6 +17,7 @@ from bess_env.model.records import Floats
 from bess_env.model.tables import Tables
 
 _CURVES: dict[str, type[MarketCurves | SiteCurves]] = {"market": MarketCurves, "site": SiteCurves}
+_CHARGE_ALONE = "Parabolas and chords know the charge alone."
 
 
 def before_leakage(tables: Tables, function: ValueFunction) -> ValueFunction:
@@ -36,9 +37,9 @@ class BatteryProblem:
 
     def __init__(self, tables: Tables) -> None:
         scenario = tables.scenario
-        assert not scenario.second_state, "This recursion knows the charge alone."
         self._tables = tables
-        self._span = scenario.battery.usable_capacity
+        self.span = scenario.battery.usable_capacity
+        self.retention = float(tables.model["retention"][0])
         self._curves = _CURVES[scenario.exogenous.section](tables)
         self.initial_level = scenario.battery.capacity - scenario.battery.initial_charge
         self.transitions = scenario.transitions
@@ -52,7 +53,7 @@ class BatteryProblem:
 
     def idling(self, step: int) -> tuple[float, float]:
         model = self._tables.model[0]
-        level = self._span - (self._span - self.initial_level) * model["retention"] ** step
+        level = self.span - (self.span - self.initial_level) * self.retention**step
         mean_charge = model["capacity"] - (self.initial_level + level) / 2
         penalty = deep_discharge_cost(model, self._tables.penalty, mean_charge)
         paid = self._idle_trading[step - 1] + step * penalty
@@ -67,17 +68,17 @@ class BatteryProblem:
     def terminal(self, budget: float) -> Approximation:
         """What is left in the battery is sold."""
         prices = self._tables.sale_prices
-        points = np.column_stack([np.tile([0, self._span], len(prices)), prices.repeat(2)])
-        sale = Polylines(points, 2 * np.arange(len(prices) + 1), -prices * self._span)
+        points = np.column_stack([np.tile([0, self.span], len(prices)), prices.repeat(2)])
+        sale = Polylines(points, 2 * np.arange(len(prices) + 1), -prices * self.span)
         return approximation(sale)
 
     def piecewise_linear_costs(self) -> PiecewiseLinearCosts | None:
+        assert not self._tables.scenario.second_state, _CHARGE_ALONE
         model = self._tables.model[0]
         curves = None if model["penalty_weight"] else self._curves.convex_piecewise_linear()
         if curves is None:
             return None
-        retention = float(model["retention"])
-        return PiecewiseLinearCosts(curves, self._tables.sale_prices, self._span, retention)
+        return PiecewiseLinearCosts(curves, self._tables.sale_prices, self.span, self.retention)
 
     def holding(self, budget: float) -> Approximation:
         # Every value inherits the penalty's cells, so those may take only half of the limit.
@@ -86,6 +87,7 @@ class BatteryProblem:
 
     def minimise(self, step: int, continuation: ValueFunction, budget: float) -> Approximation:
         """Trace the step's cost against the energy stored, and merge it with the continuation."""
+        assert not self._tables.scenario.second_state, _CHARGE_ALONE
         future = before_leakage(self._tables, continuation)
         curves = self._curves.trace(step, future, budget)
-        return minimise_along_curves(curves, future, 0.0, self._span)
+        return minimise_along_curves(curves, future, 0.0, self.span)

@@ -14,8 +14,12 @@ from bess_env.files import check_writable
 def solve(
     scenario: ScenarioArgument = "default",
     tolerance: Annotated[
-        float, typer.Option(help="The gap between the bounds, as a share of the battery's value.")
-    ] = 1e-6,
+        float | None,
+        typer.Option(
+            help="The gap between the bounds, as a share of the battery's value. Default: 1e-6, "
+            "or 1e-3 with a demand charge or a throughput limit."
+        ),
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="Save the solution here (.npz).")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,

@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.solution import Solution
+from baselines.battery.two_state_problem import shown_second_state
 from baselines.scoring.optimum import Rollout, State, Transition
 from baselines.scoring.rollout import roll_out
 from baselines.scoring.simulators import BareSimulator
@@ -27,13 +28,14 @@ class BatteryOptimum:
     action_mode: ActionMode = "full"
 
     def value(self, state: State) -> Floats:
-        return self.solution.value(state.step, state.exogenous, state.resource)
+        return self.solution.value(state.step, state.exogenous, state.resource, self._second(state))
 
     def action_value(self, transition: Transition) -> Floats:
         before, info, after = transition
         if after.step == self.solution.scenario.horizon:  # Its cost includes the final sale.
             return info["expected_cost"]
-        future = self.solution.continuation(before.step, before.exogenous, after.resource)
+        next_state = after.resource, self._second(after)
+        future = self.solution.continuation(before.step, before.exogenous, *next_state)
         return np.asarray(info["expected_cost"] + future)
 
     def probabilities(self, state: State) -> Floats:
@@ -58,10 +60,14 @@ class BatteryOptimum:
         the episodes: the decision's expected cost less the least that its discharge allows."""
         before, info, _ = transition
         tables = self.solution.tables
-        quotes = tables.quotes[before.step, before.exogenous]
+        quotes = tables.quotes_at(before.step, before.exogenous, before.second_states)
         recourses = info[tables.kind.recourse].copy()
         discharges = info["discharge"].copy()
         return _recourse_regret(tables.model, tables.knots, quotes, recourses, discharges)
+
+    def _second(self, state: State) -> Floats | None:
+        scenario = self.solution.scenario
+        return shown_second_state(scenario, state.second_states) if scenario.second_state else None
 
 
 class _OncePerSituation(NamedTuple):

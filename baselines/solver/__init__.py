@@ -12,6 +12,7 @@ Read the files in this order:
    `expectation` for the compression and the expectation (15).
 4. `refinement`: passes are repeated until the bounds meet a tolerance.
 
-`chords/` is a faster step for costs that are convex and piecewise linear. `error_budget` decides
-how accurate each step is. `polylines` and `value_function` are the two ways to store a function.
+`chords/` is a faster step for costs that are convex and piecewise linear, and `surfaces/` is the
+step for a problem with a second state. `error_budget` decides how accurate each step is.
+`polylines` and `value_function` are the two ways to store a function of the level.
 """

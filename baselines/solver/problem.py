@@ -73,3 +73,35 @@ class Problem(Protocol):
 
     def piecewise_linear_costs(self) -> PiecewiseLinearCosts | None:
         """All the costs at once if they are of that kind, and otherwise None."""
+
+
+class SecondState(NamedTuple):
+    """A second number of state, s, which only ever rises. A step that puts back y makes it
+
+        next s = max(s, carry * s + offset + slope * y),   which may not pass `top`.
+
+    A running maximum, such as a peak, has a `carry` of 0, and a running sum has one of 1. The two
+    slopes have the same sign, and the first is no larger than the second, so the rule is convex.
+    """
+
+    carry: float
+    slope_below: float  # where y < 0
+    slope_above: float  # where y > 0
+    top: float  # s lies from 0 to this
+    initial: float
+    final_price: float  # At the end each unit above `initial` costs this, which is 0 or more.
+
+
+class TwoStateProblem(Problem, Protocol):
+    """A problem with a second state, which `surfaces` solves. All its costs must be convex.
+
+    After each step the level leaks to `span - retention * (span - level)`.
+    """
+
+    span: float  # the highest level; the lowest is 0
+    retention: float
+    second: SecondState
+    offsets: Floats  # (horizon, states), in the rule of the second state
+
+    def curves(self, step: int, budget: float) -> Approximation:
+        """The step's cost as a function of y, for each state. y = 0 is one of its rows."""

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from baselines.solver.error_budget import Accuracy, ErrorBudget, StepError
 from baselines.solver.problem import Problem
 from baselines.solver.threads import own_threads
-from baselines.solver.value_function import ValueFunction
 from bess_env.errors import InputError
+
+# One step's values, for every state of the chain: a `ValueFunction` or a `ValueSurface`.
+Values = TypeVar("Values", covariant=True)
 
 
 class ErrorBounds(NamedTuple):
@@ -20,8 +22,8 @@ class ErrorBounds(NamedTuple):
     rounding: float  # the part of their sum that no finer pass removes
 
 
-class Representation(Protocol):
-    """A way to store value functions, with its Bellman step: `Parabolas` or `Chords`.
+class Representation(Protocol[Values]):
+    """A way to store value functions, with its Bellman step: `Parabolas`, `Chords` or `Surfaces`.
 
     An instance serves one pass. It holds the values from the last step back to the current one.
     """
@@ -41,15 +43,15 @@ class Representation(Protocol):
     def value_error(self) -> float | None:
         """The most by which a value errs in any step, state and level, if that is known."""
 
-    def value_functions(self) -> Sequence[ValueFunction]:
+    def value_functions(self) -> Sequence[Values]:
         """The values so far, in the order of the steps."""
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Generic[Values]):
     """The result of one backward pass. The true optimum is in [lower, upper]."""
 
-    values: Sequence[ValueFunction]  # horizon + 1 of them
+    values: Sequence[Values]  # horizon + 1 of them
     cost: float
     lower: float
     upper: float
@@ -65,10 +67,10 @@ class Sweep:
 
 def backward_induction(
     problem: Problem,
-    representation: Callable[[Problem, ErrorBudget], Representation],
+    representation: Callable[[Problem, ErrorBudget], Representation[Values]],
     budget: ErrorBudget,
     on_step: Callable[[int], None] | None = None,
-) -> Sweep:
+) -> Sweep[Values]:
     """Solve the Bellman equation of a finite horizon T, from its last step back to its first.
 
     With the level e, the state z of the Markov chain, and an amount y put back into the resource:
@@ -115,7 +117,7 @@ def backward_induction(
     )
 
 
-def _step_within_budget(values: Representation, step: int, budget: ErrorBudget) -> None:
+def _step_within_budget(values: Representation[object], step: int, budget: ErrorBudget) -> None:
     """Take one step, less accurately if it runs out of cells, and charge its error."""
     while (error := values.step_back(step, budget.accuracy(step))) is None:
         budget.relax()

@@ -17,7 +17,8 @@ from baselines.solver.error_budget import ErrorBudget
 from baselines.solver.parabolas import Parabolas
 from baselines.solver.polylines import EPSILON
 from baselines.solver.problem import Problem
-from baselines.solver.recursion import Sweep, backward_induction
+from baselines.solver.recursion import Sweep, Values, backward_induction
+from baselines.solver.value_function import ValueFunction
 from bess_env.errors import InputError
 
 # Shares of the problem's money scale.
@@ -56,47 +57,55 @@ class ToleranceWarning(UserWarning):
     """The bounds are further apart than was asked for."""
 
 
-def refine(problem: Problem, tolerance: float, progress: Progress | None = None) -> Sweep:
+def refine(problem: Problem, tolerance: float, progress: Progress | None = None) -> Sweep[ValueFunction]:
     """Solve until `upper - lower <= tolerance * gain`, or until the gain is shown to be none.
 
     Chords are tried first where they apply, and then parabolas. If neither gets there, this warns
     and returns the last pass, which is not `converged`. Its bounds hold all the same.
     """
+    check_tolerance(tolerance)
+    reporters = pass_reporters(progress, len(problem.transitions))
+    sweep = _refine_chords(problem, tolerance, reporters)
+    sweep = sweep or _refine_parabolas(problem, tolerance, reporters)
+    warn_unless_converged(problem, sweep, tolerance)
+    return sweep
+
+
+def check_tolerance(tolerance: object) -> None:
     if isinstance(tolerance, bool) or not (
         isinstance(tolerance, int | float) and 0 < tolerance <= 1
     ):
         raise InputError(f"tolerance: must be a share above 0 and at most 1, not {tolerance!r}.")
-    reporters = _pass_reporters(progress, len(problem.transitions))
-    sweep = _refine_chords(problem, tolerance, reporters)
-    sweep = sweep or _refine_parabolas(problem, tolerance, reporters)
+
+
+def warn_unless_converged(problem: Problem, sweep: Sweep[object], tolerance: float) -> None:
     if not sweep.converged:
         warnings.warn(
             f"A tolerance of {tolerance:g} is out of reach, by rounding or by the limit on cells. "
             f"The bounds reached are {sweep.gap:.3g} apart, against a value of "
             f"{max(problem.idle_cost - sweep.cost, 0):.6g}.",
             ToleranceWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
-    return sweep
 
 
-def single_sweep(problem: Problem, allowance: float) -> Sweep:
+def single_sweep(problem: Problem, allowance: float) -> Sweep[ValueFunction]:
     """One pass of parabolas that aims for bounds `allowance` apart, in money."""
     return backward_induction(problem, Parabolas, ErrorBudget(problem, allowance))
 
 
-def rough_sweep(problem: Problem) -> Sweep:
+def rough_sweep(problem: Problem) -> Sweep[ValueFunction]:
     """One pass that is good to about 1e-4 of the money scale, which is enough to decide by."""
     return single_sweep(problem, _ROUGH_ALLOWANCE * problem.money_scale)
 
 
-def is_worthless(problem: Problem, sweep: Sweep) -> bool:
+def is_worthless(problem: Problem, sweep: Sweep[object]) -> bool:
     """Whether the lower bound shows that no policy gains anything over idling."""
     rounding = min(_ROUNDING_FLOOR * sweep.rounding, _MOST_IGNORED_ROUNDING * problem.money_scale)
     return problem.idle_cost - sweep.lower <= _NEGLIGIBLE_GAIN * problem.money_scale + rounding
 
 
-def with_idling(problem: Problem, sweep: Sweep) -> Sweep:
+def with_idling(problem: Problem, sweep: Sweep[Values]) -> Sweep[Values]:
     """Cap the cost at that of idling, and make it equal if nothing can be gained.
 
     The idle cost has rounding of its own, so it may widen the bounds but never narrows them.
@@ -106,7 +115,7 @@ def with_idling(problem: Problem, sweep: Sweep) -> Sweep:
     return replace(sweep, cost=cost, lower=min(sweep.lower, cost), upper=max(sweep.upper, cost))
 
 
-def _refine_parabolas(problem: Problem, tolerance: float, reporters: Iterator[_OnStep]) -> Sweep:
+def _refine_parabolas(problem: Problem, tolerance: float, reporters: Iterator[_OnStep]) -> Sweep[ValueFunction]:
     """The first pass estimates the gain as it goes. Later ones go by the bounds before them."""
     aim = _aim(tolerance)
     budget = ErrorBudget(problem, aim * _FIRST_GAIN * problem.money_scale, aim)
@@ -133,7 +142,7 @@ def _refine_parabolas(problem: Problem, tolerance: float, reporters: Iterator[_O
 
 def _refine_chords(
     problem: Problem, tolerance: float, reporters: Iterator[_OnStep]
-) -> Sweep | None:
+) -> Sweep[ValueFunction] | None:
     """A pass of chords that meets the tolerance, or None if they do not apply or fall short."""
     # With one state the values have few kinks, which parabolas hold exactly.
     if tolerance < _FINEST_CHORD_TOLERANCE or problem.transitions.shape[1] == 1:
@@ -170,7 +179,7 @@ def _aim(tolerance: float) -> float:
     return _AIM * min(max(tolerance, EPSILON), _LOOSEST_TOLERANCE)
 
 
-def _pass_reporters(progress: Progress | None, horizon: int) -> Iterator[_OnStep]:
+def pass_reporters(progress: Progress | None, horizon: int) -> Iterator[_OnStep]:
     """For each pass in turn, the function that reports its steps under the pass's number."""
 
     def reporter(number: int) -> _OnStep:
