@@ -178,7 +178,7 @@ def solve(
         return _solution(problem, sweep, ChargeValues(tables, sweep.values))
     two_states = TwoStateBatteryProblem(tables)
     if tolerance is None:
-        on_grid = refine_surfaces(two_states, TWO_STATE_TOLERANCE, progress, TWO_STATE_WISH)
+        on_grid = refine_surfaces(two_states, TWO_STATE_TOLERANCE, progress, wish=TWO_STATE_WISH)
     else:
         on_grid = refine_surfaces(two_states, tolerance, progress)
     return _solution(two_states, on_grid, TwoStateValues(tables, two_states, on_grid.values))

@@ -1,24 +1,33 @@
 """Certainty-equivalent model predictive control: plan as if the mean future were certain."""
 
-import math
-from itertools import accumulate
+import warnings
 
 import numpy as np
 
 from baselines.battery.decisions import best_discharges
 from baselines.battery.discharge_policy import DischargePolicy
 from baselines.battery.problem import BatteryProblem
-from baselines.solver.refinement import rough_sweep
+from baselines.battery.two_state_problem import TwoStateBatteryProblem
+from baselines.policies.mean_future import lookahead, mean_future
+from baselines.solver.refinement import ToleranceWarning, rough_sweep
+from baselines.solver.surfaces.grid import LEVEL_PRICE, Grid, ValueSurface
+from baselines.solver.surfaces.refinement import FEWEST_NODES, even_grid, refine_surfaces
+from baselines.solver.surfaces.representation import Surfaces
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.conversion import ActionMode
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.tables import Tables, tabulate
-from bess_env.scenarios import Scenario
 
-LOOKAHEAD_HOURS = 48
-LOOKAHEAD_STEPS = 48
 # This share is far above rounding, and far below any difference in prices that matters.
 _TIE_BREAK = 1e-7
+
+# With a second state, the present state counts as forgotten once it changes no later state's
+# probability by more than this.
+_FORGOTTEN = 0.02
+_PLAN_TOLERANCE = 1e-3
+# The grid is refined while one step of every plan has at most this many nodes in all.
+_PLAN_NODES = 2**20
+_EVEN_CELLS = 24
 
 
 class MpcPolicy(DischargePolicy):
@@ -32,21 +41,11 @@ class MpcPolicy(DischargePolicy):
     def plan(self, step: int) -> ValueFunction:
         """The planned cost from the next step on, for each state that this step may be in."""
         if step not in self._plans:
-            problem = BatteryProblem(tabulate(mean_future(self._tables.scenario, step)))
-            self._plans[step] = self._without_ties(rough_sweep(problem).values[1], step)
+            scenario = self._tables.scenario
+            future = mean_future(scenario, step, lookahead(scenario, step))
+            plan = rough_sweep(BatteryProblem(tabulate(future))).values[1]
+            self._plans[step] = plan._replace(prices=_without_ties(self._tables, step, plan.prices))
         return self._plans[step]
-
-    def _without_ties(self, plan: ValueFunction, step: int) -> ValueFunction:
-        """Under flat prices a certain plan may as well trade later as now, and rounding would pick.
-
-        So what stored energy is worth is drawn a hair towards the middle of this step's prices for
-        buying and selling. Of equal plans, that picks the one that trades least with the grid now.
-        """
-        site = self._tables.scenario.site
-        middle = self._tables.prices[step]
-        if site is not None:
-            middle = (middle + site.tables()["export_price"][step]) / 2
-        return plan._replace(prices=plan.prices + _TIE_BREAK * (middle[:, None] - plan.prices))
 
     def _decide(
         self, step: int, states: Integers, charges: Floats, second_states: Records
@@ -55,48 +54,61 @@ class MpcPolicy(DischargePolicy):
         return best_discharges(self._tables, quotes, charges, self.plan(step), states)
 
 
-def mean_future(scenario: Scenario, step: int) -> Scenario:
-    """A scenario whose states never change: state z follows the mean path from (step, z)."""
-    given = scenario.exogenous
-    states = given.states
-    steps = max(math.ceil(LOOKAHEAD_HOURS / scenario.step_hours), LOOKAHEAD_STEPS)
-    steps = min(steps, scenario.horizon - step)
-    # reach[t, i, j] is the probability of being in state j, t steps after state i.
-    reach = np.array(
-        [*accumulate(scenario.transitions[step : step + steps], np.matmul, initial=np.eye(states))]
-    )
-    tables = {
-        name: table[step : step + steps + (name in given.final_quantities)]
-        for name, table in given.tables().items()
-    }
-    means = {name: np.einsum("tij,tj->ti", reach[: len(t)], t) for name, t in tables.items()}
-    if scenario.site:
-        _price_in_limits(means, tables, reach[:-1], scenario.step_hours, scenario.site.excess_price)
-    return scenario.with_exogenous(
-        horizon=steps, initial=np.full(states, 1 / states), transition=np.eye(states), **means
-    )
-
-
-def _price_in_limits(
-    means: dict[str, Floats],
-    tables: dict[str, Floats],
-    reach: Floats,
-    hours: float,
-    excess_price: float | None,
-) -> None:
-    """Change `means` so that the plan allows for outages, which the mean of a limit would hide.
-
-    The plan keeps the widest limit that it can meet. Narrower ones are expected to cut off a share
-    of the mean flow, and the cost of that share goes into the price.
+class TwoStateMpcPolicy(DischargePolicy):
+    """MPC under a demand charge or a throughput limit. Both bind the whole episode, so it plans to
+    the end: at the conditional means until the chain forgets its state, for 48 hours at most, and
+    from there at the plain means. That second part is the same for all plans, and is solved once.
     """
-    net_load = (means["load"] - means["solar"]) / hours
-    for name, flow in (("import_limit", net_load), ("export_limit", -net_load)):
-        if name in tables:
-            limits = tables[name][:, None, :]
-            means[name] = np.where(reach > 0, limits, 0).max(axis=2)
-            wanted = np.maximum(np.minimum(flow, means[name]), 1e-100)[..., None]
-            cut = (reach * np.maximum(1 - limits / wanted, 0)).sum(axis=2) * (means[name] > 0)
-            if name == "import_limit":
-                means["import_price"] += cut * (excess_price or 0.0)
-            else:
-                means["export_price"] *= 1 - cut
+
+    def __init__(self, tables: Tables, action_mode: ActionMode) -> None:
+        super().__init__(tables, action_mode)
+        self._problem = TwoStateBatteryProblem(tables)
+        self._plans: dict[int, ValueSurface] = {}
+        self._allowance = _PLAN_TOLERANCE * self._problem.money_scale / 10
+        on_means = self._on_means(0, tables.probabilities[:, None])
+        nodes = max(_PLAN_NODES // tables.quotes.size, FEWEST_NODES)
+        with warnings.catch_warnings(action="ignore", category=ToleranceWarning):
+            fitted = refine_surfaces(on_means, _PLAN_TOLERANCE, most_nodes=nodes).values[0].grid
+        # Episodes stray from the plan on the means, so the grid has even cells too.
+        self._grid = Grid(*map(np.union1d, fitted, even_grid(on_means, _EVEN_CELLS)))
+        self._tails = Surfaces(on_means, self._grid, self._allowance).sweep().values
+
+    def plan(self, step: int) -> ValueSurface:
+        if step not in self._plans:
+            reach = lookahead(self._tables.scenario, step)
+            remembered = np.flatnonzero(np.ptp(reach, axis=1).max(axis=1) > _FORGOTTEN)
+            reach = reach[: remembered.max(initial=0) + 2]
+            end = step + len(reach) - 1
+            tail = self._tails[end].nodes if end < self._tables.scenario.horizon else None
+            surfaces = Surfaces(self._on_means(step, reach), self._grid, self._allowance, tail)
+            nodes = surfaces.sweep().values[1].nodes.copy()
+            nodes[..., LEVEL_PRICE] = _without_ties(self._tables, step, nodes[..., LEVEL_PRICE])
+            self._plans[step] = ValueSurface(self._grid, nodes)
+        return self._plans[step]
+
+    def _on_means(self, step: int, reach: Floats) -> TwoStateBatteryProblem:
+        problem = TwoStateBatteryProblem(tabulate(mean_future(self._tables.scenario, step, reach)))
+        problem.second = self._problem.second  # All plans share the scenario's own range of it.
+        return problem
+
+    def _decide(
+        self, step: int, states: Integers, charges: Floats, second_states: Records
+    ) -> tuple[Floats, Floats]:
+        return self._problem.decide(step, states, charges, second_states, self.plan(step), states)
+
+
+def _without_ties(tables: Tables, step: int, prices: Floats) -> Floats:
+    """Under flat prices a certain plan may as well trade later as now, and rounding would pick.
+
+    So its `prices` of stored energy, (states, ...), are drawn a hair towards the middle of this
+    step's prices for buying and selling. Of equal plans, that picks the one that trades least with
+    the grid now. Under a demand charge they are raised a hair instead, which picks the plan that
+    keeps most in store against a surge of the load, and does far better.
+    """
+    if "peak" in tables.scenario.second_state:
+        return np.asarray(prices + _TIE_BREAK * (tables.model["typical_price"] + abs(prices)))
+    site = tables.scenario.site
+    middle = tables.prices[step]
+    if site is not None:
+        middle = (middle + site.tables()["export_price"][step]) / 2
+    return np.asarray(prices + _TIE_BREAK * (middle - prices.T).T)

@@ -72,27 +72,36 @@ class _AtSite:
 _PRICING: dict[str, type[_AtMarket | _AtSite]] = {"market": _AtMarket, "site": _AtSite}
 
 
-def tuned_thresholds(tables: Tables, seed: int) -> Rule:
-    """A coordinate search for the most savings, over both prices and both rates."""
-    pricing = _PRICING[tables.scenario.exogenous.section](tables)
-    model = tables.model[0]
-    savings_of = savings_of_rules(tables, seed)
-    reach = lru_cache(maxsize=2 * _PRICES)(pricing.reach)
+class ThresholdRules:
+    """The rule for each choice of thresholds, and the choices that a search tries."""
 
-    def rule(given: Thresholds) -> Rule:
-        buying = np.minimum(reach(given.buy_below, False), given.buy_rate * model["charge_limit"])
-        selling = np.minimum(
-            reach(given.sell_above, True), given.sell_rate * model["discharge_limit"]
-        )
+    def __init__(self, tables: Tables) -> None:
+        pricing = _PRICING[tables.scenario.exogenous.section](tables)
+        self._model = tables.model[0]
+        self._reach = lru_cache(maxsize=2 * _PRICES)(pricing.reach)
+        self.starts = pricing.starts
+        grids = [pricing.grid, pricing.grid, _RATES, _RATES]
+        self.grids = dict(zip(Thresholds._fields, grids, strict=True))
+
+    def rule(self, given: Thresholds) -> Rule:
+        most_bought = given.buy_rate * self._model["charge_limit"]
+        most_sold = given.sell_rate * self._model["discharge_limit"]
+        buying = np.minimum(self._reach(given.buy_below, False), most_bought)
+        selling = np.minimum(self._reach(given.sell_above, True), most_sold)
         requested = np.where(selling > 0, selling, -buying)
         return Rule(requested, requested)
 
+
+def tuned_thresholds(tables: Tables, seed: int) -> Rule:
+    """A coordinate search for the most savings, over both prices and both rates."""
+    rules = ThresholdRules(tables)
+    savings_of = savings_of_rules(tables, seed)
+
     @cache
     def savings(given: Thresholds) -> float:
-        return savings_of(rule(given))
+        return savings_of(rules.rule(given))
 
-    grids = dict(zip(Thresholds._fields, [pricing.grid, pricing.grid, _RATES, _RATES], strict=True))
-    return rule(coordinate_search(max(pricing.starts, key=savings), grids, savings))
+    return rules.rule(coordinate_search(max(rules.starts, key=savings), rules.grids, savings))
 
 
 @scalar_kernel

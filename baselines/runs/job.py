@@ -14,6 +14,7 @@ from baselines.battery.solution import cached_solution
 from baselines.extras import require_extra
 from baselines.jobs.job import Job, JobFiles, Outcome, digest
 from baselines.jobs.runner import Log, run_jobs
+from baselines.progress import Progress, silently
 from baselines.runs.agents import AgentSpec, Prepared
 from baselines.runs.record import FORMAT, Problem, Run, library_versions, runs_in
 from baselines.runs.tasks import Task
@@ -66,7 +67,7 @@ class RunJob(Job[list[Run]]):
             **{name: getattr(self.agent, name) for name in names},
         }
 
-    def do(self) -> Outcome:
+    def do(self, progress: Progress = silently) -> Outcome:
         sys.path.insert(0, str(Path.cwd()))  # A user's code may import more while it runs.
         runs, archive, _ = self._run()
         dumps = [{**run.model_dump(), "inputs": self.inputs} for run in runs]

@@ -7,10 +7,12 @@ from baselines.battery.solution import cached_solution
 from baselines.scoring.battery_optimum import BatteryOptimum
 from baselines.scoring.rollout import episode_keys
 from baselines.scoring.score import Score, summarise
-from baselines.scoring.timetable import with_skill
+from baselines.scoring.timetable import programmed_timetable, with_skill
 from baselines.solver.refinement import rough_sweep
-from bess_env.model.tables import tabulate
+from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
+
+_ACCURACY = 2e-4  # As a share of the money scale. It is that of a `rough_sweep`.
 
 
 def perfect_foresight(
@@ -27,7 +29,8 @@ def perfect_foresight(
     paths = np.column_stack([steps[0].before.exogenous, *(step.after.exogenous for step in steps)])
     # The last expected cost averages over the final price, which foresight knows.
     before, info, after = steps[-1]
-    expected_sale = -solution.continuation(before.step, before.exogenous, after.resource)
+    final_prices = problem.transitions[-1, before.exogenous] @ solution.tables.sale_prices
+    expected_sale = final_prices * (after.resource - problem.battery.min_charge)
     without = sum(step.info["expected_cost"] for step in steps) + expected_sale
     without -= info["final_sale"]
 
@@ -36,5 +39,12 @@ def perfect_foresight(
     for index, path in enumerate(paths):
         known = {name: t[np.arange(len(t)), path[: len(t)]] for name, t in tables.items()}
         certain = problem.with_exogenous(initial=[1], transition=[[1]], **known)
-        costs[index] = rough_sweep(BatteryProblem(tabulate(certain))).cost
+        costs[index] = _least_cost(tabulate(certain))
     return with_skill(summarise(costs - without, costs, solution), solution)
+
+
+def _least_cost(certain: Tables) -> float:
+    """Where nothing is left to chance, the best timetable is the optimum."""
+    if certain.scenario.second_state:
+        return programmed_timetable(certain, _ACCURACY).cost
+    return rough_sweep(BatteryProblem(certain)).cost

@@ -1,10 +1,11 @@
 """The timetable: the best schedule of discharges that is fixed in advance, or open-loop plan.
 
 Under such a schedule the charge follows one path. So the solver's recursion finds it, on a problem
-with a single state whose step cost is the mean over the real states (see `mean_cost`).
+with a single state whose step cost is the mean over the real states (see `mean_cost`). With
+a demand charge or a throughput limit, `timetable_program` finds it instead.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -15,6 +16,7 @@ from baselines.battery.problem import BatteryProblem, before_leakage
 from baselines.battery.solution import Solution
 from baselines.scoring.mean_cost import mean_cost, trace_mean_cost
 from baselines.scoring.score import Score, solver_error
+from baselines.scoring.timetable_program import best_schedule
 from baselines.solver.bellman import minimise_along_curves
 from baselines.solver.polylines import Polylines
 from baselines.solver.problem import Approximation, approximation
@@ -22,10 +24,11 @@ from baselines.solver.refinement import single_sweep
 from baselines.solver.value_function import ValueFunction
 from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.records import Floats
+from bess_env.model.site.idle_peak import idle_peak_cost
 from bess_env.model.storage import discharge_for, next_charge
 from bess_env.model.tables import Tables
 
-# The error that the recursion aims for, as a share of the problem's money scale.
+# The error that a timetable aims for, as a share of the problem's money scale.
 _ACCURACY = 1e-6
 # A timetable within this share of the battery's value counts as optimal.
 _COINCIDE = 1e-5
@@ -42,10 +45,29 @@ _SOLVED: WeakKeyDictionary[Tables, Timetable] = WeakKeyDictionary()
 def best_timetable(tables: Tables) -> Timetable:
     """Each discharge is feasible in every state that its step can reach."""
     if tables not in _SOLVED:
-        problem = _TimetableProblem(tables)
-        sweep = single_sweep(problem, _ACCURACY * problem.money_scale)
-        _SOLVED[tables] = _follow(tables, problem.step_costs, sweep.values)
+        if tables.scenario.second_state:
+            _SOLVED[tables] = programmed_timetable(tables, _ACCURACY)
+        else:
+            _SOLVED[tables] = _recursive_timetable(tables)
     return _SOLVED[tables]
+
+
+def programmed_timetable(tables: Tables, accuracy: float) -> Timetable:
+    """That of a scenario with a second state, to about this share of its money scale."""
+    schedule = best_schedule(tables, accuracy)
+    return _follow(tables, lambda step, charge: float(schedule[step]))
+
+
+def _recursive_timetable(tables: Tables) -> Timetable:
+    problem = _TimetableProblem(tables)
+    values = single_sweep(problem, _ACCURACY * problem.money_scale).values
+
+    def best_move(step: int, charge: float) -> float:
+        future = before_leakage(tables, values[step + 1])
+        level = tables.scenario.battery.capacity - charge
+        return _best_move(problem.step_costs[step], future, level, values[step].levels[-1])
+
+    return _follow(tables, best_move)
 
 
 class _TimetableProblem(BatteryProblem):
@@ -84,24 +106,25 @@ def _idle_trading(tables: Tables) -> float:
     return float(np.sum(tables.probabilities[:-1] * tables.quotes["idle_cost"]))
 
 
-def _follow(
-    tables: Tables, step_costs: dict[int, ValueFunction], values: Sequence[ValueFunction]
-) -> Timetable:
-    """Take the best move of each step from the initial charge, and add up the exact costs."""
+def _follow(tables: Tables, move: Callable[[int, float], float]) -> Timetable:
+    """Store `move(step, charge)` MWh in each step, and add up the exact costs."""
     battery = tables.scenario.battery
     model = tables.model[0]
     discharges = np.zeros(tables.scenario.horizon)
     charge = battery.initial_charge
     cost = _idle_trading(tables)
     for step, probabilities in enumerate(tables.probabilities[:-1]):
-        future = before_leakage(tables, values[step + 1])
-        level = battery.capacity - charge
-        stored = _best_move(step_costs[step], future, level, values[step].levels[-1])
+        stored = move(step, charge)
         cost += mean_cost(tables.model, tables.knots, tables.quotes[step], probabilities, stored)
         cost += deep_discharge_cost(model, tables.penalty, charge)
         discharges[step] = discharge_for(model, -stored)
         charge = next_charge(model, charge, discharges[step])
     cost -= (charge - battery.min_charge) * tables.probabilities[-1] @ tables.sale_prices
+    if "peak" in tables.scenario.second_state:
+        # The meter sees an idle battery beside a load that is lower by the discharge.
+        quotes = tables.quotes.copy()
+        quotes["load"] -= discharges[:, None]
+        cost += idle_peak_cost(tables.scenario, tables.model, tables.knots, quotes)
     idle = Timetable(np.zeros_like(discharges), tables.idle_cost())
     return Timetable(discharges, float(cost)) if cost < idle.cost else idle
 

@@ -57,7 +57,9 @@ class ToleranceWarning(UserWarning):
     """The bounds are further apart than was asked for."""
 
 
-def refine(problem: Problem, tolerance: float, progress: Progress | None = None) -> Sweep[ValueFunction]:
+def refine(
+    problem: Problem, tolerance: float, progress: Progress | None = None
+) -> Sweep[ValueFunction]:
     """Solve until `upper - lower <= tolerance * gain`, or until the gain is shown to be none.
 
     Chords are tried first where they apply, and then parabolas. If neither gets there, this warns
@@ -115,7 +117,9 @@ def with_idling(problem: Problem, sweep: Sweep[Values]) -> Sweep[Values]:
     return replace(sweep, cost=cost, lower=min(sweep.lower, cost), upper=max(sweep.upper, cost))
 
 
-def _refine_parabolas(problem: Problem, tolerance: float, reporters: Iterator[_OnStep]) -> Sweep[ValueFunction]:
+def _refine_parabolas(
+    problem: Problem, tolerance: float, reporters: Iterator[_OnStep]
+) -> Sweep[ValueFunction]:
     """The first pass estimates the gain as it goes. Later ones go by the bounds before them."""
     aim = _aim(tolerance)
     budget = ErrorBudget(problem, aim * _FIRST_GAIN * problem.money_scale, aim)

@@ -44,11 +44,14 @@ def refine_surfaces(
     problem: TwoStateProblem,
     tolerance: float,
     progress: Progress | None = None,
+    *,
     wish: float | None = None,
+    most_nodes: int = MOST_NODES,
 ) -> Sweep[ValueSurface]:
     """`refine` for a problem with a second state.
 
     `wish` is a finer tolerance, which is pursued only as long as the passes are cheap.
+    `most_nodes` limits the size of the grid.
     """
     check_tolerance(tolerance)
     stages = problem.offsets.size
@@ -57,9 +60,9 @@ def refine_surfaces(
             f"With a second state, the solver takes at most {MOST_STAGES:,} steps times states, "
             f"and this scenario has {stages:,}. Use a shorter horizon or fewer states."
         )
-    most_nodes = min(MAX_SOLUTION_BYTES // (BYTES_PER_NODE * stages), MOST_NODES)
+    most_nodes = min(MAX_SOLUTION_BYTES // (BYTES_PER_NODE * stages), most_nodes)
     reporters = pass_reporters(progress, len(problem.transitions))
-    grid = first_grid(problem)
+    grid = even_grid(problem, _FIRST_CELLS)
     allowed = tolerance * problem.money_scale
     gaps: list[float] = []
     while True:
@@ -86,7 +89,7 @@ def refine_surfaces(
         del surfaces, sweep  # Two solutions may not fit in memory.
 
 
-def first_grid(problem: TwoStateProblem, cells: int = _FIRST_CELLS) -> Grid:
+def even_grid(problem: TwoStateProblem, cells: int) -> Grid:
     """Even cells, and a node at the start."""
     levels = np.linspace(0, problem.span, cells + 1)
     seconds = np.linspace(0, problem.second.top, cells + 1)

@@ -5,7 +5,7 @@ import pytest
 
 from baselines import evaluate, perfect_foresight, reference_policy
 from baselines.policies.ladder import policy_names
-from baselines.policies.mpc import mean_future
+from baselines.policies.mean_future import lookahead, mean_future
 from bess_env import InputError, Scenario, load_scenario
 from tests.bess_env.sites import random_site
 
@@ -51,7 +51,9 @@ def test_mpc_plans_on_conditional_means():
     scenario = load_scenario("default")
     market = scenario.market
     expected = np.linalg.matrix_power(market.transition, 5) @ market.forward_price[15]
-    assert mean_future(scenario, 10).market.forward_price[5] == pytest.approx(expected)
+    assert mean_future(scenario, 10, lookahead(scenario, 10)).market.forward_price[
+        5
+    ] == pytest.approx(expected)
 
 
 def test_a_misspelt_name_gets_a_suggestion():
@@ -88,7 +90,8 @@ def test_mpc_keeps_a_reserve_for_an_outage_whose_mean_limit_is_ample():
         import_limit=np.tile([np.inf, 0], (24, 1)),
         excess_price=5000,
     )
-    assert mean_future(outages, 0).site.import_price[1] == pytest.approx([550, 2550])
+    plan = mean_future(outages, 0, lookahead(outages, 0))
+    assert plan.site.import_price[1] == pytest.approx([550, 2550])
     assert score("mpc", outages) > 0.9
 
 
