@@ -121,7 +121,8 @@ class Validated(BaseModel):
         return {
             name: _plain(value)
             for name, value in self
-            if value is not None and not (name in self.added_in and value == fields[name].default)
+            if value is not None
+            and not (name in self.added_in and np.array_equal(value, fields[name].default))
         }
 
     def __setattr__(self, name: str, value: Any) -> None:
