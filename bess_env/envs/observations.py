@@ -12,6 +12,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from bess_env.errors import InputError
+from bess_env.model.constants import charge_limit
 from bess_env.model.kind import moments
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.second_state import initial_second_states
@@ -80,11 +81,7 @@ def highest_peak(scenario: Scenario) -> float:
     """The MW that a `peak` of 1 stands for: the largest load with the battery at full charge."""
     if scenario.site is None:
         return 1.0
-    battery = scenario.battery
-    intake = battery.usable_capacity / battery.charge_efficiency / scenario.step_hours
-    if battery.charge_power is not None:
-        intake = min(intake, battery.charge_power)
-    largest = float(scenario.site.load.max()) / scenario.step_hours + intake
+    largest = (float(scenario.site.load.max()) + charge_limit(scenario)) / scenario.step_hours
     return max(largest, scenario.site.initial_peak) or 1.0
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bess_env.compiled import scalar_kernel
-from bess_env.model.records import Record, Records
-from bess_env.scenarios import Battery
+from bess_env.model.records import MODEL, Record, Records
+from bess_env.scenarios import Battery, Scenario
 
 # From full charge to full discharge, the bid's own slope adds this share of a typical price.
 BID_SPAN = 0.25
@@ -49,6 +49,14 @@ def fill_constants(
     model.typical_price = typical_price
     model.bid_slope = BID_SPAN * typical_price / swing
     return float(swing)
+
+
+def charge_limit(scenario: Scenario) -> float:
+    """The most MWh that the battery takes at the meter in a step, without tabulating the rest."""
+    model = np.zeros(1, MODEL).view(np.recarray)[0]
+    battery = battery_record(scenario.battery).view(np.recarray)[0]
+    fill_constants(model, battery, scenario.step_hours, typical_price=1.0)
+    return float(model.charge_limit)
 
 
 # A scenario is filled once, in plain Python, which spares a compilation. The suite fills a task for
