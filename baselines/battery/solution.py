@@ -134,7 +134,9 @@ class Solution:
                 raise InputError("second_state: this scenario has none. Leave it out.")
             return np.zeros(())
         if given is None:
-            return shown_second_state(scenario, initial_second_states(scenario, 1)).reshape(())
+            return np.squeeze(
+                np.asarray(shown_second_state(scenario, initial_second_states(scenario, 1)))
+            )
         [(name, top)] = second_state_tops(scenario).items()
         numbers = np.asarray(given, dtype=np.float64)
         if not ((numbers >= 0) & (numbers <= top * (1 + _ROUNDING))).all():

@@ -40,7 +40,8 @@ class TwoStateBatteryProblem(BatteryProblem):
 
     def seconds(self, shown: Floats) -> Floats:
         """The solver's second state, from the peak or from the throughput that is left."""
-        return shown if self._is_peak else np.maximum(self.second.top - shown, 0.0)
+        top = self.second.top
+        return np.clip(shown if self._is_peak else top - shown, 0.0, top)
 
     def decide(
         self,
@@ -54,7 +55,9 @@ class TwoStateBatteryProblem(BatteryProblem):
         """`best_discharges` with a second state."""
         scenario, model = self._tables.scenario, self._tables.model[0]
         levels = np.clip(scenario.battery.capacity - charges, 0.0, self.span)
-        seconds = self.seconds(shown_second_state(scenario, second_states))
+        shown = shown_second_state(scenario, second_states)
+        assert shown is not None
+        seconds = self.seconds(shown)
         budget = _DECISION_ERROR * model["reward_scale"]
         stored, prices = best_moves(self, step, budget, continuation, states, rows, levels, seconds)
         return discharges_storing(model, stored), prices
@@ -66,11 +69,13 @@ def discharges_storing(model: Record, stored: Floats) -> Floats:
     return -stored * per_mwh
 
 
-def shown_second_state(scenario: Scenario, second_states: Records) -> Floats:
-    """The peak or the throughput that is left, as `info` has it, without rounding past its ends."""
+def shown_second_state(scenario: Scenario, second_states: Records) -> Floats | None:
+    """The peak or the throughput left, as `info` has it; None in a scenario with neither."""
+    if not scenario.second_state:
+        return None
     limit = scenario.battery.throughput_limit
     if limit is None:
-        return np.asarray(second_states["peak"].clip(max=highest_peak(scenario)))
+        return np.asarray(second_states["peak"])
     return np.asarray((limit - second_states["throughput"]).clip(min=0.0))
 
 

@@ -14,8 +14,8 @@ def evaluate(
         str,
         typer.Argument(
             help="A saved agent (loading it runs pickled code), module:name of your own policy, "
-            "or idle, random, timetable, threshold, self_consumption, nightly_charge, mpc or "
-            "optimal."
+            "or idle, random, timetable, threshold, self_consumption, nightly_charge, "
+            "peak_target, throughput_price, mpc or optimal."
         ),
     ],
     scenario: Annotated[
@@ -44,6 +44,7 @@ def evaluate(
     import baselines
     from baselines.policies.lookup import blaming, find_policy, import_env
     from baselines.scoring.origin import action_mode_of, describe_env, origin_of, own_scenario
+    from baselines.scoring.score import solver_cautions
     from bess_env import load_scenario
     from bess_env.life import describe_years, load_life_curve
     from bess_env.model.tables import kind_of
@@ -94,6 +95,8 @@ def evaluate(
         (f"life in years ({curve.name} curve)", describe_years(result.life_years), ""),
     ]
     print_table(["", f"{result.episodes:,} episodes", "standard error"], rows)
+    for caution in solver_cautions([result.score_solver_error]):
+        print(caution)
     if result.note:
         print(result.note)
     elif result.skill is None:

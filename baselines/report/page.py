@@ -29,7 +29,7 @@ from baselines.tuned import ALGORITHMS
 from bess_env.units import units_for
 
 # The report shows where these references lose, as it does for the agents.
-_RIVALS = ("threshold", "self_consumption", "mpc")
+_RIVALS = ("threshold", "self_consumption", "peak_target", "throughput_price", "mpc")
 _CERTAIN = (
     "Every episode has the same prices. So foresight adds nothing here, and agents are trained on "
     "the prices that they are scored on."

@@ -124,7 +124,8 @@ def plot_episode(run: Run) -> Figure:
     problem = run.problem
     hours = np.arange(len(diagnosis.forward_price) + 1) * problem.step_hours
     figure = new_figure(_WIDE, 6.0, left=0.09, right=0.985, bottom=0.13, top=0.94, hspace=0.15)
-    grid = price, charge, discharge, margin = figure.subplots(4, sharex=True)
+    grid = figure.subplots(4 + bool(problem.second_state), sharex=True)
+    price, charge, discharge, margin = grid[:4]
     units = units_for(problem.capacity)
     quotes = np.multiply(diagnosis.forward_price, units.price_factor)
     market = price.stairs(quotes, hours, baseline=None, color="tab:blue", alpha=0.5)
@@ -133,6 +134,9 @@ def plot_episode(run: Run) -> Figure:
     for trace, (colour, width) in zip(traces, _BEST_AND_OWN, strict=True):
         stored = np.multiply(trace.charge, units.factor)
         lines += charge.plot(hours, stored, color=colour, linewidth=width)
+        if problem.second_state:
+            second = np.multiply(trace.second_state, units.factor)
+            grid[-1].plot(hours, second, color=colour, linewidth=width)
         series = {
             price: np.multiply(trace.virtual_price, units.price_factor),
             discharge: np.multiply(trace.discharge, units.factor),
@@ -141,15 +145,19 @@ def plot_episode(run: Run) -> Figure:
         for axes, values in series.items():
             axes.stairs(values, hours, baseline=None, color=colour, linewidth=width)
     quoted, recourse = _PRICE_AND_RECOURSE[problem.kind]
-    labels = (
+    labels = [
         f"virtual price\n({units.price})",
         *(f"{name}\n({units.energy})" for name in ("charge", "discharge b", recourse)),
-    )
+    ]
+    if problem.second_state == "peak":
+        labels.append(f"peak\n({units.power})")
+    elif problem.second_state:
+        labels.append(f"throughput left\n({units.energy})")
     for axes, label in zip(grid, labels, strict=True):
         axes.set_ylabel(label)
         tidy(axes)
     charge.set_ylim(np.multiply((-0.04, 1.04), problem.capacity * units.factor))
-    margin.set(xlabel="hour", xlim=(0, hours[-1]))
+    grid[-1].set(xlabel="hour", xlim=(0, hours[-1]))
     price.set_title(f"One episode of {_name(run)}")
     names = ["optimal", _OWN, quoted]
     figure.legend([*lines, market], names, loc="lower center", ncols=3, frameon=False)

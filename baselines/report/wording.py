@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from baselines.runs.record import MODE_NAMES, Run
+from baselines.scoring.score import solver_cautions
 from baselines.study.results import MILESTONES, grouped, summary_row
 from baselines.study.study_file import REFERENCES
 from bess_env.life import describe_years
@@ -107,7 +108,8 @@ def cautions(runs: list[Run]) -> list[str]:
     groups = sorted(grouped(runs), key=len, reverse=True)
     seeds = {policy_name(group[0]): len(group) for group in groups if has_seeds(group[0])}
     doubts = [f"{DOUBT} {policy_name(run)}: {text}" for run in runs for text in run.warnings]
-    return seed_cautions(seeds, "episodes") + list(dict.fromkeys(doubts))
+    bounds = solver_cautions(run.result.get("score_solver_error") for run in runs)
+    return seed_cautions(seeds, "episodes") + bounds + list(dict.fromkeys(doubts))
 
 
 def seed_cautions(seeds: dict[str, int], sampled: str) -> list[str]:

@@ -92,6 +92,7 @@ class Problem(Validated):
     note: str
     kind: Literal["market", "site"] = "market"
     min_charge: Finite = 0.0
+    second_state: Literal["peak", "throughput_left"] | None = None
 
     @classmethod
     def of(cls, solution: Solution) -> Self:
@@ -113,6 +114,7 @@ class Problem(Validated):
             note=" ".join(filter(None, notes)),
             kind="market" if scenario.site is None else "site",
             min_charge=scenario.battery.min_charge,
+            second_state=next(iter(scenario.second_state), None),
         )
 
 

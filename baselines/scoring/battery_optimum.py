@@ -66,8 +66,7 @@ class BatteryOptimum:
         return _recourse_regret(tables.model, tables.knots, quotes, recourses, discharges)
 
     def _second(self, state: State) -> Floats | None:
-        scenario = self.solution.scenario
-        return shown_second_state(scenario, state.second_states) if scenario.second_state else None
+        return shown_second_state(self.solution.scenario, state.second_states)
 
 
 class _OncePerSituation(NamedTuple):

@@ -18,6 +18,7 @@ _STANDARD_ERRORS = 4
 _NEGLIGIBLE = 1e-3
 # Among fewer episodes, a run of luck can look like knowledge.
 _FEWEST_EPISODES = 10
+_LEAST_SHOWN = 1e-5  # Tables show five decimals of a score at most.
 
 
 class Disagreement(NamedTuple):
@@ -112,6 +113,14 @@ def solver_error(share: float, zero_cost: float, solution: OptimalCost) -> float
         return math.inf
     ends = solution.lower, solution.upper
     return abs(share) * max(abs(end - solution.cost) / (zero_cost - end) for end in ends)
+
+
+def solver_cautions(errors: Iterable[float | None]) -> list[str]:
+    """A sentence on the largest `score_solver_error`, unless it is too small to show in a table."""
+    most = max((error or 0.0 for error in errors), default=0.0)
+    if most < _LEAST_SHOWN:
+        return []
+    return [f"The width of the solver's bounds could move a score by up to {most:.2g}."]
 
 
 def warn_if_scores_disagree(scores: Iterable[Score]) -> None:

@@ -137,6 +137,7 @@ def summary_row(group: list[Run]) -> dict[str, Any]:
         row[f"steps_to_{score}"] = _median(reached)
         row[f"seeds_at_{score}"] = count - reached.count(None) if first.curve else None
     row["paired_score"] = _mean([run.result.get("paired_score") for run in group])
+    row["score_solver_error"] = _mean([run.result.get("score_solver_error") for run in group])
     row["cpu_seconds"] = _mean([run.cpu_seconds for run in group])
     row["warnings"] = " ".join(dict.fromkeys(text for run in group for text in run.warnings))
     return row
