@@ -38,7 +38,7 @@ class SlopesAlone(DischargePolicy):
     def _decide(
         self, step: int, states: Integers, charges: Floats, second_states: Records
     ) -> tuple[Floats, float]:
-        grid, prices = self._agent.grid, self._agent.prices[step]
+        grid, prices = self._agent.table.grid, self._agent.table.values[step]
         quotes = self._tables.quotes[step, states]
         # MWh at the meter for each cell by which the charge rises, and for each by which it falls.
         taken, given = (abs(discharge_for(grid.models[0], way * grid.widths[0])) for way in (-1, 1))
@@ -71,13 +71,13 @@ def measure(source: str | Path, steps: int | None, seed: int) -> dict[str, Any]:
     started = time.process_time()
     agent = agents.train("marginal", scenario, steps=steps, seed=seed)
     assert isinstance(agent, MarginalAgent)
-    second_states = time.process_time() - started
+    seconds = time.process_time() - started
     result = evaluate(agent, scenario, episodes=EPISODES)
     alone = None if steps else evaluate(SlopesAlone(agent), scenario, episodes=EPISODES).score
     return {
         "steps": agent.num_timesteps,
         "knows_step_cost": True,
-        "cpu_seconds": round(second_states, 1),
+        "cpu_seconds": round(seconds, 1),
         "score": result.score,
         "score_error": result.score_error,
         "convex": BatteryProblem(tabulate(scenario)).is_convex(),

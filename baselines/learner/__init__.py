@@ -9,6 +9,8 @@ it is still stored after the decision at observation x. With `bess_env.grid`'s r
 
 These are the paper's (11) and (10). Actions do not move the market, so a transition gives a target
 at every charge, and there is nothing to explore. The policy takes the best move on those values.
+A peak or a throughput is no more random than the charge, so one transition also gives a target at
+every level of such a second state. Only the table has that axis; see `value_tables`.
 
 | Learning from | The mean is taken by | Where |
 |---|---|---|

@@ -7,10 +7,8 @@ import numpy as np
 
 from baselines.learner.known_scenario import KnownScenario
 from baselines.learner.pooling import pool_transitions, pooled_mean
+from baselines.learner.value_tables import ValueTable
 from baselines.progress import Progress
-from bess_env.arrays import Singles
-from bess_env.grid.batches import one_step_targets
-from bess_env.grid.charge_grid import Grid
 from bess_env.model.records import Floats, Integers
 
 USUAL_CELLS = 256
@@ -18,8 +16,8 @@ USUAL_CELLS = 256
 
 def learn_table(
     paths: Integers, known: KnownScenario, cells: int | None, progress: Progress | None
-) -> tuple[Grid, Singles]:
-    """A grid, and the marginal values (steps, states, cells) on it.
+) -> ValueTable:
+    """The values of each step and state, on a grid that suits the battery.
 
     Args:
         paths: The states that episodes showed, (episodes, steps + 1).
@@ -29,22 +27,23 @@ def learn_table(
     """
     horizon = paths.shape[1] - 1
     transitions = len(paths) * horizon
-    grid = known.choose_grid(cells or max(USUAL_CELLS, math.isqrt(transitions)))
     pools = pool_transitions(paths, known.times_of_day, known.states)
     stand_ins = nearest_observed_steps(paths[:, :-1], known)
-    values = np.empty((horizon, known.states, grid.cells), np.float32)
+    is_seen = stand_ins == np.arange(horizon)[:, None]
+    table = known.empty_table(cells or max(USUAL_CELLS, math.isqrt(transitions)), is_seen)
     for step in reversed(range(horizon)):
         if step == horizon - 1:
             next_states = np.unique(paths[:, -1])
-            targets = grid.values_before_sale(known.sale_prices[next_states])
+            targets = table.final_targets(known.sale_prices[next_states])
         else:
             next_states = np.flatnonzero(stand_ins[step + 1] >= 0)
             next_quotes = known.quotes[stand_ins[step + 1, next_states], next_states]
-            targets = one_step_targets(grid, next_quotes, values[step + 1, next_states])
-        values[step] = pooled_mean(pools, step, next_states, targets)
+            targets = table.targets(step + 1, next_states, next_quotes)
+        means = pooled_mean(pools, step, next_states, targets.reshape(len(targets), -1))
+        table.values[step] = means.reshape(-1, *targets.shape[1:])
         if progress:
             progress(f"Learning from {transitions:,} steps", horizon - step, horizon)
-    return grid, values
+    return table
 
 
 def nearest_observed_steps(paths: Integers, known: KnownScenario) -> Integers:

@@ -15,7 +15,7 @@ from bess_env.envs.conversion import ActionMode, action_space
 from bess_env.files import PathLike
 from bess_env.scenarios import Scenario
 
-FORMAT = 1
+FORMAT = 2
 DESCRIPTION = "bess-env.json"
 DETAILS = "details.json"
 
@@ -25,6 +25,7 @@ class Contents(NamedTuple):
 
     details: dict[str, Any]  # as JSON
     arrays: dict[str, Singles]
+    format: int = 1  # the oldest that holds them, so that earlier releases read what they can
 
 
 class BaseAgent(ABC):
@@ -57,9 +58,9 @@ class BaseAgent(ABC):
         return training_env(1, self._source, self.action_mode)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        details, arrays = self._contents()
+        details, arrays, version = self._contents()
         description = {
-            "format": FORMAT,
+            "format": version,
             "algorithm": "marginal",
             "scenario": self._source.fingerprint() if isinstance(self._source, Scenario) else None,
             "trained_on": self.trained_on and self.trained_on.to_document(),

@@ -67,7 +67,7 @@ class SuiteAgent(BaseAgent):
 
     @classmethod
     def from_contents(cls, contents: Contents, action_mode: ActionMode) -> Self:
-        details, arrays = contents
+        details, arrays = contents.details, contents.arrays
         layers = []
         for index in range(len(arrays) // 2):
             weights, biases = (arrays[name] for name in _names(index))

@@ -9,11 +9,13 @@ import pytest
 
 from baselines import evaluate, solve
 from baselines.agents import ScoreCallback, load_agent, save_agent, train
+from baselines.agents.agent_files import describe_agent
 from baselines.agents.marginal.scenario_agent import MarginalAgent
 from baselines.battery.problem import BatteryProblem
-from bess_env import InputError, load_scenario
+from bess_env import Battery, InputError, Scenario, Site, load_scenario
 from bess_env.envs.observations import feature_table, situations
 from bess_env.model.tables import tabulate
+from tests.bess_env.envs.test_second_states import EXPECTED, REFERENCE
 from tests.bess_env.sites import ruled_site
 
 TESTS = Path(__file__).parents[2]
@@ -29,9 +31,9 @@ def score(agent, scenario):
     return evaluate(agent, scenario, episodes=50, solution=solve(scenario, 1e-4)).score
 
 
-def learned(scenario, paths):
+def learned(scenario, paths, cells=None):
     agent = MarginalAgent(scenario, "virtual_price")
-    agent.learn_from(paths)
+    agent.learn_from(paths, cells=cells)
     return agent
 
 
@@ -115,6 +117,83 @@ def test_it_learns_from_recorded_paths_alone_and_is_blind_to_the_chain_and_to_un
     assert np.array_equal(learned(scenario.replace(market=misleading), paths).prices, agent.prices)
 
 
+@pytest.mark.parametrize("name", ["peak-two-days", "throughput-home"])
+def test_it_is_as_blind_with_a_second_state(name):
+    scenario = load_scenario(REFERENCE / f"{name}.toml")
+    site, paths = scenario.site, recorded_paths(scenario, 4)
+    unseen = np.ones((scenario.horizon, site.states), bool)
+    unseen[np.arange(scenario.horizon), paths[:, :-1]] = False
+    assert unseen[1:].any()
+    misleading = scenario.with_exogenous(
+        initial=np.eye(site.states)[0],
+        transition=site.transition[::-1],
+        load=site.load + 50 * unseen,
+        import_price=site.import_price + 500 * unseen,
+    )
+    agents = [learned(each, paths, cells=16) for each in (scenario, misleading)]
+    assert np.array_equal(agents[0].table.values, agents[1].table.values)
+
+
+def played_cost(agent, scenario):
+    """The cost of a scenario with one path."""
+    envs = gym.make_vec("BatteryStorage-v0", 1, scenario=scenario, action_mode=agent.action_mode)
+    observations, cost = envs.reset(seed=0)[0], 0.0
+    for _ in range(scenario.horizon):
+        observations, *_, info = envs.step(agent.predict(observations)[0])
+        cost += info["expected_cost"].item()
+    return cost
+
+
+@pytest.mark.parametrize("name", ["peak-known", "throughput-known"])
+def test_with_a_second_state_it_plays_a_known_path_as_the_linear_program_does(name):
+    scenario, known = load_scenario(REFERENCE / f"{name}.toml"), EXPECTED[name]
+    agent = train("marginal", scenario, steps=1, settings={"cells": 64})
+    for mode in ("virtual_price", "full"):
+        gap = played_cost(agent.with_action_mode(mode), scenario) - known["cost"]
+        assert -known["accuracy"] < gap < 0.002 * (known["idle_cost"] - known["cost"])
+
+
+@pytest.mark.parametrize("name", ["peak-already-set", "peak-window", "throughput-home"])
+def test_with_a_second_state_it_nears_the_optimum_of_a_tree(name):
+    path = REFERENCE / f"{name}.toml"
+    agent = train("marginal", path, steps=20_000, settings={"cells": 64})
+    assert evaluate(agent, path, episodes=50).score > 0.997
+
+
+@pytest.mark.parametrize(
+    ("keys", "option", "stored", "second"),
+    [
+        # 1 MWh shaves the load to 4 MW. More energy shaves more, and a paid MW saves its price.
+        ({"peak_price": 300}, {"peak": 2.0, "charge": 1.0}, 50 + 300, 300),
+        # With 4.5 MW paid for, the battery has energy to spare.
+        ({"peak_price": 300}, {"peak": 4.5, "charge": 1.0}, 50, 0),
+        # What cannot be delivered at 50 is sold at the end at 20.
+        ({"throughput_limit": 2}, {"throughput_left": 0.5, "charge": 1.0}, 20, 50 - 20),
+        ({"throughput_limit": 2}, {"throughput_left": 1.5, "charge": 1.0}, 50, 0),
+        ({"throughput_limit": 99}, {"charge": 1.0}, 50, 0),
+        ({"throughput_limit": 0}, {"charge": 1.0}, 20, 50 - 20),
+    ],
+)
+def test_both_learned_prices_are_those_worked_out_by_hand(keys, option, stored, second):
+    battery = Battery(capacity=3, throughput_limit=keys.get("throughput_limit"))
+    price = keys.get("peak_price", 0)
+    site = Site(import_price=50, load=[0, 5], final_price=20, peak_price=price)
+    scenario = Scenario(horizon=2, battery=battery, site=site)
+    agent = train("marginal", scenario, steps=1, settings={"cells": 32})
+    observation, _ = gym.make("BatteryStorage-v0", scenario=scenario).reset(options=option)
+    assert agent.virtual_price(observation) == pytest.approx(stored, abs=0.1)
+    prices = agent.second_virtual_price([observation] * 2, [[0.9], [1.0], [1.1]])
+    assert prices == pytest.approx(np.full((3, 2), second), abs=0.1)
+
+
+def test_it_names_the_keys_when_there_are_two_second_states_or_none():
+    with pytest.raises(InputError, match=r"both site\.peak_price and battery\.throughput_limit"):
+        train("marginal", changed("factory", throughput_limit=10))
+    agent = train("marginal", TINY, steps=1)
+    with pytest.raises(InputError, match=r"neither site\.peak_price"):
+        agent.second_virtual_price(np.zeros(12))
+
+
 def test_the_seed_fixes_the_agent_and_watching_does_not_change_it():
     callback, reports = ScoreCallback(every=1000, episodes=20), []
     watched = train(
@@ -171,6 +250,15 @@ def test_format_1_opens_with_the_skill_it_was_saved_with():
     assert evaluate(agent, TINY, episodes=50).score > 0.999
 
 
+def test_format_2_opens_and_only_a_second_state_is_saved_in_it(tmp_path):
+    agent = load_agent(TESTS / "fixtures" / "marginal-2.zip")
+    assert evaluate(agent, REFERENCE / "peak-tree.toml", episodes=50).score > 0.97
+    for saved, version in ((agent, 2), (train("marginal", TINY, steps=1), 1)):
+        save_agent(saved, path := tmp_path / f"{version}.zip")
+        assert describe_agent(path)["format"] == version
+        assert np.array_equal(load_agent(path).prices, saved.prices)
+
+
 def _npy(array):
     np.save(buffer := io.BytesIO(), array)
     return buffer.getvalue()
@@ -181,14 +269,16 @@ def _npy(array):
     [
         ("prices.npy", _npy(np.array([{}])), "damaged"),  # It would need pickle.
         ("prices.npy", _npy(np.zeros((1, 1, 16), np.float32)), "do not fit"),
+        ("costs.npy", _npy(np.zeros((10, 2, 3, 17), np.float32)), "do not fit"),
         ("details.json", "{}", "damaged"),
         ("bess-env.json", json.dumps({"format": 99, "algorithm": "marginal"}), "newer"),
     ],
-    ids=["pickle", "shape", "details", "format"],
+    ids=["pickle", "shape", "levels", "details", "format"],
 )
 def test_a_damaged_file_is_refused(tmp_path, entry, contents, message):
+    version = 2 if entry == "costs.npy" else 1
     with (
-        zipfile.ZipFile(TESTS / "fixtures" / "marginal-1.zip") as good,
+        zipfile.ZipFile(TESTS / "fixtures" / f"marginal-{version}.zip") as good,
         zipfile.ZipFile(tmp_path / "bad.zip", "w") as bad,
     ):
         for name in good.namelist():
