@@ -1,5 +1,6 @@
 """Battery storage as a Gymnasium environment. Importing it registers the environments."""
 
+import warnings
 from typing import TYPE_CHECKING
 
 import gymnasium
@@ -92,5 +93,12 @@ gymnasium.register(
     entry_point="bess_env.suite.envs:BatterySuiteEnv",
     vector_entry_point="bess_env.suite.envs:BatterySuiteVectorEnv",
 )
+gymnasium.register(
+    "BatterySuite-v1",
+    entry_point="bess_env.suite.envs:BatterySuiteV1Env",
+    vector_entry_point="bess_env.suite.envs:BatterySuiteV1VectorEnv",
+)
+# Gymnasium calls all but the latest version out of date, but `-v0` is a benchmark in its own right.
+warnings.filterwarnings("ignore", ".*BatterySuite-v0 is out of date", DeprecationWarning)
 gymnasium.register("BatteryReplay-v0", entry_point="bess_env.envs.replay:BatteryReplayEnv")
 gymnasium.register("ScarceResource-v0", entry_point="bess_env.resources.env:ResourceEnv")

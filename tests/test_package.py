@@ -15,7 +15,7 @@ PUBLIC = {
         ResourceProblem Scenario Site bundled_scenarios estimate_life fit_scenario join_history
         load_life_curve load_scenario read_series save_scenario
     """,
-    "bess_env.suite": "FAMILIES OBSERVATION_NAMES describe parameters task",
+    "bess_env.suite": "FAMILIES OBSERVATION_NAMES describe parameters task v1",
     "baselines": """
         Benchmark benchmark load_benchmark write_dataset
         Backtest Evaluation LifeSweep RecordRegret ResourceSolution Score Solution ToleranceWarning

@@ -19,12 +19,20 @@ from bess_env.envs.rendering import Renderer
 from bess_env.envs.single import BatteryStorageEnv
 from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import InputError
-from bess_env.suite.envs import BatterySuiteEnv, BatterySuiteVectorEnv
+from bess_env.suite.envs import (
+    BatterySuiteEnv,
+    BatterySuiteV1Env,
+    BatterySuiteV1VectorEnv,
+    BatterySuiteVectorEnv,
+)
 
 Env: TypeAlias = Any
 """Any of the three kinds, which have no base class in common."""
 
-_OUR_ENVS = (BatteryStorageEnv, BatteryStorageVectorEnv, BatterySuiteEnv, BatterySuiteVectorEnv)
+_OUR_ENVS = (
+    *(BatteryStorageEnv, BatterySuiteEnv, BatterySuiteV1Env),
+    *(BatteryStorageVectorEnv, BatterySuiteVectorEnv, BatterySuiteV1VectorEnv),
+)
 
 
 def is_env(value: object) -> bool:

@@ -125,8 +125,7 @@ class ActionConverter:
         quotes, charges = self._read(observation)
         batch = np.shape(observation)[:-1]
         actions = checked_actions(action, (*batch, self._size)).reshape(-1, self._size)
-        decisions = np.empty((3, len(quotes)))
-        _decode_all(tables.model, tables.knots, quotes, charges, actions, decisions)
+        decisions = decisions_for(tables.model, tables.knots, quotes, charges, actions)
         return Decision(*decisions.reshape(3, *batch))
 
     def _read(self, observation: ArrayLike) -> tuple[Records, Floats]:
@@ -167,6 +166,15 @@ def actions_for(
     return actions.astype(np.float32)
 
 
+def decisions_for(
+    models: Records, knots: Floats, quotes: Records, charges: Floats, actions: Floats
+) -> Floats:
+    """The entries of each action's `Decision`, (3, rows). There is one model, or one a row."""
+    decisions = np.empty((3, len(quotes)))
+    _decode_all(models, knots, quotes, charges, actions, decisions)
+    return decisions
+
+
 @scalar_kernel
 def _encode_all(
     models: Records,
@@ -195,7 +203,7 @@ def _decode_all(
     models: Records, knots: Floats, quotes: Records, charges: Floats, actions: Floats, out: Floats
 ) -> None:
     for row in range(len(quotes)):
-        decision = decode(models[0], knots, quotes[row], charges[row], actions[row])
+        decision = decode(models[row % len(models)], knots, quotes[row], charges[row], actions[row])
         out[0, row], out[1, row], out[2, row] = decision
 
 

@@ -126,21 +126,22 @@ def feature_table(tables: Tables) -> Observations:
     return quote_features(tables, steps_left, scenario.hours[:, None], states, quotes)
 
 
-def checked_observations(observation: ArrayLike, size: int) -> Floats:
-    """One observation or a batch, as rows."""
+def checked_observations(observation: ArrayLike, *sizes: int) -> Floats:
+    """One observation or a batch, of any of these sizes, as rows."""
     try:
         rows = np.asarray(observation, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(
             "observation: must be an array of numbers. reset() returns (observation, info)."
         ) from None
-    if rows.ndim not in (1, 2) or rows.shape[-1] != size:
+    if rows.ndim not in (1, 2) or rows.shape[-1] not in sizes:
+        size = " or ".join(map(str, sizes))
         raise InputError(
             f"observation: must have shape ({size},) or (n, {size}), not {rows.shape}."
         )
     if not (np.abs(rows) <= 1).all():
         raise InputError("observation: entries must be in [-1, 1]; pass it without normalising.")
-    return rows.reshape(-1, size)
+    return rows.reshape(-1, rows.shape[-1])
 
 
 class Situations(NamedTuple):

@@ -54,7 +54,7 @@ class EpisodesVectorEnv(Hooks, VectorEnv[Observations, Actions, Any]):
         if render_mode is not None:
             raise InputError('render_mode: needs make_vec(..., vectorization_mode="sync").')
         if max_episode_steps in (None, -1):  # As in gym.make, -1 is no limit.
-            max_episode_steps = episodes.horizon + 1
+            max_episode_steps = sys.maxsize
         require_count("max_episode_steps", max_episode_steps, 1, sys.maxsize)
         self.episodes = episodes
         self.num_envs = num_envs

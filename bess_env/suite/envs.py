@@ -1,9 +1,15 @@
-"""The environments behind `gym.make("BatterySuite-v0")` and `gym.make_vec`."""
+"""The environments behind `gym.make` and `gym.make_vec` of `BatterySuite-v0` and `-v1`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.episodes import Episodes, Reward
 from bess_env.envs.single import EpisodesEnv
 from bess_env.envs.vector import EpisodesVectorEnv
+from bess_env.suite import v1
 from bess_env.suite.episodes import SuiteEpisodes
 from bess_env.suite.families import Suite
 from bess_env.suite.tasks import Split
@@ -16,16 +22,22 @@ class _TaskChoice:
     _suite: Suite = V0  # Another suite's environments are subclasses that set this.
     _episodes: SuiteEpisodes
 
-    def _choose(
-        self, family: str | None, split: Split, index: int | None, reward: Reward
+    def _make_episodes(
+        self, family: v1.FamilySource | None, split: Split, index: int | None, reward: Reward
     ) -> SuiteEpisodes:
-        self._episodes = episodes = SuiteEpisodes(self._suite, family, split, index, reward)
+        name = None if family is None else str(family)
+        return SuiteEpisodes(self._suite, name, split, index, reward)
+
+    def _choose(
+        self, family: v1.FamilySource | None, split: Split, index: int | None, reward: Reward
+    ) -> SuiteEpisodes:
+        self._episodes = episodes = self._make_episodes(family, split, index, reward)
         self._reward = reward
         self.family, self.split, self.index = family, split, index
         self.scenario = episodes.tables.scenario if episodes.pinned else None
         return episodes
 
-    def pin(self, family: str, split: Split, index: int) -> None:
+    def pin(self, family: v1.FamilySource, split: Split, index: int) -> None:
         """Play this one task, from the next `reset` on."""
         self.episodes: Episodes = self._choose(family, split, index, self._reward)
 
@@ -33,7 +45,7 @@ class _TaskChoice:
     def tasks(self) -> list[tuple[str, int]]:
         """The family and the index of each episode that is under way."""
         identities = self._episodes.identities.tolist()
-        return [(self._suite.names[place], index) for place, index in identities]
+        return [(self._episodes.suite.names[place], index) for place, index in identities]
 
 
 class BatterySuiteEnv(_TaskChoice, EpisodesEnv):
@@ -59,7 +71,7 @@ class BatterySuiteEnv(_TaskChoice, EpisodesEnv):
 
     def __init__(
         self,
-        family: str | None = None,
+        family: v1.FamilySource | None = None,
         split: Split = "train",
         index: int | None = None,
         action_mode: ActionMode = "virtual_price",
@@ -80,7 +92,7 @@ class BatterySuiteVectorEnv(_TaskChoice, EpisodesVectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        family: str | None = None,
+        family: v1.FamilySource | None = None,
         split: Split = "train",
         index: int | None = None,
         action_mode: ActionMode = "virtual_price",
@@ -90,3 +102,87 @@ class BatterySuiteVectorEnv(_TaskChoice, EpisodesVectorEnv):
     ) -> None:
         episodes = self._choose(family, split, index, reward)
         super().__init__(episodes, num_envs, action_mode, render_mode, max_episode_steps)
+
+
+class _V1Choice(_TaskChoice):
+    """`-v1` also chooses its families, how many tasks each has, and the track."""
+
+    families: Sequence[v1.FamilySource] | None
+    num_tasks: int | None
+    context: bool
+
+    def _make_episodes(
+        self, family: v1.FamilySource | None, split: Split, index: int | None, reward: Reward
+    ) -> SuiteEpisodes:
+        return v1.episodes(
+            self.families, family, split, index, self.num_tasks, self.context, reward
+        )
+
+
+class BatterySuiteV1Env(_V1Choice, BatterySuiteEnv):
+    """A new task at each reset: a site with its own battery, day and dynamics, for 48 hours.
+
+    ## Actions and info
+    Those of `BatteryStorageEnv` at a site. The full action is the same as in the task's own
+    scenario. The scalar one is laid out by the tariff that the observation shows. `info` always has
+    `peak_cost`, `peak` and `throughput_left`, which is infinite without a limit.
+
+    ## Observations
+    Entries in [-1, 1], named in `observation_names`. Without `context` they are what a real
+    controller knows. With it, the task's parameters and the chain's state follow.
+
+    ## Rewards
+    As in `BatterySuiteEnv`.
+
+    ## Arguments
+    `families` (names from `suite.v1.FAMILIES`, families of your own, or lists of scenarios),
+    `split` ("train", "test" or "shifted"), `num_tasks` (of each family), `context`, `action_mode`,
+    `reward`, `render_mode`. `family` and `index` pin one task, which is then `scenario`.
+    """
+
+    def __init__(
+        self,
+        families: Sequence[v1.FamilySource] | None = None,
+        split: Split = "train",
+        num_tasks: int | None = None,
+        context: bool = True,
+        family: v1.FamilySource | None = None,
+        index: int | None = None,
+        action_mode: ActionMode = "virtual_price",
+        reward: Reward = "savings",
+        render_mode: str | None = None,
+    ) -> None:
+        self.families, self.num_tasks, self.context = families, num_tasks, context
+        super().__init__(family, split, index, action_mode, reward, render_mode)
+
+
+class BatterySuiteV1VectorEnv(_V1Choice, BatterySuiteVectorEnv):
+    """Many copies of `BatterySuiteV1Env` in one compiled step, each with a task of its own.
+
+    Copy i of `reset(seed=s)` plays the episodes of a single environment seeded with
+    `s + i * 2**64`, so that neighbouring seeds share none.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        families: Sequence[v1.FamilySource] | None = None,
+        split: Split = "train",
+        num_tasks: int | None = None,
+        context: bool = True,
+        family: v1.FamilySource | None = None,
+        index: int | None = None,
+        action_mode: ActionMode = "virtual_price",
+        reward: Reward = "savings",
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        self.families, self.num_tasks, self.context = families, num_tasks, context
+        super().__init__(
+            num_envs, family, split, index, action_mode, reward, render_mode, max_episode_steps
+        )
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if isinstance(seed, int | np.integer):
+            seed = [int(seed) + copy * 2**64 for copy in range(self.num_envs)]
+        return super()._seeds(seed)

@@ -5,55 +5,22 @@ suite, reordered or left out, and the tasks of the others stay as they are.
 """
 
 import hashlib
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from numbers import Real
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from bess_env.errors import InputError, require_choice
 from bess_env.model.records import Records
+from bess_env.suite.ranges import Parameters, Range, check_ranges, spelled_out
+from bess_env.suite.scenario_family import ScenarioFamily, require_name
+from bess_env.suite.splits import SPLITS, Split
 
-# One value for all tasks, or the two ends of a uniform distribution.
-Range = float | tuple[float, float]
-
-
-class Parameters(NamedTuple):
-    """The range of every parameter of the generator.
-
-    Energies and powers are shares of the capacity an hour, prices are shares of `price_level`, and
-    probabilities are per step. A parameter's place picks its random number, so a new one goes last,
-    with a default of 0 that changes nothing.
-    """
-
-    capacity: Range  # MWh
-    price_level: Range  # money per MWh
-    start: Range  # the first charge
-    charge_rate: Range
-    discharge_rate: Range
-    efficiency: Range  # one way
-    wear: Range = 0
-    leak: Range = 0
-    step_hours: Range = 1  # a whole number
-    tariff_swing: Range = 0  # Nights are this much cheaper, and evenings this much dearer.
-    export_share: Range = 0  # Exports earn this share of the import price, plus `feed_in`.
-    feed_in: Range = 0
-    final_price: Range = 0
-    load: Range = 0
-    solar: Range = 0  # at a clear noon
-    wind: Range = 0
-    # The noise has five levels, which set the wind. Each level up multiplies the price by
-    # 1 + `price_noise`, and the load by 1 + `load_noise`.
-    price_noise: Range = 0
-    load_noise: Range = 0
-    persistence: Range = 0  # The level stays with this probability, and is else drawn afresh.
-    # An event begins and ends with these probabilities, and has any of the effects below.
-    event_rate: Range = 0
-    event_end: Range = 0
-    price_jump: Range = 0
-    dimming: Range = 0  # the share of solar and wind that is lost
-    lost_load: Range = 0  # If given, the grid is down, and load that is not met costs this more.
-    delay: Range = 0  # If given, an event needs a warning this many whole steps before.
+HORIZON = 48
+MAX_INDEX = 10**15
 
 
 class Stream(NamedTuple):
@@ -67,55 +34,108 @@ class Stream(NamedTuple):
     stride: int = 256  # This leaves room for more parameters.
 
 
-# A family, as kernels read it.
+# One split of a family, as kernels read it. `turn` is the `split` in a `Stream`'s counter.
 FAMILY = np.dtype(
-    [(name, np.int64) for name in Stream._fields]
-    + [("typical_value", np.float64)]
-    + [(name, np.float64, (len(Parameters._fields),)) for name in ("lows", "highs")]
+    [(name, np.int64) for name in (*Stream._fields, "turn")]
+    + [(name, np.float64, (len(Parameters._fields),)) for name in ("shares", "lows", "highs")]
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
-    """A distribution over tasks."""
+    """A distribution over tasks. The train and the test split draw from `ranges`, and the shifted
+    split, if there is one, from `shifted`."""
+
+    horizon: ClassVar[int] = HORIZON
 
     name: str
-    question: str  # what it asks of an agent
     ranges: Parameters
+    shifted: Parameters | None = None
+    question: str = ""  # what it asks of an agent
     # About what the battery saves in an episode, in capacities times `price_level`. It scales the
-    # reward, so that all families weigh alike in training.
-    typical_value: float
+    # reward, so that all families weigh alike in training. By default it is estimated.
+    typical_value: float | None = None
     stream: Stream | None = None  # By default it follows from the name.
 
+    def __post_init__(self) -> None:
+        require_name(self.name)
+        check_ranges("ranges", self.ranges)
+        if self.shifted is not None:
+            check_ranges("shifted", self.shifted)
+        value = self.typical_value
+        if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
+            raise InputError(f"typical_value: must be a number above 0, or None, not {value!r}.")
+
+    def vary(self, name: str, **ranges: Range) -> "Family":
+        """A new family with some of the ranges changed. It has no shifted split."""
+        for parameter in ranges:
+            require_choice("ranges", parameter, Parameters._fields)
+        return Family(name=name, ranges=self.ranges._replace(**ranges))
+
+    @property
+    def splits(self) -> tuple[Split, ...]:
+        return SPLITS if self.shifted is None else (*SPLITS, "shifted")
+
     @cached_property
-    def record(self) -> Records:
+    def identity(self) -> str:
+        """Equal for equal families in any process, and different if any task or reward is."""
+        used = [_in_use(ranges) for ranges in (self.ranges, self.shifted) if ranges is not None]
+        contents = repr((used, float(self.typical_value or 0), self.stream))
+        return f"{self.name}-{hashlib.sha256(contents.encode()).hexdigest()[:16]}"
+
+    def task_count(self, split: Split) -> int:
+        require_choice("split", split, self.splits)
+        return MAX_INDEX
+
+    def record(self, split: Split) -> Records:
         """An array of one `FAMILY`."""
-        digest = hashlib.sha256(self.name.encode()).digest()
-        stream = self.stream or Stream(key=int.from_bytes(digest[:7], "big"))
-        lows = [np.min(each) for each in self.ranges]
-        highs = [np.max(each) for each in self.ranges]
-        return np.array([(*stream, self.typical_value, lows, highs)], FAMILY)
+        require_choice("split", split, self.splits)
+        if split == "shifted":
+            assert self.shifted is not None
+            ranges, stream, turn = self.shifted, _stream_of(f"{self.name}\nshifted"), 0
+        else:
+            ranges, stream = self.ranges, self.stream or _stream_of(self.name)
+            turn = SPLITS.index(split)
+        columns = zip(*map(spelled_out, ranges), strict=True)
+        return np.array([(*stream, turn, *columns)], FAMILY)
+
+
+AnyFamily = Family | ScenarioFamily
+
+
+def _stream_of(name: str) -> Stream:
+    return Stream(key=int.from_bytes(hashlib.sha256(name.encode()).digest()[:7], "big"))
+
+
+def _in_use(ranges: Parameters) -> dict[str, list[float]]:
+    """Parameters at 0 are left out, so that one added later changes no identity."""
+    spelled = zip(ranges._fields, map(spelled_out, ranges), strict=True)
+    return {name: list(map(float, each)) for name, each in spelled if each.low or each.high}
 
 
 @dataclass(frozen=True)
 class Suite:
-    """Families that share one observation, which shows every parameter that any of them uses."""
+    """Families that are played together."""
 
-    families: tuple[Family, ...]
+    families: tuple[AnyFamily, ...]
 
     def __post_init__(self) -> None:
-        for name in self.names:
-            if self.names.count(name) > 1:
-                raise InputError(f"families: two are called {name!r}.")
-
-    @cached_property
-    def records(self) -> Records:
-        return np.concatenate([family.record for family in self.families], dtype=FAMILY)
+        first = self.families[0]
+        for family in self.families:
+            if self.names.count(family.name) > 1:
+                raise InputError(f"families: two are called {family.name!r}.")
+            if family.horizon != first.horizon:
+                raise InputError(
+                    f"families: the horizon of {family.name!r} is {family.horizon}, and that of "
+                    f"{first.name!r} is {first.horizon}. Episodes of one batch end together."
+                )
 
     @cached_property
     def scales(self) -> dict[str, float]:
-        """Each parameter in use, with its largest magnitude. The observation divides it by that."""
-        largest = np.abs([self.records["lows"], self.records["highs"]]).max(axis=(0, 1)).tolist()
+        """Each parameter in use, with its largest magnitude, by which `-v0` divides it."""
+        records = [each.record("train") for each in self.families if isinstance(each, Family)]
+        ends = [record[end][0] for record in records for end in ("lows", "highs")]
+        largest = np.abs(ends).max(axis=0).tolist()
         return {name: size for name, size in zip(Parameters._fields, largest, strict=True) if size}
 
     @cached_property
@@ -126,5 +146,5 @@ class Suite:
         require_choice("family", name, self.names)
         return self.names.index(name)
 
-    def family(self, name: str) -> Family:
+    def family(self, name: str) -> AnyFamily:
         return self.families[self.place(name)]

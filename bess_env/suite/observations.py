@@ -1,15 +1,17 @@
-"""A suite's observation: the step, the task's parameters and its family, all in [-1, 1]."""
+"""The observation of `-v0`: the step, the task's parameters and its family, all in [-1, 1]."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bess_env.compiled import scalar_kernel
+from bess_env.envs.episodes import Batch
 from bess_env.envs.observations import Observations, checked_observations
 from bess_env.model.records import MODEL, SITE_QUOTE, Floats, Integers, Record, Records
 from bess_env.model.step import complete_quote
-from bess_env.suite.families import Parameters, Suite
+from bess_env.suite.batch import Tasks
+from bess_env.suite.families import Suite
 from bess_env.suite.generator import (
     EVENT,
     HORIZON,
@@ -21,6 +23,7 @@ from bess_env.suite.generator import (
     fill_quote,
     hour_of,
 )
+from bess_env.suite.ranges import Parameters
 
 _OF_THE_STEP = (
     *("charge", "time_left", "end_is_near", "day_sin", "day_cos", "half_day_sin", "half_day_cos"),
@@ -30,7 +33,7 @@ STEP_ENTRIES = len(_OF_THE_STEP)
 # A flow of this share of the capacity an hour shows as 0.5.
 _USUAL_FLOW = 0.15
 _ANGLES = 2 * np.pi * np.arange(24) / 24
-_CLOCK = np.column_stack([wave(n * _ANGLES) for n in (1, 2) for wave in (np.sin, np.cos)])
+CLOCK = np.column_stack([wave(n * _ANGLES) for n in (1, 2) for wave in (np.sin, np.cos)])
 
 
 def observation_names(suite: Suite) -> tuple[str, ...]:
@@ -48,27 +51,12 @@ def shown_parameters(suite: Suite) -> tuple[Integers, Floats]:
 
 
 @scalar_kernel
-def observe_task(
-    values: Floats, shown: tuple[Integers, Floats], family: int, entries: Observations
-) -> None:
-    """Fill in the entries after `STEP_ENTRIES`, which an episode never changes.
-
-    `shown` comes from `shown_parameters`, and `family` is the family's place in the suite.
-    """
-    places, scales = shown
-    for at in range(len(places)):
-        entries[at] = values[places[at]] / scales[at]
-    for at in range(len(places), len(entries)):
-        entries[at] = at - len(places) == family
-
-
-@scalar_kernel
 def _squash(value: float, usual: float) -> float:
     return value / (usual + abs(value))
 
 
 @scalar_kernel
-def observe_step(
+def _observe_step(
     task: Record, step: int, state: int, charge: float, quote: Record, entries: Observations
 ) -> None:
     """The steps since a warning are left out: they follow from earlier observations."""
@@ -80,10 +68,10 @@ def observe_step(
         2 * charge / task.capacity - 1,
         2 * left / HORIZON - 1,
         1 / max(left, 1),
-        _CLOCK[hour, 0],
-        _CLOCK[hour, 1],
-        _CLOCK[hour, 2],
-        _CLOCK[hour, 3],
+        CLOCK[hour, 0],
+        CLOCK[hour, 1],
+        CLOCK[hour, 2],
+        CLOCK[hour, 3],
         _squash(quote.import_price - level, level),
         _squash(quote.export_price - level, level),
         _squash(quote.load, flow),
@@ -95,6 +83,42 @@ def observe_step(
     )
     for at in range(len(values)):
         entries[at] = values[at]
+
+
+@scalar_kernel
+def _show(
+    parameters: Records,
+    quotes: Records,
+    step: int,
+    batch: Any,
+    of_tasks: Observations,
+    observations: Observations,
+) -> None:
+    _, states, charges, _ = batch
+    for row in range(len(states)):
+        entries = observations[row]
+        _observe_step(parameters[row], step, states[row], charges[row], quotes[row], entries)
+        for at in range(of_tasks.shape[1]):
+            entries[STEP_ENTRIES + at] = of_tasks[row, at]
+
+
+class ParameterView:
+    """Shows every parameter that any family of the suite uses, and which family it is."""
+
+    has_second_states = False
+
+    def __init__(self, suite: Suite) -> None:
+        self.names = observation_names(suite)
+        self._places, self._scales = shown_parameters(suite)
+        self._one_hot = np.eye(len(suite.families), dtype=np.float32)
+
+    def start(self, tasks: Tasks, families: Integers, batch: Batch) -> None:
+        values = tasks.parameters.view(np.float64).reshape(len(families), -1)
+        parts = values[:, self._places] / self._scales, self._one_hot[families]
+        self._of_tasks = np.ascontiguousarray(np.hstack(parts), np.float32)
+
+    def show(self, tasks: Tasks, step: int, batch: Batch, observations: Observations) -> None:
+        _show(tasks.parameters, tasks.quotes, step, batch[:], self._of_tasks, observations)
 
 
 class Seen(NamedTuple):

@@ -1,38 +1,39 @@
 """A task as an ordinary scenario."""
 
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 
 from bess_env.compiled import scalar_kernel
-from bess_env.errors import require_choice, require_count
+from bess_env.errors import InputError, require_count
 from bess_env.model.constants import BATTERY
 from bess_env.model.records import SITE_QUOTE, Floats, Records
 from bess_env.scenarios import Battery, Scenario, Site
 from bess_env.suite import generator
-from bess_env.suite.families import Family, Parameters
+from bess_env.suite.families import MAX_INDEX, AnyFamily
+from bess_env.suite.ranges import Parameters
+from bess_env.suite.scenario_family import ScenarioFamily
+from bess_env.suite.splits import SPLITS as SPLITS
+from bess_env.suite.splits import Split as Split
 
-Split = Literal["train", "test"]
-SPLITS: tuple[Split, ...] = get_args(Split)
 _TABLES = [name for name in Site.quantities if name != "peak_window"]
 
 
-def split_number(split: Split) -> int:
-    require_choice("split", split, SPLITS)
-    return SPLITS.index(split)
-
-
-def task_parameters(family: Family, index: int, split: Split) -> dict[str, float]:
-    require_count("index", index, 0, generator.MAX_INDEX)
+def task_parameters(family: AnyFamily, index: int, split: Split) -> dict[str, float]:
+    if isinstance(family, ScenarioFamily):
+        raise InputError(f"family: {family.name!r} is a list of scenarios, with no parameters.")
+    require_count("index", index, 0, MAX_INDEX)
     values = np.empty(len(Parameters._fields))
-    generator.draw_parameters(family.record[0], int(index), split_number(split), values)
+    generator.draw_parameters(family.record(split)[0], int(index), values)
     return dict(zip(Parameters._fields, values.tolist(), strict=True))
 
 
-def task_scenario(family: Family, index: int, split: Split) -> Scenario:
+def task_scenario(family: AnyFamily, index: int, split: Split) -> Scenario:
+    if isinstance(family, ScenarioFamily):
+        return family.scenario(index, split)
     tasks = np.array([tuple(task_parameters(family, index, split).values())], generator.TASK)
     given = tasks.view(np.recarray)[0]
-    states = generator.LEVELS * generator.phase_count(tasks[0])
+    states = generator.state_count(tasks[0])
     quotes = np.zeros((generator.HORIZON, states), SITE_QUOTE)
     initial = np.empty(states)
     transition = np.empty((states, states))
@@ -55,6 +56,8 @@ def task_scenario(family: Family, index: int, split: Split) -> Scenario:
             initial=initial,
             transition=transition,
             final_price=given.price_level * given.final_price,
+            peak_price=given.peak_price * given.price_level,
+            initial_peak=given.initial_peak * given.capacity,
             **site,
         ),
     )

@@ -1,12 +1,13 @@
 """The frozen table of `BatterySuite-v0`. Any change to it makes another suite.
 
-`families.py` says what each parameter means. A new family goes into a new suite, such as
+`ranges.py` says what each parameter means. A new family goes into a new suite, such as
 `Suite((*V0.families, new))`, where these nine keep their tasks.
 """
 
 from bess_env.scenarios import Scenario
-from bess_env.suite.families import Family, Parameters, Stream, Suite
+from bess_env.suite.families import Family, Stream, Suite
 from bess_env.suite.observations import observation_names
+from bess_env.suite.ranges import Parameters
 from bess_env.suite.tasks import Split, task_parameters, task_scenario
 
 _HOME = Parameters(

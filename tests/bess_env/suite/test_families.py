@@ -82,7 +82,7 @@ def test_a_suite_of_other_families_plays_their_scenarios():
 
 
 def test_a_wider_range_leaves_the_rewards_alone_and_the_observation_in_bounds():
-    blazing = replace(SUNNY, ranges=SUNNY.ranges._replace(solar=(2, 3), price_jump=-40))
+    blazing = replace(SUNNY, ranges=SUNNY.ranges._replace(solar=(2, 3), feed_in=-40))
     larger = Suite((*V0.families, blazing))
     rewards = [[step[0] for step in play(suite, "clouds")[1]] for suite in (V0, larger)]
     assert rewards[0] == rewards[1]
