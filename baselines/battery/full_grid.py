@@ -10,6 +10,7 @@ from bess_env.model.records import Floats, Records
 from bess_env.model.storage import discharge_for, energy_drawn, next_charge
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import ScenarioSource, load_scenario
+from bess_env.scenarios.scenario import refuse_second_state
 
 MAX_GRID_POINTS = 10_001
 
@@ -25,6 +26,7 @@ def solve_on_grid(
     require_count("levels", levels, 2, MAX_GRID_POINTS)
     require_count("margins", margins, 2, MAX_GRID_POINTS)
     problem = load_scenario(scenario)
+    refuse_second_state(problem, "the grid has the charge as its only state. Use solve.")
     if problem.market is None:
         raise InputError("scenario: the grid of (f, b) is a market's. Use solve for a site.")
     tables = tabulate(problem)

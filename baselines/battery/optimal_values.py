@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.battery.decisions import best_discharges
 from baselines.battery.two_state_problem import TwoStateBatteryProblem
-from baselines.solver.surfaces.grid import ESTIMATE, LEVEL_PRICE, SECOND_PRICE, ValueSurface
+from baselines.solver.surfaces.grid import ValueSurface
 from baselines.solver.value_function import ValueFunction
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.tables import Tables
@@ -59,10 +59,10 @@ class TwoStateValues(NamedTuple):
 
     def prices(self, step: int, at: Points) -> tuple[Floats, Floats]:
         seconds = self.problem.seconds(at.second_states)
-        entries = self.surfaces[step].at(at.states, at.levels, seconds)
+        reading = self.surfaces[step].at(at.states, at.levels, seconds)
         # The cost to come falls as the peak rises, and rises as throughput is used up.
-        slopes = entries[..., SECOND_PRICE] - self.problem.second.final_price
-        return entries[..., LEVEL_PRICE], abs(slopes)
+        slopes = reading.second_price - self.problem.second.final_price
+        return reading.level_price, abs(slopes)
 
     def continuation(self, step: int, at: Points) -> Floats:
         transition, rows = _distinct_rows(self.tables, step, at.states)
@@ -81,7 +81,7 @@ class TwoStateValues(NamedTuple):
         rule = self.problem.second
         seconds = self.problem.seconds(at.second_states)
         paid = rule.final_price * (seconds - rule.initial)
-        return np.asarray(surface.at(at.states, at.levels, seconds)[..., ESTIMATE] - paid)
+        return np.asarray(surface.at(at.states, at.levels, seconds).value - paid)
 
 
 OptimalValues = ChargeValues | TwoStateValues

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.battery.optimal_values import ChargeValues, OptimalValues, TwoStateValues
 from baselines.battery.two_state_problem import TwoStateBatteryProblem
-from baselines.solver.surfaces.grid import Grid, ValueSurface
+from baselines.solver.surfaces.grid import ENTRIES, Grid, ValueSurface
 from baselines.solver.value_function import ValueFunction
 from bess_env.archives import open_archive
 from bess_env.errors import InputError
@@ -83,7 +83,7 @@ def _read_surfaces(archive: Any, problem: TwoStateBatteryProblem) -> list[ValueS
         is_rising = axis.ndim == 1 and len(axis) > 1 and (np.diff(axis) > 0).all()
         if not (is_rising and axis[0] == 0 and math.isclose(axis[-1], top)):
             raise InputError(_MISFIT)
-    if nodes.shape != (*problem.probabilities.shape, *grid.shape, 3):
+    if nodes.shape != (*problem.probabilities.shape, *grid.shape, ENTRIES):
         raise InputError(_MISFIT)
     return [ValueSurface(grid, each) for each in nodes]
 

@@ -54,11 +54,13 @@ def tuned_peak_target(tables: Tables, seed: int) -> Rule:
     grids = {"peak_target": targets, **trading.grids, "reserve": _RESERVES}
     prices = trading.grids["buy_below"]
     found = []
-    for reserve in (1.0, 0.5, 0.1):
+    for reserve in (1.0, 0.5, 0.1, 0.0):
         start = Shaving(top, reserve, prices[0], prices[-1], 1.0, 1.0)
         start = coordinate_search(start, {"peak_target": targets}, savings)
         start = max((Shaving(*start[:2], *each) for each in trading.starts), key=savings)
         found.append(coordinate_search(start, grids, savings))
     best = max(found, key=savings)
-    nearby = best.peak_target + (targets[1] - targets[0]) * np.linspace(-1, 1, 21)
-    return rule(coordinate_search(best, {**grids, "peak_target": nearby}, savings))
+    for spacing in (targets[1] - targets[0]) * np.array([1, 0.1]):
+        nearby = best.peak_target + spacing * np.linspace(-1, 1, 21)
+        best = coordinate_search(best, {**grids, "peak_target": nearby}, savings)
+    return rule(best)

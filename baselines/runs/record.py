@@ -92,7 +92,7 @@ class Problem(Validated):
     note: str
     kind: Literal["market", "site"] = "market"
     min_charge: Finite = 0.0
-    second_state: Literal["peak", "throughput_left"] | None = None
+    second_state: str | None = None  # its entry of `info`
 
     @classmethod
     def of(cls, solution: Solution) -> Self:

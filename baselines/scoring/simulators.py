@@ -64,8 +64,12 @@ class TransitionRecorder:
 
 
 def _state_of(episodes: Episodes) -> State:
-    variables = episodes.states, episodes.charges, episodes.second_states
-    return State(episodes.step, *(values.copy() for values in variables))
+    return State(
+        episodes.step,
+        episodes.states.copy(),
+        episodes.charges.copy(),
+        episodes.second_states.copy(),
+    )
 
 
 @cache

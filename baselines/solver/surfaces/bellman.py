@@ -20,7 +20,6 @@ import numpy as np
 
 from baselines.solver.surfaces.curves import Curves, cost_at
 from baselines.solver.surfaces.grid import (
-    ESTIMATE,
     LEVEL_PRICE,
     LOWER,
     SECOND_PRICE,
@@ -106,7 +105,7 @@ def step_back(
     holding: tuple[Floats, Floats],
     grid: Grid,
     futures: Floats,
-    results: tuple[Floats, Floats, Singles],
+    results: tuple[Floats, Singles],
 ) -> float:
     """One Bellman step (16) at every node, in every state of the chain.
 
@@ -116,20 +115,19 @@ def step_back(
         curves: The step's cost in each state.
         holding: The holding cost and its slope, each (levels,).
         grid: The nodes.
-        futures: The continuation's nodes, (states, seconds, levels, 4).
-        results: Filled in: the step's nodes with four entries, the same with three, and each node's
-            move, (states, seconds, levels).
+        futures: The continuation's nodes, (states, seconds, levels, ENTRIES).
+        results: Filled in: the step's nodes and each node's move, (states, seconds, levels).
 
     Returns:
         The size of the largest terms, with which the step's rounding grows.
     """
-    nodes, estimates, amounts = results
+    nodes, amounts = results
     holding_costs, holding_prices = holding
     levels = grid.levels
     largest = 0.0
     for state in range(len(offsets)):
         curve = curves.segments[curves.starts[state] : curves.starts[state + 1]]
-        stage = Stage(dynamics, offsets[state], curve, grid, futures[state])
+        stage = Stage(dynamics, offsets[state], curve, grid, futures[state], by_highest_cut=False)
         first = no_move()
         for row, second in enumerate(grid.seconds):
             move = first
@@ -149,9 +147,6 @@ def step_back(
                 node[LEVEL_PRICE] += holding_prices[column]
                 node[UPPER] += holding_costs[column]
                 node[LOWER] += holding_costs[column]
-                estimates[state, row, column, LEVEL_PRICE] = node[LEVEL_PRICE]
-                estimates[state, row, column, SECOND_PRICE] = node[SECOND_PRICE]
-                estimates[state, row, column, ESTIMATE] = (node[UPPER] + node[LOWER]) / 2
                 amounts[state, row, column] = move.amount
                 size = abs(node[UPPER]) + abs(node[LEVEL_PRICE]) * dynamics.span
                 largest = max(largest, size + node[SECOND_PRICE] * dynamics.second.top)

@@ -1,7 +1,6 @@
 """Functions of the level and the second state, kept at the nodes of an uneven grid.
 
-An array of *nodes* has the shape (seconds, levels, entries). The first two entries are the slopes,
-and those after them are values. With a first axis for the chain's states, it holds a whole step.
+An array of *nodes* has the shape (seconds, levels, ENTRIES). With a first axis for the chain's states, it holds a whole step.
 """
 
 from typing import NamedTuple
@@ -11,11 +10,9 @@ import numpy as np
 from bess_env.compiled import scalar_kernel
 from bess_env.model.records import Floats, Integers
 
-LEVEL_PRICE, SECOND_PRICE = 0, 1
-# During a pass a node has two values: an upper one, and that of its cut.
-UPPER, LOWER = 2, 3
-# A solution keeps their mean alone.
-ESTIMATE = 2
+# A node's entries: the two slopes of its cut, its upper value, and its cut's value at the node.
+ENTRIES = 4
+LEVEL_PRICE, SECOND_PRICE, UPPER, LOWER = range(ENTRIES)
 
 
 class Grid(NamedTuple):
@@ -75,6 +72,23 @@ def mix(nodes: Floats, entry: int, place: Place) -> float:
 
 
 @scalar_kernel
+def highest_cut(grid: Grid, nodes: Floats, place: Place) -> Place:
+    """The corner whose cut is highest at a point."""
+    column, across, row, up = place
+    width = grid.levels[column + 1] - grid.levels[column]
+    height = grid.seconds[row + 1] - grid.seconds[row]
+    highest, corner = -np.inf, place
+    for above in range(2):
+        for right in range(2):
+            node = nodes[row + above, column + right]
+            value = node[LOWER] + node[LEVEL_PRICE] * (across - right) * width
+            value += node[SECOND_PRICE] * (up - above) * height
+            if value > highest:
+                highest, corner = value, Place(column, float(right), row, float(above))
+    return corner
+
+
+@scalar_kernel
 def sag(grid: Grid, nodes: Floats, place: Place) -> tuple[float, float]:
     """How far the mix of the corners' cuts lies below the mix of their values at the corners.
 
@@ -91,21 +105,29 @@ def sag(grid: Grid, nodes: Floats, place: Place) -> tuple[float, float]:
     return across * (1 - across) * width * level_bend, up * (1 - up) * height * second_bend
 
 
+class Reading(NamedTuple):
+    """A value and its two slopes. The value is halfway between its bounds."""
+
+    value: Floats
+    level_price: Floats
+    second_price: Floats
+
+
 class ValueSurface(NamedTuple):
-    """One step's value for each state of the chain, halfway between its two bounds."""
+    """One step's value for each state of the chain."""
 
     grid: Grid
-    nodes: Floats  # (states, seconds, levels, 3)
+    nodes: Floats  # (states, seconds, levels, ENTRIES)
 
     def expectation(self, probabilities: Floats) -> "ValueSurface":
         """Equation (15), with one state in the result for each row of probabilities."""
         return ValueSurface(self.grid, expected_nodes(probabilities, self.nodes))
 
-    def at(self, states: Integers, levels: Floats, seconds: Floats) -> Floats:
-        """The three entries at some points, on a last axis. The arguments have one shape."""
-        entries = np.empty((states.size, 3))
-        _interpolate(*self, states.flatten(), levels.flatten(), seconds.flatten(), entries)
-        return entries.reshape(*states.shape, 3)
+    def at(self, states: Integers, levels: Floats, seconds: Floats) -> Reading:
+        """The arguments have one shape, and so have the results."""
+        found = np.empty((3, states.size))
+        _interpolate(*self, states.flatten(), levels.flatten(), seconds.flatten(), found)
+        return Reading(*found.reshape(3, *states.shape))
 
 
 def expected_nodes(probabilities: Floats, nodes: Floats) -> Floats:
@@ -115,13 +137,14 @@ def expected_nodes(probabilities: Floats, nodes: Floats) -> Floats:
 
 @scalar_kernel
 def _interpolate(
-    grid: Grid, nodes: Floats, states: Integers, levels: Floats, seconds: Floats, entries: Floats
+    grid: Grid, nodes: Floats, states: Integers, levels: Floats, seconds: Floats, found: Floats
 ) -> None:
     place = first_place()
     for row in range(len(states)):
         own = nodes[states[row]]
         place = locate(grid, levels[row], seconds[row], place)
-        for entry in range(3):
-            entries[row, entry] = mix(own, entry, place)
         level_sag, second_sag = sag(grid, own, place)
-        entries[row, ESTIMATE] -= (level_sag + second_sag) / 2
+        lower = mix(own, LOWER, place) - level_sag - second_sag
+        found[0, row] = (mix(own, UPPER, place) + lower) / 2
+        found[1, row] = mix(own, LEVEL_PRICE, place)
+        found[2, row] = mix(own, SECOND_PRICE, place)

@@ -4,9 +4,13 @@ The slope of the step's cost plus the future's is
 
     curve's price  -  the level's price  +  the second state's price * its rise for each unit of y
 
-with the future's two prices mixed from the corners of the cell in which the move ends. That slope
-jumps at the curve's kinks and where the second state begins to rise, and is continuous in between.
-The search finds where it passes 0. The bounds hold whichever move it returns.
+and the search finds where that passes 0. It jumps at the curve's kinks, and where the second state
+begins to rise. The future's two prices come from the corners of the cell in which the move ends:
+
+- A pass mixes them, so that a mix of cuts has the very prices that balance. The bounds hold
+  whichever move the search returns.
+- A policy takes those of the highest cut. It goes where no node is, and a mix would there smear a
+  kink that runs across the cell, which can cost several times the gap between the bounds.
 """
 
 from typing import NamedTuple
@@ -22,6 +26,7 @@ from baselines.solver.surfaces.grid import (
     Place,
     ValueSurface,
     first_place,
+    highest_cut,
     locate,
     mix,
 )
@@ -30,6 +35,7 @@ from bess_env.model.records import Floats, Integers
 
 # A slope within this share of the future's prices counts as 0.
 _BALANCED = 1e-9
+_SAME_MOVE = 1e-12  # as a share of the span
 _MOST_SECANTS = 100
 
 
@@ -53,6 +59,7 @@ class Stage(NamedTuple):
     curve: Floats
     grid: Grid
     future: Floats  # the continuation's nodes
+    by_highest_cut: bool  # whether its prices are one corner's, or else mixed
 
 
 class Sides(NamedTuple):
@@ -139,14 +146,15 @@ def _try_move(
 
     next_level, next_second = next_states(stage.dynamics, stage.offset, level, second, amount)
     place = locate(stage.grid, next_level, next_second, near.place)
+    priced_at = highest_cut(stage.grid, stage.future, place) if stage.by_highest_cut else place
     return Move(
         amount,
         segment,
         place,
         Sides(price_below, price_above),
         Sides(rise_below, rise_above),
-        stage.dynamics.retention * mix(stage.future, LEVEL_PRICE, place),
-        mix(stage.future, SECOND_PRICE, place),
+        stage.dynamics.retention * mix(stage.future, LEVEL_PRICE, priced_at),
+        mix(stage.future, SECOND_PRICE, priced_at),
     )
 
 
@@ -186,6 +194,8 @@ def best_move(stage: Stage, level: float, second: float, guess: float, near: Mov
             segment = move.segment - (amount == curve[move.segment, START])
             kink = max(curve[segment, START], hinge if hinge < amount else low, low)
         else:
+            break
+        if high - low < _SAME_MOVE * stage.dynamics.span:
             break
         if low_slope and high_slope:
             amount = min(low + (high - low) * (low_slope / (low_slope - high_slope)), high)
@@ -237,6 +247,7 @@ def _search(
     states, rows, levels, seconds = points
     for index, state in enumerate(states):
         curve = curves.segments[curves.starts[state] : curves.starts[state + 1]]
-        stage = Stage(dynamics, offsets[state], curve, grid, futures[rows[index]])
+        future = futures[rows[index]]
+        stage = Stage(dynamics, offsets[state], curve, grid, future, by_highest_cut=True)
         move = best_move(stage, levels[index], seconds[index], 0.0, no_move())
         found[0, index], found[1, index] = move.amount, move.level_price

@@ -11,7 +11,7 @@ from baselines.solver.recursion import ErrorBounds, Sweep, backward_induction
 from baselines.solver.surfaces.bellman import step_back
 from baselines.solver.surfaces.curves import convex_curves, sample
 from baselines.solver.surfaces.grid import (
-    ESTIMATE,
+    ENTRIES,
     LEVEL_PRICE,
     LOWER,
     SECOND_PRICE,
@@ -24,8 +24,8 @@ from baselines.solver.surfaces.moves import dynamics_of
 from bess_env.arrays import Singles
 from bess_env.model.records import Floats
 
-# Each node of each step and state keeps three doubles, and its move in single precision.
-BYTES_PER_NODE = 28
+# Each node of each step and state keeps its entries, and its move in single precision.
+BYTES_PER_NODE = 8 * ENTRIES + 4
 # A node's own arithmetic rounds by less than this many epsilons of the largest terms, both in its
 # step and in the next. The expectation adds one for each state.
 _EPSILONS = 128
@@ -49,8 +49,7 @@ class Surfaces:
         self.budget = ErrorBudget(problem, allowance)
         self.moves: Singles = np.empty((horizon, states, *grid.shape), np.float32)
         self._problem = problem
-        self._estimates = np.empty((horizon + 1, states, *grid.shape, 3))
-        self._nodes = np.empty((states, *grid.shape, 4))  # of the current step
+        self._nodes = np.empty((horizon + 1, states, *grid.shape, ENTRIES))
 
         holding = convex_curves(problem.holding(self.budget.step_budget))
         terminal = convex_curves(problem.terminal(self.budget.step_budget))
@@ -65,12 +64,12 @@ class Surfaces:
             costs, prices = sample(terminal, grid.levels)
             rule = problem.second
             second_costs = rule.final_price * (grid.seconds - rule.initial)
-            self._estimates[-1, ..., LEVEL_PRICE] = prices[:, None]
-            self._estimates[-1, ..., SECOND_PRICE] = rule.final_price
-            self._estimates[-1, ..., ESTIMATE] = costs[:, None] + second_costs[:, None]
+            self._nodes[-1, ..., LEVEL_PRICE] = prices[:, None]
+            self._nodes[-1, ..., SECOND_PRICE] = rule.final_price
+            self._nodes[-1, ..., UPPER] = costs[:, None] + second_costs[:, None]
+            self._nodes[-1, ..., LOWER] = self._nodes[-1, ..., UPPER]
         else:
-            self._estimates[-1] = final
-        self._nodes[:] = self._estimates[-1][..., [LEVEL_PRICE, SECOND_PRICE, ESTIMATE, ESTIMATE]]
+            self._nodes[-1] = final
 
     def sweep(self, on_step: Callable[[int], None] | None = None) -> Sweep[ValueSurface]:
         """Run the one pass that this object serves."""
@@ -84,9 +83,9 @@ class Surfaces:
         problem = self._problem
         if step == len(problem.transitions):
             return StepError(approximation=0.0, rounding=0.0)
-        futures = expected_nodes(problem.transitions[step], self._nodes)
+        futures = expected_nodes(problem.transitions[step], self._nodes[step + 1])
         curves = convex_curves(problem.curves(step, accuracy.budget))
-        results = self._nodes, self._estimates[step], self.moves[step]
+        results = self._nodes[step], self.moves[step]
         terms = dynamics_of(problem), problem.offsets[step], curves, self._holding
         largest = step_back(*terms, self.grid, futures, results)
 
@@ -111,10 +110,10 @@ class Surfaces:
         """The grid is coarse where the optimal policy never goes, so no useful bound is known."""
 
     def value_functions(self) -> list[ValueSurface]:
-        return [ValueSurface(self.grid, nodes) for nodes in self._estimates]
+        return [ValueSurface(self.grid, nodes) for nodes in self._nodes]
 
     def _expected_node(self, step: int, level: float) -> Floats:
-        """The current step's, at the initial second state. Both must lie on the grid."""
+        """The mean over a step's states, at the initial second state. Both must lie on the grid."""
         row = self.grid.seconds.searchsorted(self._problem.second.initial)
         column = self.grid.levels.searchsorted(level)
-        return np.asarray(self._problem.probabilities[step] @ self._nodes[:, row, column])
+        return np.asarray(self._problem.probabilities[step] @ self._nodes[step, :, row, column])

@@ -10,6 +10,7 @@ from bess_env import InputError, load_scenario
 
 TESTS = Path(__file__).parents[2]
 SAVED = TESTS / "fixtures" / "solution-1.npz"
+WITH_PEAK = TESTS / "fixtures" / "solution-3-second-state.npz"
 
 
 def test_a_solution_comes_back_whole(tmp_path):
@@ -28,6 +29,28 @@ def test_format_1_opens_and_its_policy_is_optimal():
     assert saved.scenario == load_scenario(TESTS / "reference" / "lossy-tiny.toml")
     assert saved.lower <= solve(saved.scenario, 1e-8).cost <= saved.upper
     assert evaluate(saved.policy(), saved.scenario, episodes=50).score > 0.999
+
+
+def test_a_second_state_comes_back_whole(tmp_path):
+    solution = solve(TESTS / "reference" / "second-state" / "throughput-home.toml", 1e-2)
+    solution.save(tmp_path / "solution.npz")
+    loaded = load_solution(tmp_path / "solution.npz")
+    assert repr(loaded) == repr(solution)
+    assert loaded.value(2, 1, 3.3, 1.1) == solution.value(2, 1, 3.3, 1.1)
+
+
+def test_format_3_with_a_second_state_opens_and_its_policy_is_optimal():
+    saved = load_solution(WITH_PEAK)
+    assert saved.lower <= solve(saved.scenario).cost <= saved.upper
+    assert evaluate(saved.policy(), saved.scenario, episodes=50).score > 0.99
+
+
+@pytest.mark.parametrize("name", ["levels", "seconds", "nodes"])
+def test_a_grid_that_does_not_fit_is_refused(tmp_path, name):
+    with np.load(WITH_PEAK) as archive:
+        odd = rewritten(WITH_PEAK, tmp_path / "odd.npz", **{name: archive[name][:-1]})
+    with pytest.raises(InputError, match="do not fit"):
+        load_solution(odd)
 
 
 def test_a_solution_is_refused_for_another_scenario():

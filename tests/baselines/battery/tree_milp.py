@@ -1,12 +1,13 @@
 """The optimum as one MILP on the tree of all paths, with no code of the model."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 # A node's variables. The last two are binary: whether it charges, and whether it imports.
-IN, OUT, CURTAILED, BOUGHT, SOLD, EXCESS, KEPT, CHARGING, BUYING = range(9)
+VARIABLES = 12
+IN, OUT, CURTAILED, BOUGHT, SOLD, EXCESS, KEPT, PEAK, USED, PENALTY, CHARGING, BUYING = range(12)
 FINE = 1e4  # HiGHS's tolerances are absolute, and unlikely paths have small costs.
 LARGE = 200.0  # More than any flow of the tests' scenarios.
 
@@ -22,8 +23,10 @@ def as_site(scenario):
     return tables | {"final": prices[-1]}
 
 
-def tree_cost(scenario):
-    """Without a deep-discharge penalty. KEPT is the usable charge after the node's decision."""
+def tree_cost(scenario, open_loop=False):
+    """With a deep-discharge penalty only if it is a table. KEPT, PEAK and USED are the usable
+    charge, the peak and the throughput after the node's decision. `open_loop` makes all nodes of a
+    step take one discharge."""
     battery, hours, site, given = (
         scenario.battery,
         scenario.step_hours,
@@ -33,14 +36,14 @@ def tree_cost(scenario):
     initial, transitions = scenario.exogenous.initial, scenario.transitions
     retention = (1 - battery.self_discharge) ** hours
     paths = [p for t in range(scenario.horizon) for p in product(range(len(initial)), repeat=t + 1)]
-    costs, tops = np.zeros((len(paths), 9)), np.full((len(paths), 9), LARGE)
+    costs, tops = np.zeros((len(paths), VARIABLES)), np.full((len(paths), VARIABLES), LARGE)
     rows, lows, highs = [], [], []
 
-    def require(terms, low, high, parent=None):
+    def require(terms, low, high, parent=None, of_parent=None):
         row = np.zeros_like(costs)
         row[node, list(terms)] = list(terms.values())
         if parent is not None:
-            row[parent, KEPT] = -retention
+            row[parent, list(of_parent)] = list(of_parent.values())
         rows.append(row.ravel()), lows.append(low), highs.append(high)
 
     for node, path in enumerate(paths):
@@ -65,21 +68,40 @@ def tree_cost(scenario):
             require({on: 1, switch: -LARGE}, -np.inf, 0)
             require({off: 1, switch: LARGE}, -np.inf, LARGE)
         stored = {KEPT: 1, IN: -battery.charge_efficiency, OUT: 1 / battery.discharge_efficiency}
-        if at[0]:
-            require(stored, 0, 0, paths.index(path[:-1]))
-        else:
-            require(stored, *[battery.initial_charge - battery.min_charge] * 2)
+        parent = paths.index(path[:-1]) if at[0] else None
+        start = 0 if at[0] else battery.initial_charge - battery.min_charge
+        require(stored, start, start, parent, {KEPT: -retention})
+
+        if battery.throughput_limit is not None:
+            tops[node, USED] = battery.throughput_limit
+            require({USED: 1, OUT: -1}, 0, 0, parent, {USED: -1})
+        if site and site.peak_price:
+            require({PEAK: 1}, 0 if at[0] else site.initial_peak, np.inf, parent, {PEAK: -1})
+            if site.peak_window is None or site.peak_window[at]:
+                require({PEAK: hours, BOUGHT: -1}, 0, np.inf)
+            costs[node, PEAK] = site.peak_price * (len(path) == scenario.horizon)
+        if penalty := battery.deep_discharge:
+            costs[node, PENALTY] = penalty.weight * hours
+            depth = 1 - (battery.min_charge + start) / battery.capacity
+            for (left, value), (right, next_value) in pairwise(penalty.table):
+                slope = (next_value - value) / (right - left)
+                shallower = {KEPT: slope * retention / battery.capacity}
+                require({PENALTY: 1}, value + slope * (depth - left), np.inf, parent, shallower)
+        if open_loop and any(path):
+            for flow in (IN, OUT):
+                require({flow: 1}, 0, 0, paths.index((0,) * len(path)), {flow: -1})
         if len(path) == scenario.horizon:
             final = transitions[at] @ given["final"]
             costs[node, KEPT] = -final * battery.discharge_efficiency * retention
         costs[node] *= initial[path[0]] * transitions[range(at[0]), path[:-1], path[1:]].prod()
 
     problem = {"c": FINE * costs.ravel(), "constraints": LinearConstraint(rows, lows, highs)}
-    binary = np.tile(np.arange(9) >= CHARGING, len(paths))
+    binary = np.tile(np.arange(VARIABLES) >= CHARGING, len(paths))
     found = milp(
         **problem, integrality=binary, bounds=Bounds(0, tops.ravel()), options={"mip_rel_gap": 0}
     )
     # Again with the switches fixed, since nearly whole ones let a little flow both ways.
     switches = found.x.round()
     fixed = Bounds(np.where(binary, switches, 0), np.where(binary, switches, tops.ravel()))
-    return milp(**problem, bounds=fixed).fun / FINE
+    paid = site.peak_price * site.initial_peak if site else 0
+    return milp(**problem, bounds=fixed).fun / FINE - paid
