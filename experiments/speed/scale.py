@@ -23,6 +23,12 @@ CASES = [
     ("lithium", 672, 0.25, {"price": 20, "load": 20}, 1e-6),
     ("home", 8760, 1.0, {}, 1e-6),
     ("home", 168, 1.0, {"load": 100}, 1e-6),
+    *(
+        (name, steps, 1.0, {}, 2e-3)
+        for name in ("factory", "warranty")
+        for steps in (48, 720, 2880)
+    ),
+    ("factory", 720, 1.0, {}, 1e-3),
 ]
 
 
@@ -31,9 +37,13 @@ def peak_megabytes() -> float:
 
 
 def measure(name: str, horizon: int, hours: float, states: dict[str, int], tolerance: float) -> str:
-    solve(name)  # Loads the compiled code.
+    solve(name, 0.1)  # Loads the compiled code.
     before = peak_megabytes()
     document = read_toml(scenario_path(name))
+    # A demand charge and a warranty are for the whole episode, so they grow with it.
+    for section, key in (("site", "peak_price"), ("battery", "throughput_limit")):
+        if key in document.get(section, {}):
+            document[section][key] *= horizon / document["horizon"]
     document.update(horizon=horizon, step_hours=hours)
     for factor, count in states.items():
         document["site" if "site" in document else "market"]["factors"][factor]["states"] = count
