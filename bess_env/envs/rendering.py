@@ -1,12 +1,16 @@
-"""Showing an episode so far: prices, charge, and trades or flows."""
+"""Showing an episode so far: prices, charge, trades or flows, and any second state."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from bess_env.arrays import Floats
 from bess_env.errors import require_choice
 from bess_env.scenarios import Scenario
 from bess_env.units import units_for
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 _BAR_WIDTH = 20
@@ -31,26 +35,23 @@ class Renderer:
         require_choice("render_mode", mode, RENDER_MODES)
         self._mode = mode
         self._prices: list[float] = []
-        self._charges: list[float] = []
-        self._trades: list[dict[str, float]] = []
+        self._infos: list[dict[str, float]] = []  # of `reset`, and then of each step
         self._figure: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_figure": None}
 
-    def begin(self, scenario: Scenario, price: float, charge: float) -> None:
+    def begin(self, scenario: Scenario, price: float, info: dict[str, float]) -> None:
         self._scenario = scenario
         self._view = _VIEWS[scenario.exogenous.section]
         self._units = units_for(scenario.battery.capacity)
         self._prices = [price]
-        self._charges = [charge]
-        self._trades = []
+        self._infos = [dict(info)]
         self._show_if_watched()
 
     def record(self, next_price: float, info: dict[str, float]) -> None:
         self._prices.append(next_price)
-        self._charges.append(info["charge"])
-        self._trades.append(dict(info))
+        self._infos.append(dict(info))
         self._show_if_watched()
 
     def render(self) -> Any:
@@ -83,16 +84,20 @@ class Renderer:
     def _text(self) -> str:
         if not self._prices:
             return "no episode yet"
-        filled = round(_BAR_WIDTH * self._charges[-1] / self._scenario.battery.capacity)
+        last, steps = self._infos[-1], len(self._infos) - 1
+        filled = round(_BAR_WIDTH * last["charge"] / self._scenario.battery.capacity)
         units = self._units
         line = (
-            f"step {len(self._trades):>3}/{self._scenario.horizon}  "
+            f"step {steps:>3}/{self._scenario.horizon}  "
             f"price {self._prices[-1] * units.price_factor:8.2f}  "
             f"charge [{'#' * filled:.<{_BAR_WIDTH}}] "
-            f"{self._charges[-1] * units.factor:.4g} {units.energy}"
+            f"{last['charge'] * units.factor:.4g} {units.energy}"
         )
-        if self._trades:
-            last = self._trades[-1]
+        if "peak" in last:
+            line += f"  peak {last['peak'] * units.factor:.4g} {units.power}"
+        if "throughput_left" in last:
+            line += f"  throughput left {last['throughput_left'] * units.factor:.4g} {units.energy}"
+        if steps:
             names = ("discharge", *self._view.lines)
             flows = ", ".join(f"{name} {last[name] * units.factor:+.3g}" for name in names)
             line += f"  last: {flows}, cost {last['cost']:.2f}"
@@ -114,23 +119,45 @@ class Renderer:
 
         units = self._units
 
-        def column(name: str, factor: float = units.factor) -> list[float]:
-            return [trade[name] * factor for trade in self._trades]
-
         shown = np.multiply(self._prices, units.price_factor)
         prices.step(hours, shown, where="post", label=self._view.price)
         prices.plot(hours[-1:], shown[-1:], "o", color="tab:blue", clip_on=False)
-        bids = column("virtual_price", units.price_factor)
+        bids = self._series("virtual_price", units.price_factor)[1:]
         prices.plot(starts + width / 2, bids, ".", label="virtual price")
         prices.set_ylabel(units.price)
         charge.fill_between(
-            hours, np.multiply(self._charges, units.factor), color="tab:green", alpha=0.6
+            hours, self._series("charge", units.factor), color="tab:green", alpha=0.6
         )
         top = self._scenario.battery.capacity * units.factor
         charge.set(ylabel=f"charge ({units.energy})", ylim=(0, top))
-        trades.bar(starts, column("discharge"), width, align="edge", label="discharge")
+        discharges = self._series("discharge", units.factor)[1:]
+        trades.bar(starts, discharges, width, align="edge", label="discharge")
         for name, colour in self._view.lines.items():
-            trades.plot(starts + width / 2, column(name), ".-", lw=0.8, color=colour, label=name)
+            flows = self._series(name, units.factor)[1:]
+            trades.plot(starts + width / 2, flows, ".-", lw=0.8, color=colour, label=name)
+        if "peak" in self._scenario.second_state:
+            # The flows are energies a step, so the peak is drawn as the import that would reach it.
+            peaks = self._series("peak", units.factor * width)
+            trades.step(hours, peaks, "--", where="pre", color="tab:purple", label="peak")
+            # A bid that holds the peak can be many times the tariff, and would flatten it.
+            prices.set_yscale("symlog", linthresh=np.abs(shown).max() or 1, linscale=2)
+            prices.autoscale(axis="y")
+        if (limit := self._scenario.battery.throughput_limit) is not None:
+            self._draw_throughput(charge.twinx(), hours, limit)
         trades.set(ylabel=units.energy, xlabel="hour", xlim=(0, self._scenario.hours[-1]))
         for axes in (prices, trades):
-            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=5, frameon=False)
+            axes.legend(
+                loc="lower right", bbox_to_anchor=(1, 0.96), ncols=6, frameon=False, columnspacing=1
+            )
+
+    def _draw_throughput(self, axes: "Axes", hours: Floats, limit: float) -> None:
+        units = self._units
+        axes.plot(
+            hours, self._series("throughput_left", units.factor), color="tab:purple", clip_on=False
+        )
+        axes.set_ylabel(f"throughput left ({units.energy})", color="tab:purple")
+        axes.set_ylim(0, limit * units.factor or 1)
+
+    def _series(self, name: str, factor: float) -> list[float]:
+        """An entry of `info` at the start and after each step."""
+        return [info[name] * factor for info in self._infos]

@@ -49,7 +49,7 @@ class EpisodesEnv(Hooks, gym.Env[Observations, Actions]):
         observation = self._start_episodes(draw_keys(self.np_random, 1), options)[0]
         info = self._info(episodes.first_outcomes())
         if self._renderer:
-            self._renderer.begin(episodes.tables.scenario, self._price(), info["charge"])
+            self._renderer.begin(episodes.tables.scenario, self._price(), info)
         return observation, info
 
     def step(self, action: Actions) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
@@ -89,13 +89,14 @@ class BatteryStorageEnv(EpisodesEnv):
       is not feasible is moved to the limit. Then f stays, and u is moved to its own limits.
 
     ## Observations
-    Entries in [-1, 1], named in `observation_names`: 12 in a market and 15 at a site. They are a
-    Markov state.
+    Entries in [-1, 1], named in `observation_names`: 12 in a market and 15 at a site. A
+    `site.peak_price` adds `peak` at the end, and a `battery.throughput_limit` adds
+    `throughput_left`. They are a Markov state.
 
     ## Rewards
     - `"savings"`: expected savings against an idle battery, with stored energy marked to a slow
       reference price, less a par that no action changes, divided by `reward_scale`. It has the
-      same optimal policy as the cost.
+      same optimal policy as the cost. A second state is marked too, which changes no mean.
     - `"cost"`: minus the realised cost in money.
     - `"expected_cost"`: minus its expectation over the forecast error and the final price.
 
@@ -104,12 +105,14 @@ class BatteryStorageEnv(EpisodesEnv):
     `final_sale`; `expected_cost` and `savings` in money; `charge` after the step; and the
     decision taken: `margin`, `discharge`, `virtual_price`. A site's bill is `import_cost` -
     `export_revenue` + `excess_cost` instead; it has `curtailment` for `margin`, and the flows
-    `grid`, `load` and `solar`.
+    `grid`, `load` and `solar`. A demand charge adds `peak_cost` to the bill, and `peak` in MW. A
+    throughput limit adds `throughput_left` in MWh.
 
     ## Start and end
     An episode starts at the scenario's initial charge in a random state, unless
-    `reset(options={"charge": MWh, "state": index})` sets them. A seed fixes the market's path and
-    the forecast errors, whatever the actions, and so does the option `"key"` for one episode.
+    `reset(options={"charge": MWh, "state": index})` sets them. The options `"peak"` and
+    `"throughput_left"` set a second state. A seed fixes the market's path and the forecast errors,
+    whatever the actions, and so does the option `"key"` for one episode.
     After `horizon` steps, `terminated` is true.
 
     ## Arguments

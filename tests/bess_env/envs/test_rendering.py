@@ -1,6 +1,8 @@
 import numpy as np
 from matplotlib import pyplot
+from pytest import approx
 
+from bess_env import Battery, Scenario, Site
 from tests.bess_env import paper
 
 
@@ -37,3 +39,20 @@ def test_without_a_screen_a_human_reads_a_line_a_step(capsys):
     assert [line.split()[1] for line in capsys.readouterr().out.splitlines()] == ["0/48", "1/48"]
     env.close()
     assert not pyplot.get_fignums()
+
+
+def test_the_peak_and_the_throughput_left_are_shown_in_a_small_batterys_units():
+    battery = Battery(capacity=0.01, initial_charge=0.01, throughput_limit=0.003)
+    site = Site(import_price=50, load=[0.002, 0.005], peak_price=100, initial_peak=0.001)
+    scenario = Scenario(horizon=2, step_hours=0.5, battery=battery, site=site)
+    text, picture = (paper.make(scenario, "full", render_mode=m) for m in ("ansi", "rgb_array"))
+    text.reset(seed=0), picture.reset(seed=0)
+    assert "peak 1 kW  throughput left 3 kWh" in text.render()
+    for share in (0.1, 1):
+        text.step([0, share]), picture.step([0, share])
+    assert "peak 6 kW  throughput left 0 kWh" in text.render()
+    picture.render()
+    *_, flows, throughput = picture.unwrapped._renderer._figure.axes
+    lines = {line.get_label(): line.get_ydata() for line in flows.lines}
+    assert lines["peak"] == approx([0.5, 1, 3]) and lines["grid"] == approx([1, 3])
+    assert throughput.lines[0].get_ydata() == approx([3, 2, 0])
