@@ -41,7 +41,14 @@ _SCHEDULES = ("learning_rate", "clip_range", "clip_range_vf")
 _REMAINING = np.linspace(0, 1, 101)
 _OBSERVED = [
     observation_space(names)
-    for names in (OBSERVATION_NAMES, SITE_OBSERVATION_NAMES, suite.OBSERVATION_NAMES)
+    for names in (
+        OBSERVATION_NAMES,
+        (*OBSERVATION_NAMES, "throughput_left"),
+        SITE_OBSERVATION_NAMES,
+        (*SITE_OBSERVATION_NAMES, "peak"),  # The same space as with a throughput limit.
+        (*SITE_OBSERVATION_NAMES, "peak", "throughput_left"),
+        suite.OBSERVATION_NAMES,
+    )
 ]
 
 

@@ -28,6 +28,7 @@ from bess_env.history.record import History
 from bess_env.history.scenario_source import battery_and_elasticity, dropped_terms, seen_in_fit
 from bess_env.life import LifeCurve, LifeCurveSource, estimate_life, load_life_curve
 from bess_env.scenarios import Battery, ScenarioSource, load_scenario
+from bess_env.scenarios.scenario import refuse_second_state
 
 USUAL_LEARNING_DAYS = 28
 
@@ -91,6 +92,9 @@ def backtest(
     if agents and trained_on is not None:
         notes += seen_in_fit(history.part(first), trained_on)
         scenario = load_scenario(trained_on)
+        refuse_second_state(
+            scenario, "the agents observe it, and a backtest has none to show them."
+        )
         if scenario.battery != battery:
             notes.append("Check: the agents were made for another battery, and run on this one.")
         for name, agent in agents.items():

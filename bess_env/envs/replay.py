@@ -24,6 +24,7 @@ from bess_env.errors import InputError
 from bess_env.history.calendar import hour_of_week, show, slots
 from bess_env.history.joining import HistorySource, as_history
 from bess_env.history.record import History
+from bess_env.history.scenario_source import NO_SECOND_STATE
 from bess_env.history.series.steps import STEP_MINUTES
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.settlement import info_names, settle, write_outcome
@@ -31,6 +32,7 @@ from bess_env.model.step import decode, draw_step_error, itemise
 from bess_env.model.storage import next_charge
 from bess_env.model.tables import tabulate
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
+from bess_env.scenarios.scenario import refuse_second_state
 
 
 class BatteryReplayEnv(gym.Env[Observations, Actions]):
@@ -58,7 +60,7 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
     or else at the last one; at a site, at the scenario's `final_price`.
 
     No optimum is known here, so there is no score: `baselines.backtest` compares a policy with an
-    idle battery and with perfect foresight.
+    idle battery and with perfect foresight. A scenario with a second state is refused.
     """
 
     observation_names: tuple[str, ...] = OBSERVATION_NAMES
@@ -75,7 +77,9 @@ class BatteryReplayEnv(gym.Env[Observations, Actions]):
         if render_mode is not None:
             raise InputError(f"render_mode: the replay draws nothing, so not {render_mode!r}.")
         self.history = as_history(history)
-        self.scenario = _matched(load_scenario(scenario), self.history)
+        given = load_scenario(scenario)
+        refuse_second_state(given, NO_SECOND_STATE)
+        self.scenario = _matched(given, self.history)
         self.action_mode = action_mode
         box = action_space(action_mode)
         self.action_space = box

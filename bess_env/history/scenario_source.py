@@ -9,9 +9,15 @@ from bess_env.errors import InputError
 from bess_env.history.calendar import show
 from bess_env.history.record import History
 from bess_env.history.site.connection import terms_left_out
-from bess_env.scenarios import Battery, ScenarioSource, load_scenario
+from bess_env.scenarios import Battery, Scenario, ScenarioSource, load_scenario
+from bess_env.scenarios.scenario import refuse_second_state
 from bess_env.scenarios.toml_files import scenario_path
 from bess_env.scenarios.validation import MAX_MAGNITUDE
+
+NO_SECOND_STATE = (
+    "applies to a scenario's episode, and a fit, backtest, plan or replay of a record would ignore "
+    "it. Leave it out here; it can be added to a fitted scenario afterwards."
+)
 
 # The first note of `join_history`, which every release writes at the head of a fitted file.
 _TIME = r"(\d{4}-\d\d-\d\d \d\d:\d\d)"
@@ -22,11 +28,11 @@ def battery_and_elasticity(
     battery: Battery | ScenarioSource, elasticity: float | None
 ) -> tuple[Battery, float]:
     """A scenario gives both, a plain battery no elasticity. One that is given goes first."""
-    if not isinstance(battery, Battery):
-        scenario = load_scenario(battery)
-        battery = scenario.battery
-        if elasticity is None and scenario.market:
-            elasticity = scenario.market.elasticity
+    source = battery if isinstance(battery, Battery) else load_scenario(battery)
+    refuse_second_state(source, NO_SECOND_STATE)
+    battery = source if isinstance(source, Battery) else source.battery
+    if elasticity is None and isinstance(source, Scenario) and source.market:
+        elasticity = source.market.elasticity
     if elasticity is None:
         return battery, 0.0
     if not (isinstance(elasticity, int | float) and 0 <= elasticity <= MAX_MAGNITUDE):

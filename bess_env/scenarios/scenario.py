@@ -81,6 +81,18 @@ class Scenario(Clock):
         return hashlib.sha256(b"".join(_contents(self))).hexdigest()[:16]
 
 
+def refuse_second_state(source: Scenario | Battery, reason: str) -> None:
+    """For code that knows only the charge, and would silently ignore a peak or a limit."""
+    battery, site = (source, None) if isinstance(source, Battery) else (source.battery, source.site)
+    keys = []
+    if site is not None and site.peak_price:
+        keys.append("site.peak_price")
+    if battery.throughput_limit is not None:
+        keys.append("battery.throughput_limit")
+    if keys:
+        raise InputError(f"{' and '.join(keys)}: {reason}")
+
+
 def refuse_two_kinds(fields: dict[str, Any]) -> None:
     if fields.get("market") is not None and fields.get("site") is not None:
         raise InputError(
