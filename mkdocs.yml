@@ -19,6 +19,7 @@ nav:
   - Agents:
       - environment.md
       - sites.md
+      - second-state.md
       - scenario-files.md
       - scoring.md
       - suite.md
