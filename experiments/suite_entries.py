@@ -40,4 +40,4 @@ if __name__ == "__main__":
         results.save(RESULTS / "benchmark-results.json", overwrite=True)
     plot_benchmark(results).savefig(RESULTS / "benchmark-figure.png", dpi=110)
     for table in (benchmark_page.overview, benchmark_page.by_family):
-        print(markdown(table(results.summary())), end="\n\n")
+        print(markdown(table(results)), end="\n\n")

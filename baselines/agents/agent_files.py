@@ -24,6 +24,7 @@ from baselines.scoring.origin import (
     origin_of,
     was_normalised,
 )
+from baselines.scoring.suite_source import saved_suite
 from bess_env import suite
 from bess_env.envs.conversion import action_space
 from bess_env.envs.observations import OBSERVATION_NAMES, SITE_OBSERVATION_NAMES, observation_space
@@ -48,6 +49,8 @@ _OBSERVED = [
         (*SITE_OBSERVATION_NAMES, "peak"),  # The same space as with a throughput limit.
         (*SITE_OBSERVATION_NAMES, "peak", "throughput_left"),
         suite.OBSERVATION_NAMES,
+        suite.v1.observation_names(context=True),
+        suite.v1.observation_names(context=False),
     )
 ]
 
@@ -72,6 +75,8 @@ def save_agent(model: BaseAlgorithm | Marginal, path: PathLike, *, overwrite: bo
     fingerprints = " ".join(scenario.fingerprint() for scenario in origin.scenarios)
     if fingerprints or origin.fingerprint:
         description["scenario"] = fingerprints or origin.fingerprint
+    if origin.suite:
+        description["trained_on"] = origin.suite.to_document()
     if len(origin.scenarios) == 1:
         entries[_SCENARIO] = json.dumps(origin.scenarios[0].to_document())
     with atomic_path(path, overwrite=overwrite) as scratch:
@@ -141,7 +146,8 @@ def load_agent(
         except Exception as error:  # Unpickling can raise anything.
             raise InputError(f"Stable-Baselines3 cannot load it: {error}") from None
         wrappers = tuple(description.get("wrappers", ()))
-        setattr(model, ORIGIN, Origin(tuple(scenarios), wrappers, description.get("scenario")))
+        origin = Origin(tuple(scenarios), wrappers, description.get("scenario"), saved_suite(path))
+        setattr(model, ORIGIN, origin)
         if not (wrapped or wrappers or _fits(model) or "scenario" in description):
             raise InputError(
                 f"its spaces do not fit BatteryStorage-v0. It observes {model.observation_space} "

@@ -1,25 +1,36 @@
 """Logging the true score while an agent trains."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from baselines.battery.solution import Solution, cached_solution
-from baselines.scoring.evaluation import evaluate_on, score_policy
+from baselines.battery.solution import Solution, cached_solution, task_solution
+from baselines.scoring.evaluation import evaluate_on, score_by_regret, score_policy
 from baselines.scoring.origin import action_mode_of, bundled_name, describe_env
-from baselines.scoring.preparation import env_simulator
+from baselines.scoring.preparation import env_simulator, pinned_copy
 from baselines.scoring.rollout import episode_keys
 from baselines.scoring.score import Score, warn_if_scores_disagree
-from baselines.scoring.wrappers import Env, local_copy
+from baselines.scoring.suite_source import source_of_env
+from baselines.scoring.timetable import with_skill
+from baselines.scoring.wrappers import Env, base_envs, local_copy
 from bess_env.envs.hooks import Hooks
 from bess_env.envs.single import BatteryStorageEnv
 from bess_env.envs.vector import BatteryStorageVectorEnv
 from bess_env.errors import InputError, require_count
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
+from bess_env.suite.episodes import task_tables
+from bess_env.suite.families import AnyFamily
+from bess_env.suite.splits import Split
 
 _FIGURES = ("score", "skill", "gap")
+_MOST_TASKS = 100  # All their solutions are kept in memory.
+
+# Scores the model as it stands.
+_Measure = Callable[[], Score]
 
 
 class ScoreCallback(BaseCallback):
@@ -29,6 +40,9 @@ class ScoreCallback(BaseCallback):
     or on the one given. `history` holds dicts with `steps`, `score`, `skill` and `gap`. With
     several scenarios these are means, and `scenarios` holds each one's own. The episodes are
     neither those of training nor those of `evaluate`, so a checkpoint may be chosen by them.
+
+    A suite that draws its tasks is scored on the first `tasks` of each of its families, in its own
+    split, and `scenarios` holds each family's mean.
     """
 
     def __init__(
@@ -38,9 +52,12 @@ class ScoreCallback(BaseCallback):
         episodes: int = 200,
         *,
         env: Env | None = None,
+        tasks: int = 2,
     ) -> None:
         super().__init__()
         require_count("every", every, 1, 10**12)
+        require_count("tasks", tasks, 1, _MOST_TASKS)
+        self._tasks = tasks
         self.history: list[dict[str, Any]] = []
         self._keys = episode_keys("monitoring", 0, episodes)
         self._scenario = None if scenario is None else load_scenario(scenario)
@@ -50,20 +67,46 @@ class ScoreCallback(BaseCallback):
     def _init_callback(self) -> None:
         env = self.training_env if self._given_env is None else self._given_env
         own = describe_env(env).scenarios
+        self._env = env if own or self._given_env is not None else None
+        self._own_scenarios = own
         scenarios = own if self._scenario is None else (self._scenario,)
-        if not scenarios:
+        if scenarios:
+            self._measures = {
+                _name_of(each): [partial(self._evaluate, cached_solution(each))]
+                for each in scenarios
+            }
+        else:
+            self._measures = self._measures_of_suite(env)
+        self._due = self.model.num_timesteps + self._every
+        self._measured = -1
+
+    def _measures_of_suite(self, env: Env) -> dict[str, list[_Measure]]:
+        base = base_envs(local_copy(env))[0]
+        source = source_of_env(base)
+        if source is None:
             raise InputError(
                 "scenario: the training environment has no single one; pass one, or env=."
             )
-        self._env = env if own or self._given_env is not None else None
-        self._solutions = [cached_solution(scenario) for scenario in scenarios]
-        fingerprints = (
-            [scenario.fingerprint() for scenario in scenarios] if len(scenarios) > 1 else []
-        )
-        self._names = [bundled_name(each) or each[:8] for each in fingerprints]
-        self._own_scenarios = own
-        self._due = self.model.num_timesteps + self._every
-        self._measured = -1
+
+        def measure(family: AnyFamily, split: Split, index: int) -> _Measure:
+            solution = task_solution(task_tables(family, index, split).scenario)
+
+            def score() -> Score:
+                simulator = env_simulator(self.model, pinned_copy(env, family, split, index), None)
+                return with_skill(
+                    score_by_regret(self.model, simulator, solution, self._keys), solution
+                )
+
+            return score
+
+        most = min(self._tasks, source.num_tasks or self._tasks)
+        return {
+            family.name: [
+                measure(family, base.split, index)
+                for index in range(min(most, family.task_count(base.split)))
+            ]
+            for family in base.episodes.families
+        }
 
     def _on_step(self) -> bool:
         if self.num_timesteps >= self._due:
@@ -77,13 +120,15 @@ class ScoreCallback(BaseCallback):
         self.logger.dump(self.num_timesteps)
 
     def _measure(self) -> None:
-        results = [self._evaluate(solution) for solution in self._solutions]
-        each = [{name: getattr(result, name) for name in _FIGURES} for result in results]
-        point: dict[str, Any] = {name: _mean([own[name] for own in each]) for name in _FIGURES}
+        each = {}
+        for name, measures in self._measures.items():
+            scores = [measure() for measure in measures]
+            each[name] = _means([vars(score) for score in scores])
+        point: dict[str, Any] = _means(list(each.values()))
         self._log(point, "")
-        if self._names:
-            point["scenarios"] = dict(zip(self._names, each, strict=True))
-            for name, own in point["scenarios"].items():
+        if len(each) > 1:
+            point["scenarios"] = each
+            for name, own in each.items():
                 self._log(own, f"/{name}")
         self._measured = steps = self.num_timesteps
         self.history.append({"steps": steps, **point})
@@ -107,9 +152,15 @@ class ScoreCallback(BaseCallback):
                 self.logger.record(f"optimum/{name}{suffix}", value)
 
 
-def _mean(values: list[float | None]) -> float | None:
-    given = [value for value in values if value is not None]
-    return float(np.mean(given)) if given else None
+def _name_of(scenario: Scenario) -> str:
+    fingerprint = scenario.fingerprint()
+    return bundled_name(fingerprint) or fingerprint[:8]
+
+
+def _means(rows: list[dict[str, Any]]) -> dict[str, float | None]:
+    """Of each figure, over the rows that have it."""
+    given = {name: [row[name] for row in rows if row[name] is not None] for name in _FIGURES}
+    return {name: float(np.mean(values)) if values else None for name, values in given.items()}
 
 
 def _on_scenario(env: Env, scenario: Scenario) -> Env:

@@ -25,7 +25,6 @@ from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.envs.vector import MAX_ENVS
 from bess_env.errors import InputError, require_choice, require_count
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
-from bess_env.suite.generator import HORIZON
 
 
 class _Recipe(NamedTuple):
@@ -62,7 +61,9 @@ def train_sb3(
     if isinstance(problem, Scenario):
         arguments = tuned_settings(algorithm, action_mode, changes, problem.horizon)
     else:
-        arguments = tuned_settings(algorithm, action_mode, changes, HORIZON, problem.sections)
+        arguments = tuned_settings(
+            algorithm, action_mode, changes, problem.suite.families[0].horizon, problem.sections
+        )
     steps = arguments.pop("steps")
     envs = arguments.pop("envs")
     require_count("seed", seed, 0, MAX_SEED)

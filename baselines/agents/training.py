@@ -15,6 +15,7 @@ from baselines.scoring.suite_source import SuiteSource, source_named
 from baselines.tuned import Algorithm, TrainedMode
 from bess_env.errors import InputError
 from bess_env.scenarios import ScenarioSource
+from bess_env.suite.v1 import FamilySource
 
 
 def train(
@@ -28,7 +29,7 @@ def train(
     callbacks: Sequence[BaseCallback] = (),
     progress: Progress | None = None,
     context: bool = True,
-    families: Sequence[str] | None = None,
+    families: Sequence[FamilySource] | None = None,
     num_tasks: int | None = None,
 ) -> BaseAlgorithm | Marginal:
     """Train "ppo", "recurrent_ppo", "sac" or "marginal", and return the agent as it ends.

@@ -205,3 +205,14 @@ def _solution(problem: BatteryProblem, sweep: Sweep[object], values: OptimalValu
 def cached_solution(scenario: Scenario) -> Solution:
     """For scoring many policies on one scenario. Only the last is kept: solutions can be large."""
     return solve(scenario)
+
+
+def task_solution(scenario: Scenario) -> Solution:
+    """`cached_solution` for one of a suite's many tasks. With a second state it stops at the
+    tolerance, where going on to the finer one would take most of a benchmark's time."""
+    return _within_tolerance(scenario) if scenario.second_state else cached_solution(scenario)
+
+
+@lru_cache(maxsize=1)
+def _within_tolerance(scenario: Scenario) -> Solution:
+    return solve(scenario, TWO_STATE_TOLERANCE)

@@ -1,48 +1,44 @@
-"""`benchmark`: from what a user names to jobs, and from their records to results."""
+"""`benchmark`: from its arguments to jobs, and from their records to results."""
 
 import uuid
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from baselines.benchmarking.results import Benchmark, entry_of
-from baselines.extras import require_extra
-from baselines.jobs.job import JobFiles, digest
-from baselines.jobs.own_code import gather_files, read_file
+from baselines.benchmarking.entrants import name_of, own_suite, ready_agent, trainee
+from baselines.benchmarking.results import Benchmark, Entry, FamilyRecord, Knowledge, load_benchmark
+from baselines.jobs.job import digest
 from baselines.jobs.runner import Log
-from baselines.policies.ladder import POLICY_NAMES, PolicyName
-from baselines.policies.lookup import IMPORTABLE, load_agent_for
-from baselines.runs.agents import (
-    SAVED_AGENT,
-    AgentSpec,
-    OurAlgorithm,
-    OwnPolicy,
-    Reference,
-    SavedAgent,
-    TrainingFunction,
-)
+from baselines.progress import Progress, silently
+from baselines.runs.agents import AgentSpec, OurAlgorithm, Reference
 from baselines.runs.job import RunJob, make_runs
 from baselines.runs.record import MODE_NAMES, Run
-from baselines.runs.tasks import SuiteTask
+from baselines.runs.tasks import ReferenceName, SuiteTask
+from baselines.scoring.suite_source import (
+    SUITE_NAMES,
+    V0_ID,
+    V1_ID,
+    SuiteId,
+    SuiteSource,
+    source_named,
+)
 from baselines.scoring.wrappers import Env
-from baselines.tuned import ALGORITHMS, MAX_STEPS, tuned_settings
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
-from bess_env.errors import InputError, require_choice, require_count, suggest
+from bess_env.errors import InputError, require_choice, require_count
 from bess_env.files import PathLike, to_json
-from bess_env.suite import FAMILIES
-from bess_env.suite.tasks import SPLITS
+from bess_env.suite.families import MAX_INDEX
+from bess_env.suite.splits import Split
+from bess_env.suite.v1 import FamilySource
 
+USUAL_TASKS = 10
 MAX_TASKS = 1000
 MAX_EPISODES = 10_000
 MAX_SEEDS = 100
-OWN_STEPS = 100_000
-REFERENCES: tuple[PolicyName, ...] = (
-    "mpc",
-    "nightly_charge",
-    "self_consumption",
-    "threshold",
-    "timetable",
-)
+REFERENCES: dict[SuiteId, tuple[ReferenceName, ...]] = {
+    V0_ID: ("mpc", "nightly_charge", "self_consumption", "threshold", "timetable"),
+    V1_ID: ("mpc", "best_rule", "self_consumption", "timetable"),
+}
 
 
 def benchmark(
@@ -54,123 +50,254 @@ def benchmark(
     action_mode: ActionMode | None = None,
     steps: int | None = None,
     seeds: int = 3,
-    tasks: int = 10,
+    suite: str | None = None,
+    context: bool | None = None,
+    families: Sequence[FamilySource] | None = None,
+    hold_out: Sequence[str] = (),
+    num_tasks: int | None = None,
+    knows: Knowledge | None = None,
+    tasks: int | None = None,
     episodes: int = 100,
+    earlier: Benchmark | PathLike | None = None,
     files: list[str] | None = None,
     out: PathLike = "bess-results",
     workers: int | None = None,
     scheduler: str | None = None,
     log: Log = lambda line: None,
+    progress: Progress = silently,
 ) -> Benchmark:
-    """Score an agent on the first `tasks` test and train tasks of each family of the suite, beside
-    the reference policies. Give one of:
-
-    - `policy`: whatever `evaluate` takes, a saved agent's file, or "module:name". `env` is its
-      wrapped `BatterySuite-v0`, if it needs one.
-    - `train`: "ppo", "sac", "marginal", or a function of `(make_env, steps, seed)`, or its
-      "module:name". It is called for each of `seeds` on the train split, and returns a policy or
-      `(policy, env)`.
+    """Score an agent on the first tasks of each family and split of a suite, beside the reference
+    policies. Give either `policy` or `train`.
 
     Runs that are named by text are kept in `out` and reused, and go to `workers` processes or to a
     Dask `scheduler`, with any `files` that their code reads. Objects are scored in this process.
+
+    Args:
+        policy: Whatever `evaluate` takes, a saved agent's file, or "module:name".
+        train: "ppo", "recurrent_ppo", "sac", "marginal", or a function of `(make_env, steps,
+            seed)`, or its "module:name". It is called for each of `seeds` on the train split, and
+            returns a policy or `(policy, env)`.
+        env: The policy's wrapped suite, if it needs one.
+        suite: "suite-v0" or "suite-v1". By default it is that of the agent or of `earlier`, or
+            "suite-v1" if the next four arguments need it, and else "suite-v0".
+        context: False is the blind track. By default it is the agent's own track, or else True.
+        families: Those to train and score on, as in the environment. By default all of the suite's.
+        hold_out: The names of families that are scored, but left out of the training.
+        num_tasks: Train on so many tasks of each family. The train column then scores those.
+        knows: What your own agent is given beyond observations and rewards: "nothing",
+            "step_cost" or "model". Tables group by it.
+        tasks: How many to score in each family and split. By default 10, or whole lists of
+            scenarios, as far as the shortest goes.
+        episodes: For each task.
+        earlier: Results to add to, or their file. References that they hold are not scored again.
     """
-    require_count("tasks", tasks, 1, MAX_TASKS)
     require_count("episodes", episodes, 1, MAX_EPISODES)
     require_count("seeds", seeds, 1, MAX_SEEDS)
     if action_mode is not None:
         require_choice("action_mode", action_mode, ACTION_SIZES)
+    if knows is not None:
+        require_choice("knows", knows, get_args(Knowledge))
+    _check_agent_arguments(
+        policy, train, env, {"steps": steps, "hold_out": hold_out, "num_tasks": num_tasks}
+    )
+    if isinstance(earlier, str | Path):
+        earlier = load_benchmark(earlier)
+
+    own = None if policy is None else own_suite(policy, env)
+    if suite is None:
+        needs_v1 = context is False or families is not None or hold_out or num_tasks
+        known = own.env_id if own else earlier.suite if earlier else V0_ID
+        suite = "suite-v1" if needs_v1 or known == V1_ID else "suite-v0"
+    require_choice("suite", suite, SUITE_NAMES)
+    if context is None:
+        context = own is None or own.context or SUITE_NAMES[suite] == V0_ID
+    scored = source_named(suite, context, families)
+    assert scored is not None
+    training = _training_source(scored, hold_out, num_tasks) if policy is None else own or scored
+    count = _test_tasks(scored, tasks)
+    results = Benchmark(
+        suite=scored.env_id,
+        families=[FamilyRecord.of(family) for family in scored.suite.families],
+        tasks=count,
+        episodes=episodes,
+        entries=[],
+    )
+    if earlier is not None:
+        results = earlier.merge(results)  # Results that will not merge are refused before the work.
+
+    agents: list[AgentSpec] = []
+    variant = _variant(scored, training)
+    if train is not None:
+        mode = action_mode or "virtual_price"
+        shown = f"{name or name_of(train)}, {MODE_NAMES[mode]}{variant}"
+        agent = trainee(train, shown, training, mode, steps, files)
+        agents = [replace(agent, seed=seed) for seed in range(seeds)]
+    elif policy is not None:
+        agent = ready_agent(policy, f"{name or name_of(policy)}{variant}", env, files)
+        agents = [replace(agent, action_mode=action_mode)]
+    agent_tasks = _agent_tasks(scored, count, training.num_tasks)
+    jobs = [RunJob([agent], agent_tasks, episodes, label=_label(agent)) for agent in agents]
+    jobs += _reference_jobs(replace(scored, context=True), results)
+
+    runs, failures = make_runs(jobs, out, workers, scheduler, log, progress=progress)
+    unique = uuid.uuid4().hex[:16]  # Nothing tells whether two objects are the same agent.
+    entries = []
+    for agent, its_runs in runs.items():
+        entry = _entry(its_runs, agent_tasks, agent.settings.get("steps"), unique)
+        entries.append(_declared(entry, agent, knows, scored, training))
+    return results.merge(results.replace(entries=entries, failures=dict(failures)))
+
+
+def _check_agent_arguments(
+    policy: object, train: object, env: Env, of_training: dict[str, object]
+) -> None:
     if policy is not None and train is not None:
         raise InputError(
             "train: give either a policy or a way to train one, and merge the results."
         )
     if env is not None and policy is None:
         raise InputError("env: goes with a policy. A training function returns (policy, env).")
-    if steps is not None and train is None:
-        raise InputError("steps: is the budget of a training; give train as well.")
+    for name, value in of_training.items():
+        if train is None and value not in (None, (), []):
+            what = "is the budget of" if name == "steps" else "goes with"
+            raise InputError(f"{name}: {what} a training; give train as well.")
 
-    agents: list[AgentSpec] = []
-    if train is not None:
-        mode = action_mode or "virtual_price"
-        training = _training(train, f"{name or _name_of(train)}, {MODE_NAMES[mode]}", mode, steps)
-        code = _own_code([train], files) if isinstance(training, TrainingFunction) else JobFiles()
-        agents = [replace(training, seed=seed, files=code) for seed in range(seeds)]
-    elif policy is not None:
-        given = _policy(policy, name or _name_of(policy), env, files)
-        agents = [replace(given, action_mode=action_mode)]
-    jobs = [_agent_job(agent, tasks, episodes) for agent in agents]
-    # A reference policy is made for each task, so it is scored on the test split alone.
-    references = [Reference(name=reference, source=reference) for reference in REFERENCES]
-    for family in FAMILIES:
-        family_tasks = [SuiteTask(family, "test", index) for index in range(tasks)]
-        jobs.append(RunJob(references, family_tasks, episodes, label=f"references, {family}"))
 
-    runs, failures = make_runs(jobs, out, workers, scheduler, log)
-    unique = uuid.uuid4().hex[:16]  # Nothing tells whether two objects are the same agent.
-    entries = [
-        entry_of(own, tasks, agent.settings.get("steps"), _identity(own[0]) or unique)
-        for agent, own in runs.items()
+def _training_source(
+    scored: SuiteSource, hold_out: Sequence[str], num_tasks: int | None
+) -> SuiteSource:
+    if not hold_out:
+        return replace(scored, num_tasks=num_tasks)
+    if isinstance(hold_out, str):
+        raise InputError(f"hold_out: must be a list of names, such as [{hold_out!r}].")
+    for name in hold_out:
+        require_choice("hold_out", name, scored.suite.names)
+    kept = tuple(family for family in scored.suite.families if family.name not in hold_out)
+    if not kept:
+        raise InputError("hold_out: leaves no family to train on.")
+    return replace(scored, families=kept, num_tasks=num_tasks)
+
+
+def _held_out(scored: SuiteSource, training: SuiteSource) -> list[str]:
+    if training.env_id != scored.env_id:
+        return []
+    trained = training.to_document().get("families") or replace(training, families=None).suite.names
+    return [name for name in scored.suite.names if name not in trained]
+
+
+def _variant(scored: SuiteSource, training: SuiteSource) -> str:
+    """What sets an entry apart from the same agent's others."""
+    held_out = _held_out(scored, training)
+    parts = {
+        "blind": not scored.context,
+        f"{training.num_tasks} tasks": training.num_tasks,
+        f"without {', '.join(held_out)}": held_out,
+    }
+    return "".join(f", {text}" for text, applies in parts.items() if applies)
+
+
+def _available(source: SuiteSource, split: Split) -> int:
+    """How many tasks every family has in a split."""
+    families = source.suite.families
+    return min(each.task_count(split) if split in each.splits else 0 for each in families)
+
+
+def _test_tasks(source: SuiteSource, wanted: int | None) -> int:
+    available = _available(source, "test")
+    if wanted is None:
+        are_lists = all(each.task_count("test") < MAX_INDEX for each in source.suite.families)
+        return min(available, MAX_TASKS if are_lists else USUAL_TASKS)
+    require_count("tasks", wanted, 1, min(available, MAX_TASKS))
+    return wanted
+
+
+def _agent_tasks(source: SuiteSource, count: int, num_tasks: int | None) -> list[SuiteTask]:
+    counts: dict[Split, int] = {
+        "train": min(count, num_tasks or count),
+        "test": count,
+        "shifted": count,
+    }
+    return [
+        SuiteTask(family, split, index, source)
+        for split, most in counts.items()
+        for family in source.suite.names
+        for index in range(min(most, _available(source, split)))
     ]
-    return Benchmark(tasks=tasks, episodes=episodes, entries=entries, failures=dict(failures))
 
 
-def _agent_job(agent: AgentSpec, count: int, episodes: int) -> RunJob:
-    tasks = [
-        SuiteTask(family, split, index)
-        for split in SPLITS
-        for family in FAMILIES
-        for index in range(count)
+def _reference_jobs(source: SuiteSource, results: Benchmark) -> list[RunJob]:
+    """A reference policy is made for each task, so it is scored on the test split alone."""
+    present = {entry.name for entry in results.entries if entry.kind == "reference"}
+    missing = [name for name in REFERENCES[source.env_id] if name not in present]
+    references = [Reference(name=name, source=name) for name in missing]
+    return [
+        RunJob(
+            references,
+            [SuiteTask(family, "test", index, source) for index in range(results.tasks)],
+            results.episodes,
+            label=f"references, {family}",
+        )
+        for family in source.suite.names
+        if references
     ]
-    label = f"{agent.name}, seed {agent.seed}" if agent.kind == "trained" else agent.name
-    return RunJob([agent], tasks, episodes, label=label)
 
 
-def _identity(run: Run) -> str | None:
-    """What the seeds of one agent have in common. The run of an object has no `inputs`."""
-    return digest(to_json(run.inputs | {"seed": None}).encode()) if run.inputs else None
+def _label(agent: AgentSpec) -> str:
+    return f"{agent.name}, seed {agent.seed}" if agent.kind == "trained" else agent.name
 
 
-def _name_of(source: object) -> str:
-    if isinstance(source, str) and IMPORTABLE.fullmatch(source):
-        return source
-    if isinstance(source, str | Path):
-        return Path(source).stem
-    return str(getattr(source, "__name__", type(source).__name__))
+def _entry(runs: list[Run], tasks: list[SuiteTask], budget: int | None, fallback: str) -> Entry:
+    """The summary of one agent's runs on some of the `tasks`."""
+    first = runs[0]
+    results = {run.scenario: run.result for run in runs}
+
+    def by_family(split: Split, figure: str) -> dict[str, Any]:
+        found: dict[str, list[float | None]] = {}
+        for task in tasks:
+            if task.split == split and task.name in results:
+                found.setdefault(task.family, []).append(results[task.name][figure])
+        return found
+
+    # The seeds of one agent share their other inputs. The run of an object has none.
+    identity = digest(to_json(first.inputs | {"seed": None}).encode()) if first.inputs else fallback
+    assert first.kind != "bound" and first.action_mode is not None
+    return Entry(
+        name=first.agent,
+        identity=identity,
+        kind="policy" if first.kind == "saved" else first.kind,
+        action_mode=first.action_mode,
+        seed=first.seed,
+        budget=budget,
+        steps=first.steps,
+        knows_step_cost=first.knows_step_cost,
+        cpu_seconds=round(first.training_seconds or 0.0, 2),
+        versions=first.versions,
+        warnings=list(dict.fromkeys(text for run in runs for text in run.warnings)),
+        test=by_family("test", "score"),
+        skill=by_family("test", "skill"),
+        train=by_family("train", "score"),
+        shifted=by_family("shifted", "score"),
+    )
 
 
-def _training(train: Any, name: str, mode: ActionMode, steps: int | None) -> AgentSpec:
-    if isinstance(train, str) and not IMPORTABLE.fullmatch(train):
-        if train not in ALGORITHMS:
-            raise InputError(f"train: {train!r} is no module:name. {suggest(train, ALGORITHMS)}")
-        changes = {} if steps is None else {"steps": steps}
-        settings = tuned_settings(train, mode, changes, sections=["suite"])
-        return OurAlgorithm(name=name, source=train, action_mode=mode, settings=settings)
-    if not (isinstance(train, str) or callable(train)):
-        raise InputError(f"train: must be a function of (make_env, steps, seed), not {train!r}.")
-    steps = OWN_STEPS if steps is None else steps
-    require_count("steps", steps, 1, MAX_STEPS)
-    return TrainingFunction(name=name, source=train, action_mode=mode, settings={"steps": steps})
-
-
-def _policy(policy: Any, name: str, env: object, files: list[str] | None) -> AgentSpec:
-    if isinstance(env, str) and not IMPORTABLE.fullmatch(env):
-        raise InputError(f"env: must be module:name, not {env!r}.")
-    if not isinstance(policy, str | Path):
-        return OwnPolicy(name=name, source=policy, env=env)
-    if IMPORTABLE.fullmatch(str(policy)):
-        code = _own_code([policy, env], files)
-        return OwnPolicy(name=name, source=str(policy), env=env, files=code)
-    saved = next((path for path in (Path(policy), Path(f"{policy}.zip")) if path.is_file()), None)
-    if saved is None:
-        hint = "The reference policies are always included." if policy in POLICY_NAMES else ""
-        hint = f"To train it, give --train {policy}." if policy in ALGORITHMS else hint
-        raise InputError(f"{str(policy)!r} is no file or module:name. {hint}".strip())
-    if not isinstance(env, str | None):  # This environment cannot be sent, so the agent stays too.
-        require_extra("rl")
-        return OwnPolicy(name=name, source=load_agent_for(saved, None, wrapped=True), env=env)
-    with_agent = _own_code([env], files).adding(SAVED_AGENT, read_file(saved))
-    return SavedAgent(name=name, env=env, files=with_agent)
-
-
-def _own_code(sources: list[object], files: list[str] | None) -> JobFiles:
-    names = [source for source in sources if isinstance(source, str)]
-    return gather_files(names, files or [], Path.cwd())
+def _declared(
+    entry: Entry,
+    agent: AgentSpec,
+    knows: Knowledge | None,
+    scored: SuiteSource,
+    training: SuiteSource,
+) -> Entry:
+    """The entry with its track, its training and what it knows. Ours need declare nothing."""
+    if entry.kind == "reference":
+        return entry.replace(knows="model")
+    if entry.knows_step_cost and knows != "model":
+        knows = "step_cost"
+    elif isinstance(agent, OurAlgorithm):
+        knows = "nothing"
+    return entry.replace(
+        track="context" if scored.context else "blind",
+        knows=knows,
+        knows_step_cost=knows in ("step_cost", "model"),
+        num_tasks=training.num_tasks,
+        held_out=_held_out(scored, training),
+    )

@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from functools import cached_property
+from statistics import fmean
 from typing import Literal, NamedTuple, Self, TypedDict
 
 import numpy as np
@@ -10,36 +11,56 @@ from pydantic import Field, model_validator
 
 from baselines.benchmarking.statistics import interquartile_mean, mean, probability_of_improvement
 from baselines.jobs.job import read_document
-from baselines.runs.fields import Finite, Whole, fields_of, file_text
-from baselines.runs.record import Run
-from baselines.runs.tasks import SuiteTask
+from baselines.runs.fields import Counted, Finite, FiniteOrNone, Whole, fields_of, file_text
+from baselines.scoring.suite_source import V0_ID, SuiteId
 from bess_env.errors import InputError
 from bess_env.files import PathLike, naming, write_text
 from bess_env.model.records import Floats
 from bess_env.scenarios.validation import Validated
-from bess_env.suite import FAMILIES
-from bess_env.suite.tasks import Split
+from bess_env.suite.families import AnyFamily
+from bess_env.suite.v0 import V0
 
-FORMAT = 1
+FORMAT = 2
 # Two results of one run clash if a task's scores are further apart than this. The solver's
 # tolerance and another processor's rounding move a score by less.
 _CLASH = 1e-3
 
 ByFamily = dict[str, list[Finite]]
-Part = Literal["test", "train", "skill"]
+Part = Literal["test", "train", "shifted", "skill"]
+Track = Literal["context", "blind"]
+# What an agent is given beyond observations and rewards, from the least to the most.
+Knowledge = Literal["nothing", "step_cost", "model"]
+
+
+class FamilyRecord(Validated):
+    """A family that was scored. Results merge only if these agree."""
+
+    name: str
+    identity: str
+    question: str
+
+    @classmethod
+    def of(cls, family: AnyFamily) -> Self:
+        return cls(name=family.name, identity=family.identity, question=family.question)
 
 
 class Entry(Validated):
     """One agent after one training. Entries with one `name` and `identity` differ in seed alone.
 
-    `test`, `train` and `skill` (on the test tasks) hold a number for each task of each family.
-    `budget` is the environment steps asked for, and `steps` those counted.
+    `test`, `train`, `shifted` and `skill` (on the test tasks) hold a number for each task of each
+    family. A task whose timetable is optimal has no skill. `budget` is the environment steps asked
+    for, and `steps` those counted. Training never met the families that are `held_out`, and drew
+    from the first `num_tasks` of the others. `knows` is None if it was not declared.
     """
 
     name: str
     identity: str
     kind: Literal["reference", "policy", "trained"]
     action_mode: str
+    track: Track = "context"
+    knows: Knowledge | None = None
+    num_tasks: Counted | None = None
+    held_out: list[str] = Field(default=[])
     seed: Whole = 0
     budget: Whole | None = None
     steps: Whole | None = None
@@ -48,42 +69,13 @@ class Entry(Validated):
     versions: dict[str, str] = Field(default={})
     warnings: list[str] = Field(default=[])
     test: ByFamily
-    skill: ByFamily
+    skill: dict[str, list[FiniteOrNone]]
     train: ByFamily = Field(default={})
+    shifted: ByFamily = Field(default={})
 
     def scores(self, part: Part = "test") -> Floats:
-        """An array of shape (families, tasks)."""
-        return np.array([getattr(self, part)[family] for family in FAMILIES])
-
-
-def entry_of(runs: list[Run], tasks: int, budget: int | None, identity: str) -> Entry:
-    """The summary of one agent's runs on the first `tasks` tasks of each family."""
-    first = runs[0]
-    results = {run.scenario: run.result for run in runs}
-
-    def by_family(split: Split, figure: str) -> ByFamily:
-        return {
-            family: [results[SuiteTask(family, split, i).name][figure] for i in range(tasks)]
-            for family in FAMILIES
-        }
-
-    assert first.kind != "bound" and first.action_mode is not None
-    return Entry(
-        name=first.agent,
-        identity=identity,
-        kind="policy" if first.kind == "saved" else first.kind,
-        action_mode=first.action_mode,
-        seed=first.seed,
-        budget=budget,
-        steps=first.steps,
-        knows_step_cost=first.knows_step_cost,
-        cpu_seconds=round(first.training_seconds or 0.0, 2),
-        versions=first.versions,
-        warnings=list(dict.fromkeys(text for run in runs for text in run.warnings)),
-        test=by_family("test", "score"),
-        skill=by_family("test", "skill"),
-        train=by_family("train", "score") if first.is_agent else {},
-    )
+        """An array of shape (families, tasks), with NaN for a missing skill."""
+        return np.array(list(getattr(self, part).values()), np.float64)
 
 
 class Contender(NamedTuple):
@@ -115,13 +107,20 @@ class Summary(TypedDict):
     score_high: float
     interval_over: Literal["seeds and tasks", "tasks"]
     kind: str
+    track: Track
+    knows: Knowledge | None
     knows_step_cost: bool
+    num_tasks: int | None
+    held_out: list[str]
     seeds: list[int]
     steps: int | None
-    mean_skill: float
-    skill: float
+    cpu_seconds: float
+    mean_skill: float | None
+    skill: float | None
     train_mean: float | None
     train_score: float | None
+    shifted_mean: float | None
+    held_out_mean: float | None
     family_means: dict[str, float]
     families: dict[str, float]
     warnings: list[str]
@@ -140,7 +139,10 @@ class Improvement(TypedDict):
 class Benchmark(Validated):
     """Scores on the first `tasks` tasks of each family of the suite, over `episodes` each."""
 
-    suite: Literal["BatterySuite-v0"] = "BatterySuite-v0"
+    suite: SuiteId = V0_ID
+    families: list[FamilyRecord] = Field(
+        default_factory=lambda: [FamilyRecord.of(family) for family in V0.families], min_length=1
+    )
     tasks: int = Field(ge=1)
     episodes: int = Field(ge=1)
     entries: list[Entry]
@@ -148,12 +150,20 @@ class Benchmark(Validated):
 
     @model_validator(mode="after")
     def _check_scores(self) -> Self:
-        whole = dict.fromkeys(FAMILIES, self.tasks)
+        names = [family.name for family in self.families]
         for entry in self.entries:
-            # Only the scores on the train split may be missing.
-            for part in (entry.test, entry.skill, entry.train or entry.test):
-                if {family: len(scores) for family, scores in part.items()} != whole:
-                    raise InputError(f"{entry.name} must have {self.tasks} scores in each family")
+            if any(
+                len(scores) != self.tasks
+                for scores in [*entry.test.values(), *entry.skill.values()]
+            ):
+                raise InputError(f"{entry.name} must have {self.tasks} scores in each family")
+            # The other splits may be missing, or have fewer tasks.
+            for part in (entry.test, entry.skill, *filter(None, (entry.train, entry.shifted))):
+                counts = {len(scores) for scores in part.values()}
+                if list(part) != names or len(counts) > 1 or 0 in counts:
+                    raise InputError(
+                        f"{entry.name} must have equally many scores in each of {', '.join(names)}"
+                    )
         return self
 
     def merge(self, *others: "Benchmark") -> "Benchmark":
@@ -165,6 +175,14 @@ class Benchmark(Validated):
         entries: dict[tuple[str, str | None, int], Entry] = {}
         failures: dict[str, str] = {}
         for each in (self, *others):
+            if each.suite != self.suite:
+                raise InputError(
+                    f"Results of {self.suite} do not merge with those of {each.suite}."
+                )
+            if _identities(each) != _identities(self):
+                raise InputError(
+                    "Results of different families do not merge. Run one of them again."
+                )
             if (each.tasks, each.episodes) != (self.tasks, self.episodes):
                 raise InputError(
                     f"Results of {self.tasks} tasks and {self.episodes} episodes do not merge "
@@ -207,7 +225,8 @@ class Benchmark(Validated):
         over the tasks alone, as `interval_over` says.
 
         `mean_skill` and `train_mean` are means, and `skill` and `train_score` interquartile means.
-        Training never drew the train tasks that are scored, so they cannot show overfitting.
+        Only with `num_tasks` did training draw the train tasks that are scored. `shifted_mean` is
+        the mean on the shifted split, and `held_out_mean` that of the families in `held_out`.
         """
         return [_summarise(contender) for contender in self.contenders]
 
@@ -224,6 +243,10 @@ class Benchmark(Validated):
         write_text(path, file_text(self, FORMAT), overwrite=overwrite)
 
 
+def _identities(results: Benchmark) -> list[str]:
+    return [family.identity for family in results.families]
+
+
 def _describe_clash(kept: Entry, other: Entry) -> str | None:
     differences = np.abs(kept.scores() - other.scores())
     if differences.max() <= _CLASH:
@@ -233,8 +256,8 @@ def _describe_clash(kept: Entry, other: Entry) -> str | None:
     first, second = (entry.versions.get("bess-env", "unknown") for entry in (kept, other))
     return (
         f"The merged results clash: the scores{which} differ by up to {differences.max():.3f}, on "
-        f"test task {task} of {FAMILIES[family]}. Those of the first (bess-env {first}) are kept, "
-        f"and those of the other (bess-env {second}) are left out."
+        f"test task {task} of {list(kept.test)[family]}. Those of the first (bess-env {first}) "
+        f"are kept, and those of the other (bess-env {second}) are left out."
     )
 
 
@@ -246,11 +269,14 @@ def _rank(contender: Contender) -> tuple[bool, float, float]:
 def _summarise(contender: Contender) -> Summary:
     entries = contender.entries
     scores = contender.scores()
+    first = entries[0]
     skills = contender.scores("skill")
+    skills = skills[~np.isnan(skills)].reshape(1, 1, -1)
     train = contender.scores("train") if all(entry.train for entry in entries) else None
+    shifted = contender.scores("shifted") if all(entry.shifted for entry in entries) else None
     overall = mean(scores)
     middle = interquartile_mean(scores)
-    by_family = dict(zip(FAMILIES, scores.mean(axis=0), strict=True))
+    by_family = dict(zip(first.test, scores.mean(axis=0), strict=True))
     family_means = {family: float(tasks.mean()) for family, tasks in by_family.items()}
     worst = min(family_means, key=family_means.__getitem__)
     return Summary(
@@ -264,14 +290,23 @@ def _summarise(contender: Contender) -> Summary:
         score_low=middle.low,
         score_high=middle.high,
         interval_over="seeds and tasks" if len(entries) > 1 else "tasks",
-        kind=entries[0].kind,
-        knows_step_cost=entries[0].knows_step_cost,
+        kind=first.kind,
+        track=first.track,
+        knows=first.knows,
+        knows_step_cost=first.knows_step_cost,
+        num_tasks=first.num_tasks,
+        held_out=list(first.held_out),
         seeds=[entry.seed for entry in entries],
-        steps=entries[0].steps,
-        mean_skill=float(skills.mean()),
-        skill=interquartile_mean(skills).value,
+        steps=first.steps,
+        cpu_seconds=fmean(entry.cpu_seconds for entry in entries),
+        mean_skill=float(skills.mean()) if skills.size else None,
+        skill=interquartile_mean(skills).value if skills.size else None,
         train_mean=None if train is None else float(train.mean()),
         train_score=None if train is None else interquartile_mean(train).value,
+        shifted_mean=None if shifted is None else float(shifted.mean()),
+        held_out_mean=fmean(map(family_means.__getitem__, first.held_out))
+        if first.held_out
+        else None,
         family_means=family_means,
         families={family: float(np.median(tasks)) for family, tasks in by_family.items()},
         warnings=list(dict.fromkeys(text for entry in entries for text in entry.warnings)),

@@ -28,3 +28,16 @@ Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
 ]
+Blind = Annotated[
+    bool, typer.Option("--blind", help="On suite-v1, show only what a real controller knows.")
+]
+Families = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="On suite-v1: one of its families, module:name of your own, or a folder of scenario "
+        "files. May be repeated. Default: all of the suite's."
+    ),
+]
+NumTasks = Annotated[
+    int | None, typer.Option(help="On suite-v1, train on only so many tasks of each family.")
+]

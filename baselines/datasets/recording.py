@@ -13,7 +13,7 @@ from baselines.datasets.store import add_dataset, check_id
 from baselines.extras import require_extra
 from baselines.policies.ladder import POLICY_NAMES, PolicyName, reference_policy
 from baselines.progress import Progress
-from baselines.runs.tasks import task_simulator
+from baselines.runs.tasks import SuiteTask
 from baselines.scoring.origin import action_mode_of, own_scenario
 from baselines.scoring.policy import PolicyAdapter, PolicyLike
 from baselines.scoring.preparation import bare_simulator
@@ -100,7 +100,7 @@ def write_dataset(
         else:
             ((family, index),) = core.tasks
             acting = actor(suite.task(family, index, "train"), episode_seed)
-            simulator = task_simulator(acting, mode, None, family, "train", index)
+            simulator = SuiteTask(family, "train", index).simulator(acting, mode, None)
             (actions,) = _noisy_actions(acting, simulator, [episode_seed], noise, random)
         references.append(_true_returns(core, reward))
         buffers.append(EpisodeBuffer(number, episode_seed, **_replay(env, first, actions)))

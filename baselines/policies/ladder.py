@@ -29,6 +29,7 @@ PolicyName = Literal[
     "optimal",
 ]
 POLICY_NAMES: tuple[PolicyName, ...] = get_args(PolicyName)
+RULES = ("threshold", "self_consumption", "nightly_charge", "peak_target", "throughput_price")
 _TUNED_RULES = {
     "threshold": tuned_thresholds,
     "nightly_charge": tuned_nightly_charge,

@@ -66,7 +66,7 @@ def load_agent_for(
 def import_policy(text: str, folder: Path, *arguments: Scenario | ActionMode) -> PolicyLike:
     """`module:name` is a policy, or a class that is made with the `arguments`. Those are the
     scenario and the action mode, or none for the suite."""
-    with _importing(text, folder) as found:
+    with importing(text, folder) as found:
         policy: PolicyLike = found(*arguments) if isinstance(found, type) else found
     return policy
 
@@ -75,7 +75,7 @@ def import_env(text: str, folder: Path, *arguments: Scenario | ActionMode) -> En
     """`module:name` is an environment, or makes one from as many of the `arguments` as it takes."""
     if not IMPORTABLE.fullmatch(text):
         raise InputError(f"env: must be module:name, not {text!r}.")
-    with _importing(text, folder) as found:
+    with importing(text, folder) as found:
         if callable(found) and not is_env(found):
             takes = len(inspect.signature(found).parameters)
             found = found(*arguments[:takes])
@@ -85,7 +85,7 @@ def import_env(text: str, folder: Path, *arguments: Scenario | ActionMode) -> En
 
 
 @contextmanager
-def _importing(text: str, folder: Path) -> Iterator[Any]:
+def importing(text: str, folder: Path) -> Iterator[Any]:
     module, name = text.split(":")
     sys.path.insert(0, str(folder))
     try:

@@ -1,42 +1,68 @@
 """A benchmark's report: its tables, its figure and its page."""
 
-from itertools import cycle
-from typing import Any
+from collections.abc import Callable
+from itertools import accumulate, cycle
+from typing import Any, get_args
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from baselines.benchmarking.results import Benchmark, Summary
+from baselines.benchmarking.results import Benchmark, Knowledge, Summary, Track
 from baselines.benchmarking.statistics import profile
 from baselines.report.page import embedded, template
 from baselines.report.style import NARROW, literal, new_figure, tidy
 from baselines.report.wording import DOUBT, NOTHING, seed_cautions, short_count, supported_decimals
-from bess_env import suite
+from baselines.scoring.suite_source import V0_ID
 from bess_env.errors import InputError
 
 _MOST_DECIMALS = 4
+_LONGEST_NAME = 40
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _GREY = 7  # Its place among the colours of tab10.
 _MARKERS = {"mean, with 95% interval": "o", "worst family": "x", "interquartile mean": "|"}
 _LOWEST_SHOWN = -1.0  # A lower score is drawn as an arrow at the figure's edge.
 
-LEGEND = (
+_LEGEND = (
     "Mean, worst family and IQM (the interquartile mean) are scores on the test tasks: 0 is idle "
     "and 1 is optimal. The interval is that of the mean. Skill is a mean in which 0 is the "
     "timetable."
+)
+_V1_LEGEND = (
+    "Train and shifted are mean scores on those splits. CPU is the time of one training. Entries "
+    "compete only within their group."
 )
 _TRAIN_CAUTION = (
     "Train is the mean score on tasks of the train split that training never drew, so it cannot "
     "show overfitting."
 )
+_FINITE_TRAIN = "Only an agent that names its number of tasks was trained on those that are scored."
+_BLIND_CAUTION = (
+    "On the blind track, 1 is the optimum of an agent that is told the task. That is an upper "
+    "bound, which a blind agent may be unable to reach."
+)
+_KNOWS: dict[Knowledge | None, str] = {
+    "nothing": "knows nothing",
+    "step_cost": "knows the step's cost",
+    "model": "knows the model",
+    None: "does not declare what it knows",
+}
+_STARS: dict[Knowledge, str] = {"step_cost": "*", "model": "**"}
+_REFERENCES = "References, which know the model"
 
 
-def shown_name(row: Summary) -> str:
+def legend(results: Benchmark) -> str:
+    return _LEGEND if results.suite == V0_ID else f"{_LEGEND} {_V1_LEGEND}"
+
+
+def _shown_name(row: Summary, group: str) -> str:
+    """With what its group's heading does not say."""
+    is_reference = row["kind"] == "reference"
+    knows = row["knows"] or "step_cost"  # Results of format 1 have only `knows_step_cost`.
     marks = {
-        "(reference)": row["kind"] == "reference",
-        "(knows the step's cost)": row["knows_step_cost"],
+        "(reference)": is_reference and not group,
+        f"({_KNOWS[knows]})": row["knows_step_cost"] and not group,
         DOUBT: bool(row["warnings"]),
     }
     return " ".join([row["agent"], *(mark for mark, applies in marks.items() if applies)])
@@ -47,18 +73,51 @@ def _is_one_seed(row: Summary) -> bool:
     return row["kind"] != "reference" and len(row["seeds"]) == 1
 
 
-def _ranked(summary: list[Summary]) -> list[Summary]:
-    """Agents and references in one order, so that a rule which beats an agent stands above it."""
-    return sorted(summary, key=lambda row: (-row["mean"], -row["worst_family"]))
+def _groups(results: Benchmark) -> dict[str, list[Summary]]:
+    """The rows under their headings, each group ranked by the mean and then the worst family.
+
+    The first suite has one group with no heading, so a rule which beats an agent stands above it.
+    """
+    ranked = sorted(results.summary(), key=lambda row: (-row["mean"], -row["worst_family"]))
+    if results.suite == V0_ID:
+        return {"": ranked}
+    headings = {
+        (track, knows): f"{track.title()} track, {words}"
+        for track in get_args(Track)
+        for knows, words in _KNOWS.items()
+    }
+    groups: dict[str, list[Summary]] = {each: [] for each in (*headings.values(), _REFERENCES)}
+    for row in ranked:
+        is_reference = row["kind"] == "reference"
+        groups[_REFERENCES if is_reference else headings[row["track"], row["knows"]]].append(row)
+    return {heading: rows for heading, rows in groups.items() if rows}
 
 
-def overview(summary: list[Summary]) -> list[list[str]]:
+def _table(
+    results: Benchmark, heading: list[str], cells: Callable[[Summary], list[str]]
+) -> list[list[str]]:
+    """A group's heading is a row of one cell."""
+    table = [heading]
+    for group, rows in _groups(results).items():
+        table += [[group]] * bool(group)
+        table += [[_shown_name(row, group), *cells(row)] for row in rows]
+    return table
+
+
+def overview(results: Benchmark) -> list[list[str]]:
     """The main table with its heading."""
-    heading = ["agent", "mean", "95%", "worst family", "IQM", "skill", "train", "seeds", "steps"]
-    return [heading, *map(_overview_row, _ranked(summary))]
+    columns = ["mean", "95%", "worst family", "IQM", "skill", "train", "seeds", "steps"]
+    if results.suite != V0_ID:
+        columns.insert(columns.index("seeds"), "shifted")
+        columns.append("CPU s")
+    if any(entry.held_out for entry in results.entries):
+        columns.insert(columns.index("seeds"), "held out")
+    return _table(
+        results, ["agent", *columns], lambda row: [*map(_cells(row).__getitem__, columns)]
+    )
 
 
-def _overview_row(row: Summary) -> list[str]:
+def _cells(row: Summary) -> dict[str, str]:
     margin = row["mean_high"] - row["mean"]
     # With one decimal, 0.95 would read as the optimum.
     decimals = min(max(supported_decimals(margin), 2), _MOST_DECIMALS)
@@ -66,25 +125,25 @@ def _overview_row(row: Summary) -> list[str]:
     def show(score: float | None) -> str:
         return NOTHING if score is None else f"{score:z.{decimals}f}"
 
-    return [
-        shown_name(row),
-        show(row["mean"]),
-        f"±{show(margin)}" + " (tasks only)" * _is_one_seed(row),
-        f"{show(row['worst_family'])} {row['worst_family_name']}",
-        show(row["score"]),
-        show(row["mean_skill"]),
-        show(row["train_mean"]),
-        str(len(row["seeds"])) if row["kind"] == "trained" else NOTHING,
-        short_count(row["steps"]) if row["steps"] else NOTHING,
-    ]
+    is_trained = row["kind"] == "trained"
+    return {
+        "mean": show(row["mean"]),
+        "95%": f"±{show(margin)}" + " (tasks only)" * _is_one_seed(row),
+        "worst family": f"{show(row['worst_family'])} {row['worst_family_name']}",
+        "IQM": show(row["score"]),
+        "skill": show(row["mean_skill"]),
+        "train": show(row["train_mean"]),
+        "shifted": show(row["shifted_mean"]),
+        "held out": show(row["held_out_mean"]),
+        "seeds": str(len(row["seeds"])) if is_trained else NOTHING,
+        "steps": short_count(row["steps"]) if row["steps"] else NOTHING,
+        "CPU s": f"{row['cpu_seconds']:,.0f}" if is_trained else NOTHING,
+    }
 
 
-def by_family(summary: list[Summary]) -> list[list[str]]:
-    rows = [
-        [shown_name(row), *(f"{score:z.2f}" for score in row["family_means"].values())]
-        for row in _ranked(summary)
-    ]
-    return [["mean on test", *suite.FAMILIES], *rows]
+def by_family(results: Benchmark) -> list[list[str]]:
+    heading = ["mean on test", *(family.name for family in results.families)]
+    return _table(results, heading, lambda row: [f"{s:z.2f}" for s in row["family_means"].values()])
 
 
 def cautions(summary: list[Summary]) -> list[str]:
@@ -92,7 +151,11 @@ def cautions(summary: list[Summary]) -> list[str]:
     notes = [f"{DOUBT} {row['agent']}: {text}" for row in summary for text in row["warnings"]]
     seeds = {row["agent"]: len(row["seeds"]) for row in summary if row["kind"] != "reference"}
     notes += seed_cautions(seeds, "tasks")
-    if any(row["train_mean"] is not None for row in summary):
+    if any(row["track"] == "blind" for row in summary):
+        notes.append(_BLIND_CAUTION)
+    if any(row["num_tasks"] for row in summary):
+        notes.append(_FINITE_TRAIN)
+    elif any(row["train_mean"] is not None for row in summary):
         notes.append(_TRAIN_CAUTION)
     return notes
 
@@ -100,7 +163,8 @@ def cautions(summary: list[Summary]) -> list[str]:
 def plot_benchmark(results: Benchmark) -> Figure:
     """Each agent's mean with its interval, its worst family and its interquartile mean; and below
     them its performance profile."""
-    summary = _ranked(results.summary())
+    groups = _groups(results)
+    summary = [row for rows in groups.values() for row in rows]
     if not summary:
         raise InputError("results: must be a Benchmark with at least one entry.")
     heights = [1.1 + 0.3 * len(summary), 4 + 0.1 * len(summary)]
@@ -115,28 +179,34 @@ def plot_benchmark(results: Benchmark) -> Figure:
 
     styles = _line_styles(summary)
     _draw_means(means, summary, styles, least)
+    for end in list(accumulate(map(len, groups.values())))[:-1]:
+        means.axhline(end - 0.5, color="0.3", lw=0.6)
     upper.legend(loc="outside upper center", ncols=3, frameon=False, fontsize="small")
 
     thresholds = np.linspace(least, 1, 401)
     scores = {contender.name: contender.scores() for contender in results.contenders}
     for row, style in zip(summary, styles, strict=True):
         shares = profile(scores[row["agent"]], thresholds)
-        profiles.plot(thresholds, shares, label=literal(row["agent"], 30), **style)
+        profiles.plot(thresholds, shares, label=literal(row["agent"], _LONGEST_NAME), **style)
     profiles.set(xlabel="score (0 is idle, 1 is optimal)", ylabel="share of tasks above it")
     lower.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
     return figure
 
 
 def _line_styles(summary: list[Summary]) -> list[dict[str, Any]]:
-    """A colour for each agent, and grey with dashes of its own for each reference."""
+    """A colour for each agent, dotted if it is blind. References are grey, with other dashes."""
     colours = cycle(colormaps["tab10"](index) for index in range(10) if index != _GREY)
     dashes = cycle(_DASHES)
     return [
         {"color": "0.5", "ls": next(dashes), "lw": 1}
         if row["kind"] == "reference"
-        else {"color": next(colours)}
+        else {"color": next(colours), "ls": ":" if row["track"] == "blind" else "-"}
         for row in summary
     ]
+
+
+def _stars(row: Summary) -> str:
+    return _STARS[row["knows"] or "step_cost"] if row["knows_step_cost"] else ""
 
 
 def _draw_means(
@@ -155,14 +225,14 @@ def _draw_means(
     for label, marker in _MARKERS.items():  # These only fill the legend.
         axes.plot([], [], marker, color="0.2", label=label)
     names = [
-        literal(row["agent"], 30) + "*" * row["knows_step_cost"] + "†" * _is_one_seed(row)
+        literal(row["agent"], _LONGEST_NAME) + _stars(row) + "†" * _is_one_seed(row)
         for row in summary
     ]
     axes.set_yticks(range(len(summary)), names)
     axes.set_ylim(len(summary) - 0.5, -0.5)
     lines = ["score on test tasks"]
-    if any(row["knows_step_cost"] for row in summary):
-        lines.append("* knows the step's cost")
+    stars = set(map(_stars, summary))
+    lines += [f"{mark} {_KNOWS[knows]}" for knows, mark in _STARS.items() if mark in stars]
     if any(map(_is_one_seed, summary)):
         lines.append("† one seed: the interval omits how trainings vary")
     axes.set_xlabel("\n".join(lines))
@@ -173,13 +243,13 @@ def render_benchmark_page(results: Benchmark, picture: bytes) -> str:
     versions = sorted({pair for entry in results.entries for pair in entry.versions.items()})
     return template("benchmark.html.jinja").render(
         results=results,
-        overview=overview(summary),
-        by_family=by_family(summary),
+        overview=overview(results),
+        by_family=by_family(results),
         improvements=_improvements(results),
-        legend=LEGEND,
+        legend=legend(results),
         cautions=cautions(summary),
         figure=embedded(picture),
-        questions={family: suite.describe(family) for family in suite.FAMILIES},
+        questions={family.name: family.question for family in results.families},
         versions=", ".join(" ".join(pair) for pair in versions),
     )
 

@@ -14,19 +14,19 @@ from typing import Any, ClassVar, NamedTuple
 from baselines.battery.solution import cached_solution
 from baselines.jobs.job import JobFiles
 from baselines.policies import lookup
-from baselines.policies.ladder import PolicyName, reference_policy
+from baselines.policies.ladder import reference_policy
 from baselines.runs.own_training import call_training
 from baselines.runs.record import CurvePoint, Kind
-from baselines.runs.tasks import Scored, SuiteTask, Task
+from baselines.runs.tasks import ReferenceName, Scored, SuiteTask, Task
 from baselines.scoring.evaluation import evaluate_on
 from baselines.scoring.foresight import perfect_foresight
 from baselines.scoring.policy import Policy, PolicyLike
 from baselines.scoring.rollout import episode_keys
+from baselines.scoring.suite_source import SuiteSource
 from baselines.tuned import Algorithm, TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
 from bess_env.errors import InputError
 from bess_env.scenarios import Scenario
-from bess_env.suite import ENV_ID, SUITE
 
 # The names of a saved agent's files in the folder that its run works in.
 SAVED_AGENT = "agent.zip"
@@ -50,7 +50,7 @@ class Prepared(NamedTuple):
 class AgentSpec(ABC):
     """`source` says which agent of its kind this is, and `name` is only what tables call it.
 
-    It is trained on or made for `scenario`, or else the suite. `env` is the wrapped environment
+    It is trained on or made for `scenario`, or else for `suite`. `env` is the wrapped environment
     that it acts through, or its `module:name`. It finds its `files` in its working folder.
     """
 
@@ -60,6 +60,7 @@ class AgentSpec(ABC):
     name: str
     source: object
     scenario: Scenario | None = None
+    suite: SuiteSource | None = None
     action_mode: TrainedMode | None = None
     seed: int = 0
     settings: dict[str, Any] = field(default_factory=dict)
@@ -124,7 +125,7 @@ class OurAlgorithm(AgentSpec):
 
         return train(
             self.source,
-            self.scenario or SUITE,
+            self.scenario or self.suite or SuiteSource(),
             self.action_mode,
             steps=steps,
             seed=self.seed,
@@ -170,8 +171,9 @@ class TrainingFunction(AgentSpec):
     def prepare(self, episodes: int) -> Prepared:
         arguments: dict[str, object] = {"action_mode": self.action_mode}
         if self.scenario is None:
-            env_id = ENV_ID
-            arguments["split"] = "train"
+            suite = self.suite or SuiteSource()
+            env_id: str = suite.env_id
+            arguments |= {"split": "train", **suite.arguments}
         else:
             env_id = "BatteryStorage-v0"
             arguments["scenario"] = self.scenario
@@ -222,13 +224,14 @@ class Reference(AgentSpec):
     """A reference policy, which is made or tuned anew for each task."""
 
     kind = "reference"
-    source: PolicyName
+    source: ReferenceName
     action_mode: TrainedMode = "virtual_price"
 
     def prepare(self, episodes: int) -> Prepared:
         def score(task: Task) -> Scored:
             if isinstance(task, SuiteTask):
                 return Scored(task.score_reference(self.source, episodes), self.env_mode)
+            assert self.source != "best_rule"  # A study has no such reference.
             policy = reference_policy(self.source, task.scenario)
             return task.score(policy, None, self.env_mode, episodes)
 

@@ -19,10 +19,11 @@ from baselines.runs.agents import AgentSpec, Prepared
 from baselines.runs.record import FORMAT, Problem, Run, library_versions, runs_in
 from baselines.runs.tasks import Task
 from baselines.scoring.score import Score, warn_if_scores_disagree
+from baselines.scoring.suite_source import V0_ID
 from bess_env.files import PathLike
 
 # These times are rough. They only decide which jobs start first.
-_SECONDS_PER_STEP = {"ppo": 55e-6, "sac": 750e-6}
+_SECONDS_PER_STEP = {"ppo": 55e-6, "sac": 750e-6, "recurrent_ppo": 1000e-6}
 _SECONDS_PER_OTHER_STEP = 3e-6
 
 
@@ -58,7 +59,9 @@ class RunJob(Job[list[Run]]):
 
     def determinants(self) -> dict[str, Any]:
         names = ("kind", "action_mode", "seed", "settings", "env")
+        suite = self.agent.suite
         return {
+            **({"suite": suite.determinants} if suite and suite.env_id != V0_ID else {}),
             "format": FORMAT,
             "scenario": self.agent.scenario and self.agent.scenario.fingerprint(),
             "tasks": digest(", ".join(task.identity for task in self.tasks).encode()),
@@ -69,14 +72,14 @@ class RunJob(Job[list[Run]]):
 
     def do(self, progress: Progress = silently) -> Outcome:
         sys.path.insert(0, str(Path.cwd()))  # A user's code may import more while it runs.
-        runs, archive, _ = self._run()
+        runs, archive, _ = self._run(progress)
         dumps = [{**run.model_dump(), "inputs": self.inputs} for run in runs]
         fields = dumps[0] if len(dumps) == 1 else {"runs": dumps}
         return Outcome({"format": FORMAT, **fields}, None if archive is None else {".zip": archive})
 
-    def run_here(self) -> list[Run]:
+    def run_here(self, progress: Progress = silently) -> list[Run]:
         """Make the runs in this process, and keep nothing. Their warnings reach the caller too."""
-        finished = self._run()
+        finished = self._run(progress)
         for text, category in finished.warning_categories.items():
             warnings.warn(text, category, stacklevel=3)
         return finished.runs
@@ -100,13 +103,15 @@ class RunJob(Job[list[Run]]):
             figure = f"score {first.result['score']:.4f} ({first.cpu_seconds:.0f} CPU s)"
         return " ".join([figure, *first.warnings])
 
-    def _run(self) -> _Finished:
+    def _run(self, progress: Progress) -> _Finished:
         if self.agent.scenario is not None:
             # Many jobs share the solution, so it counts towards the time of none.
             cached_solution(self.agent.scenario)
         with warnings.catch_warnings(record=True) as caught:
             # A doubt about a score belongs in its record, even if the caller has silenced warnings.
             warnings.simplefilter("always", UserWarning)
+            total = len(self.tasks) * len(self.agents)
+            progress("Training" if self.agent.kind == "trained" else "Loading", 0, total)
             started = time.process_time()
             prepared = {agent: agent.prepare(self.episodes) for agent in self.agents}
             training_seconds = time.process_time() - started
@@ -116,6 +121,7 @@ class RunJob(Job[list[Run]]):
                 run, score = _score(agent, prepared[agent], task, training_seconds)
                 runs.append(run)
                 scores[agent].append(score)
+                progress("Scoring", len(runs), total)
             # All tasks together can show knowledge of the future that no single one would.
             for of_one_agent in scores.values():
                 warn_if_scores_disagree(of_one_agent)
@@ -136,7 +142,7 @@ def _score(
         action_mode=agent.action_mode if agent.kind == "trained" else played_mode,
         seed=agent.seed,
         result=score.to_dict(),
-        problem=Problem.of(cached_solution(task.scenario)),
+        problem=Problem.of(task.solution),
         versions=library_versions(),
         cpu_seconds=training_seconds + time.process_time() - started,
         training_seconds=training_seconds,
@@ -155,6 +161,7 @@ def make_runs(
     scheduler: str | None,
     log: Log,
     check: Callable[[list[AgentSpec]], None] = lambda agents: None,
+    progress: Progress = silently,
 ) -> tuple[dict[AgentSpec, list[Run]], list[tuple[str, str]]]:
     """The runs of each agent whose jobs all succeeded, and the label and error of each other job.
 
@@ -167,10 +174,16 @@ def make_runs(
         check([job.agent for job in waiting])
 
     # Objects come first, so that a mistake in one shows before the long work.
-    made = {job: job.run_here() for job in jobs if not job.agent.can_be_sent}
+    made = {job: job.run_here(progress) for job in jobs if not job.agent.can_be_sent}
     sent = [job for job in jobs if job.agent.can_be_sent]
     records, errors = run_jobs(
-        sent, Path(out, "runs"), workers=workers, scheduler=scheduler, log=log, check=check_waiting
+        sent,
+        Path(out, "runs"),
+        workers=workers,
+        scheduler=scheduler,
+        log=log,
+        check=check_waiting,
+        progress=progress,
     )
     made |= {job: records[job.key] for job in sent if job.key in records}
     failed = [job for job in sent if job.key in errors]

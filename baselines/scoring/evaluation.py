@@ -12,7 +12,7 @@ from baselines.scoring.policy import PolicyLike
 from baselines.scoring.preparation import bare_simulator, env_simulator
 from baselines.scoring.rollout import episode_keys, roll_out
 from baselines.scoring.score import Score, warn_if_scores_disagree
-from baselines.scoring.scorer import Observer, score_rollout
+from baselines.scoring.scorer import Observer, score_rollout, unpaired_score
 from baselines.scoring.simulators import BatterySimulator
 from baselines.scoring.timetable import with_skill
 from baselines.scoring.wrappers import Env, is_env
@@ -101,6 +101,13 @@ def score_policy(
     optimum = BatteryOptimum(solution, simulator.action_mode)
     score = score_rollout(roll_out(policy, simulator, keys), optimum, keys, observer)
     return with_skill(score, solution)
+
+
+def score_by_regret(
+    policy: PolicyLike, simulator: BatterySimulator, solution: Solution, keys: Integers
+) -> Score:
+    """`score_policy` without the paired score and the skill, so the optimum need not play."""
+    return unpaired_score(roll_out(policy, simulator, keys), BatteryOptimum(solution), len(keys))
 
 
 def evaluate_on(

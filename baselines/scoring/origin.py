@@ -12,6 +12,7 @@ from baselines.scoring.cloning import identity
 from baselines.scoring.libraries import sb3_agents, sb3_models
 from baselines.scoring.policy import PolicyLike, function_of
 from baselines.scoring.simulators import Normaliser
+from baselines.scoring.suite_source import SuiteSource, source_of_env
 from baselines.scoring.workers import has_workers, in_workers
 from baselines.scoring.wrappers import Env, base_envs, changes_play, layers, stack
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
@@ -31,11 +32,14 @@ class Origin(NamedTuple):
     scenarios: tuple[Scenario, ...] = ()
     wrappers: tuple[str, ...] = ()  # Those that may change what the agent sees or does.
     fingerprint: str | None = None  # That of a scenario which is not at hand.
+    suite: SuiteSource | None = None
 
 
 def origin_of(policy: object) -> Origin:
     if isinstance(scenario := getattr(policy, "scenario", None), Scenario):
         return Origin((scenario,))
+    if isinstance(suite := getattr(policy, "trained_on", None), SuiteSource):
+        return Origin(suite=suite)
     if isinstance(policy, DischargePolicy):
         return Origin((policy.tables.scenario,))
     if isinstance(policy, sb3_models()) and (env := getattr(policy, "env", None)) is not None:
@@ -48,12 +52,14 @@ def origin_of(policy: object) -> Origin:
 def describe_env(env: Env) -> Origin:
     wrappers = [type(layer).__name__ for layer in layers(env) if changes_play(layer)]
     scenarios = [getattr(base, "scenario", None) for base in base_envs(env)]
+    suite = source_of_env(base_envs(env)[0])
     if has_workers(bottom := stack(env)[-1]):
         for each in in_workers(bottom, describe_env):
             scenarios += each.scenarios
             wrappers += each.wrappers
+            suite = each.suite
     found = (each for each in scenarios if isinstance(each, Scenario))
-    return Origin(tuple(dict.fromkeys(found)), tuple(dict.fromkeys(wrappers)))
+    return Origin(tuple(dict.fromkeys(found)), tuple(dict.fromkeys(wrappers)), suite=suite)
 
 
 def own_scenario(policy: object, otherwise: Scenario | None) -> Scenario:

@@ -37,6 +37,8 @@ from bess_env.envs.hooks import Hooks
 from bess_env.errors import InputError
 from bess_env.model.tables import Tables
 from bess_env.scenarios import Scenario
+from bess_env.suite.splits import Split
+from bess_env.suite.v1 import FamilySource
 
 _PASS_ENV = "Pass the environment that it was trained on as env= (or --env)."
 
@@ -92,6 +94,14 @@ def env_simulator(policy: PolicyLike, env: Env, scenario: Scenario | None) -> Ba
     return bare
 
 
+def pinned_copy(env: Env, family: FamilySource, split: Split, index: int) -> Env:
+    """A copy of a wrapped suite that plays one task."""
+    copy = local_copy(env)
+    for base in base_envs(copy):
+        base.pin(family, split, index)
+    return copy
+
+
 def _keep_only(env: Env, scenario: Scenario | None) -> None:
     """Put copies of the sub-environments that play the scenario in the places of the others."""
     bases = base_envs(env)
@@ -101,7 +111,7 @@ def _keep_only(env: Env, scenario: Scenario | None) -> None:
     if not any(found):
         raise InputError(
             f"env: this {type(bases[0]).__name__} has no single optimum to score against. Use "
-            "BatteryStorage-v0, or BatterySuite-v0 with a task pinned by family= and index=."
+            "BatteryStorage-v0, or a suite with a task pinned by family= and index=."
         )
     if scenario is not None and scenario not in found:
         raise InputError("scenario: env plays another one. Leave it out, or change env.")

@@ -94,6 +94,7 @@ class SuiteEpisodes(Episodes):
         places = list(range(len(suite.families))) if family is None else [suite.place(family)]
         self._source, self._listed = _source(suite, places, split, index, num_tasks)
         self.suite = suite
+        self.families = [suite.families[place] for place in places]  # those that may be drawn
         self._split = split
         self._rule = self.horizon, self.info_names.index(reward), reward == "savings"
         self.pinned = index is not None
@@ -107,8 +108,11 @@ class SuiteEpisodes(Episodes):
             raise InputError(
                 "env: it draws a task for each episode; pin one with family= and index=."
             )
-        place, index = self.identities[0].tolist()
-        return _tables(self.suite.families[place], index, self._split)
+        return self.tables_of(0)
+
+    def tables_of(self, episode: int) -> Tables:
+        place, index = self.identities[episode].tolist()
+        return task_tables(self.suite.families[place], index, self._split)
 
     @property
     def reward_scales(self) -> Floats:
@@ -163,7 +167,7 @@ class SuiteEpisodes(Episodes):
 
 
 @lru_cache(maxsize=8)
-def _tables(family: AnyFamily, index: int, split: Split) -> Tables:
+def task_tables(family: AnyFamily, index: int, split: Split) -> Tables:
     return tabulate(task_scenario(family, index, split))
 
 
@@ -184,7 +188,7 @@ def _source(
             records[at] = family.record(split)[0]
         else:
             candidates[at] = place, first, count, len(all_tables), value
-            own = [_tables(family, each, split) for each in range(first, first + count)]
+            own = [task_tables(family, each, split) for each in range(first, first + count)]
             all_tables += own
             scales += [value * task_unit(tables) / OPTIMAL_RETURN for tables in own]
     listed = pack(all_tables)

@@ -10,7 +10,7 @@ from pytest import approx
 
 import baselines
 from baselines import report
-from baselines.runs.tasks import task_simulator
+from baselines.runs.tasks import SuiteTask
 from bess_env import InputError, suite
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "benchmark-1.json"
@@ -196,4 +196,6 @@ def test_our_agents_train_on_the_train_split():
     assert agent.get_env().get_attr("split")[0] == "train"
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # It was trained under no wrapper.
-        assert task_simulator(agent, "full", None, "wind", "test", 0).action_space.shape == (2,)
+        assert SuiteTask("wind", "test", 0).simulator(agent, "full", None).action_space.shape == (
+            2,
+        )
