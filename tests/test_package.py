@@ -16,6 +16,10 @@ PUBLIC = {
         load_life_curve load_scenario read_series save_scenario
     """,
     "bess_env.suite": "FAMILIES OBSERVATION_NAMES describe parameters task v1",
+    "bess_env.suite.v1": """
+        FAMILIES Family Parameters ScenarioFamily Sometimes describe family observation_names
+        observe parameters read task
+    """,
     "baselines": """
         Benchmark benchmark load_benchmark write_dataset
         Backtest Evaluation LifeSweep RecordRegret ResourceSolution Score Solution ToleranceWarning

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, get_args
 
 from baselines.benchmarking.entrants import name_of, own_suite, ready_agent, trainee
-from baselines.benchmarking.results import Benchmark, Entry, FamilyRecord, Knowledge, load_benchmark
-from baselines.jobs.job import digest
+from baselines.benchmarking.entries import Conditions, entry_of, variant_of
+from baselines.benchmarking.results import Benchmark, FamilyRecord, Knowledge, load_benchmark
 from baselines.jobs.runner import Log
 from baselines.progress import Progress, silently
-from baselines.runs.agents import AgentSpec, OurAlgorithm, Reference
+from baselines.runs.agents import AgentSpec, Reference
 from baselines.runs.job import RunJob, make_runs
-from baselines.runs.record import MODE_NAMES, Run
+from baselines.runs.record import MODE_NAMES
 from baselines.runs.tasks import ReferenceName, SuiteTask
 from baselines.scoring.suite_source import (
     SUITE_NAMES,
@@ -26,7 +26,7 @@ from baselines.scoring.suite_source import (
 from baselines.scoring.wrappers import Env
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode
 from bess_env.errors import InputError, require_choice, require_count
-from bess_env.files import PathLike, to_json
+from bess_env.files import PathLike
 from bess_env.suite.families import MAX_INDEX
 from bess_env.suite.splits import Split
 from bess_env.suite.v1 import FamilySource
@@ -126,7 +126,7 @@ def benchmark(
         results = earlier.merge(results)  # Results that will not merge are refused before the work.
 
     agents: list[AgentSpec] = []
-    variant = _variant(scored, training)
+    variant = variant_of(scored, training)
     if train is not None:
         mode = action_mode or "virtual_price"
         shown = f"{name or name_of(train)}, {MODE_NAMES[mode]}{variant}"
@@ -135,16 +135,14 @@ def benchmark(
     elif policy is not None:
         agent = ready_agent(policy, f"{name or name_of(policy)}{variant}", env, files)
         agents = [replace(agent, action_mode=action_mode)]
-    agent_tasks = _agent_tasks(scored, count, training.num_tasks)
-    jobs = [RunJob([agent], agent_tasks, episodes, label=_label(agent)) for agent in agents]
+    its_tasks = agent_tasks(scored, count, training.num_tasks)
+    jobs = [RunJob([agent], its_tasks, episodes, label=_label(agent)) for agent in agents]
     jobs += _reference_jobs(replace(scored, context=True), results)
 
     runs, failures = make_runs(jobs, out, workers, scheduler, log, progress=progress)
     unique = uuid.uuid4().hex[:16]  # Nothing tells whether two objects are the same agent.
-    entries = []
-    for agent, its_runs in runs.items():
-        entry = _entry(its_runs, agent_tasks, agent.settings.get("steps"), unique)
-        entries.append(_declared(entry, agent, knows, scored, training))
+    conditions = Conditions(scored, training, knows, unique)
+    entries = [entry_of(agent, its_runs, its_tasks, conditions) for agent, its_runs in runs.items()]
     return results.merge(results.replace(entries=entries, failures=dict(failures)))
 
 
@@ -178,24 +176,6 @@ def _training_source(
     return replace(scored, families=kept, num_tasks=num_tasks)
 
 
-def _held_out(scored: SuiteSource, training: SuiteSource) -> list[str]:
-    if training.env_id != scored.env_id:
-        return []
-    trained = training.to_document().get("families") or replace(training, families=None).suite.names
-    return [name for name in scored.suite.names if name not in trained]
-
-
-def _variant(scored: SuiteSource, training: SuiteSource) -> str:
-    """What sets an entry apart from the same agent's others."""
-    held_out = _held_out(scored, training)
-    parts = {
-        "blind": not scored.context,
-        f"{training.num_tasks} tasks": training.num_tasks,
-        f"without {', '.join(held_out)}": held_out,
-    }
-    return "".join(f", {text}" for text, applies in parts.items() if applies)
-
-
 def _available(source: SuiteSource, split: Split) -> int:
     """How many tasks every family has in a split."""
     families = source.suite.families
@@ -211,7 +191,7 @@ def _test_tasks(source: SuiteSource, wanted: int | None) -> int:
     return wanted
 
 
-def _agent_tasks(source: SuiteSource, count: int, num_tasks: int | None) -> list[SuiteTask]:
+def agent_tasks(source: SuiteSource, count: int, num_tasks: int | None) -> list[SuiteTask]:
     counts: dict[Split, int] = {
         "train": min(count, num_tasks or count),
         "test": count,
@@ -244,60 +224,3 @@ def _reference_jobs(source: SuiteSource, results: Benchmark) -> list[RunJob]:
 
 def _label(agent: AgentSpec) -> str:
     return f"{agent.name}, seed {agent.seed}" if agent.kind == "trained" else agent.name
-
-
-def _entry(runs: list[Run], tasks: list[SuiteTask], budget: int | None, fallback: str) -> Entry:
-    """The summary of one agent's runs on some of the `tasks`."""
-    first = runs[0]
-    results = {run.scenario: run.result for run in runs}
-
-    def by_family(split: Split, figure: str) -> dict[str, Any]:
-        found: dict[str, list[float | None]] = {}
-        for task in tasks:
-            if task.split == split and task.name in results:
-                found.setdefault(task.family, []).append(results[task.name][figure])
-        return found
-
-    # The seeds of one agent share their other inputs. The run of an object has none.
-    identity = digest(to_json(first.inputs | {"seed": None}).encode()) if first.inputs else fallback
-    assert first.kind != "bound" and first.action_mode is not None
-    return Entry(
-        name=first.agent,
-        identity=identity,
-        kind="policy" if first.kind == "saved" else first.kind,
-        action_mode=first.action_mode,
-        seed=first.seed,
-        budget=budget,
-        steps=first.steps,
-        knows_step_cost=first.knows_step_cost,
-        cpu_seconds=round(first.training_seconds or 0.0, 2),
-        versions=first.versions,
-        warnings=list(dict.fromkeys(text for run in runs for text in run.warnings)),
-        test=by_family("test", "score"),
-        skill=by_family("test", "skill"),
-        train=by_family("train", "score"),
-        shifted=by_family("shifted", "score"),
-    )
-
-
-def _declared(
-    entry: Entry,
-    agent: AgentSpec,
-    knows: Knowledge | None,
-    scored: SuiteSource,
-    training: SuiteSource,
-) -> Entry:
-    """The entry with its track, its training and what it knows. Ours need declare nothing."""
-    if entry.kind == "reference":
-        return entry.replace(knows="model")
-    if entry.knows_step_cost and knows != "model":
-        knows = "step_cost"
-    elif isinstance(agent, OurAlgorithm):
-        knows = "nothing"
-    return entry.replace(
-        track="context" if scored.context else "blind",
-        knows=knows,
-        knows_step_cost=knows in ("step_cost", "model"),
-        num_tasks=training.num_tasks,
-        held_out=_held_out(scored, training),
-    )

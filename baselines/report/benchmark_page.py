@@ -37,7 +37,7 @@ _TRAIN_CAUTION = (
     "Train is the mean score on tasks of the train split that training never drew, so it cannot "
     "show overfitting."
 )
-_FINITE_TRAIN = "Only an agent that names its number of tasks was trained on those that are scored."
+_FINITE_TRAIN = "Only an agent with num_tasks was trained on the train tasks that are scored."
 _BLIND_CAUTION = (
     "On the blind track, 1 is the optimum of an agent that is told the task. That is an upper "
     "bound, which a blind agent may be unable to reach."

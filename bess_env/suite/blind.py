@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bess_env.arrays import Singles
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.conversion import (
     Actions,
@@ -39,13 +40,15 @@ from bess_env.suite.observations import CLOCK
 
 # The tariff is shown for this many steps from now on, and the meter for as many before now.
 WINDOW = 24
-_SERIES = ("import_tariff", "export_tariff", "recent_net_load", "recent_prices")
+# Where each series begins in a reading's `series`. They lie end to end, in single precision, so
+# that one vectorised loop can show them all.
+IMPORT_TARIFF, EXPORT_TARIFF, RECENT_PRICES, RECENT_NET_LOAD = range(0, 4 * WINDOW, WINDOW)
+_NUMBERS = ("hour", "steps_left", "final_price", "warning", "idle_peak")
 
 # What a controller knows beside its battery and the step's quote, in MWh and money. Each series
 # runs forward in time.
 READING = np.dtype(
-    [(name, np.float64) for name in ("hour", "steps_left", "final_price", "warning", "idle_peak")]
-    + [(name, np.float64, (WINDOW,)) for name in _SERIES]
+    [(name, np.float64) for name in _NUMBERS] + [("series", np.float32, (4 * WINDOW,))]
 )
 
 _RULES = (
@@ -66,7 +69,7 @@ _SINGLES = len(_SINGLE_NAMES)
 BLIND_NAMES = (
     *_SINGLE_NAMES,
     *(f"{side}_tariff_{ahead}" for side in ("import", "export") for ahead in range(WINDOW)),
-    *(f"{of}_{ago}_ago" for of in ("net_load", "import_price") for ago in range(WINDOW, 0, -1)),
+    *(f"{of}_{ago}_ago" for of in ("import_price", "net_load") for ago in range(WINDOW, 0, -1)),
 )
 BLIND_SIZE = len(BLIND_NAMES)
 
@@ -78,37 +81,43 @@ _LEAK = 0.03  # the share of the charge that is lost in a step
 _WEAR = 0.2  # price units
 _SURCHARGE = 5.0  # price units
 
+# An entry of 1 stands for infinity, which only a limit may be.
+_FINITE = (
+    *("import_price", "export_price", "final_price", "excess_price", "peak_price", "wear_cost"),
+    *("load", "solar", "peak", "charge_power", "discharge_power", "penalty_weight", "step_hours"),
+)
 _NO_KNOTS = np.empty((0, 3))
 
 
 @scalar_kernel
-def squash(value: float, usual: float) -> float:
+def _squash(value: float, usual: float) -> float:
     return value / (usual + abs(value))
 
 
 @scalar_kernel
 def _squash_limit(limit: float, usual: float) -> float:
-    return 1.0 if limit == math.inf else squash(limit, usual)
+    return 1.0 if limit == math.inf else _squash(limit, usual)
 
 
 def _unsquash(entry: Floats, usual: float) -> Floats:
-    """The inverse of `squash`. An entry of 1 gives infinity."""
+    """The inverse of `_squash`. An entry of 1 gives infinity."""
     with np.errstate(divide="ignore"):
         return np.asarray(usual * entry / (1 - np.abs(entry)))
 
 
 @scalar_kernel
-def _mean_size(prices: Floats) -> float:
+def _mean_size(series: Singles, first: int) -> float:
     total = 0.0
-    for at in range(WINDOW):
-        total += abs(prices[at])
+    for at in range(first, first + WINDOW, 4):  # Sums of four need not wait for one another.
+        pair = abs(series[at]) + abs(series[at + 1])
+        total += pair + (abs(series[at + 2]) + abs(series[at + 3]))
     return total / WINDOW
 
 
 @scalar_kernel
-def price_unit(reading: Record) -> float:
+def _price_unit(series: Singles) -> float:
     """If imports are free, the unit comes from the exports, and if both are it is 1."""
-    return _mean_size(reading.import_tariff) or _mean_size(reading.export_tariff) or 1.0
+    return _mean_size(series, IMPORT_TARIFF) or _mean_size(series, EXPORT_TARIFF) or 1.0
 
 
 @scalar_kernel
@@ -120,9 +129,11 @@ def lay_out_bids(model: Record, unit: float) -> None:
 
 
 @scalar_kernel
-def _squash_series(series: Floats, centre: float, usual: float, entries: Observations) -> None:
-    for at in range(WINDOW):
-        entries[at] = squash(series[at] - centre, usual)
+def _show_series(series: Singles, unit: float, flow: float, entries: Observations) -> None:
+    for at in range(len(entries)):
+        is_price = at < RECENT_NET_LOAD
+        value = series[at] - np.float32(unit if is_price else 0.0)
+        entries[at] = value / (np.float32(unit if is_price else flow) + abs(value))
 
 
 @scalar_kernel
@@ -135,7 +146,7 @@ def show_reading(
     entries: Observations,
 ) -> float:
     """Fill in the entries of `BLIND_NAMES`, and return the price unit."""
-    unit = price_unit(reading)
+    unit = _price_unit(reading.series)
     capacity = model.capacity
     flow = _FLOW * capacity * model.step_hours
     power = _POWER * capacity * model.step_hours
@@ -152,35 +163,35 @@ def show_reading(
         cosine,
         2 * sine * cosine,
         cosine * cosine - sine * sine,
-        squash(quote.import_price - unit, unit),
-        squash(quote.export_price - unit, unit),
-        squash(reading.final_price - unit, unit),
-        squash(quote.load, flow),
-        squash(quote.solar, flow),
-        squash(quote.load - quote.solar, flow),
+        _squash(quote.import_price - unit, unit),
+        _squash(quote.export_price - unit, unit),
+        _squash(reading.final_price - unit, unit),
+        _squash(quote.load, flow),
+        _squash(quote.solar, flow),
+        _squash(quote.load - quote.solar, flow),
         _squash_limit(quote.import_limit, flow),
         _squash_limit(quote.export_limit, flow),
-        squash(model.excess_price, _SURCHARGE * unit),
+        _squash(model.excess_price, _SURCHARGE * unit),
         1.0 * (reading.warning > 0),
         1 / reading.warning if reading.warning else 0.0,
-        squash(model.peak_price, _SURCHARGE * unit),
+        _squash(model.peak_price, _SURCHARGE * unit),
         1.0 * (quote.peak_surcharge > 0),
-        squash(second.peak * model.step_hours, flow),
-        squash(reading.idle_peak * model.step_hours, flow),
+        _squash(second.peak * model.step_hours, flow),
+        _squash(reading.idle_peak * model.step_hours, flow),
         _squash_limit(throughput_left(model, second.throughput), capacity),
     )
     of_the_battery = (
-        squash(model.charge_limit, power),
-        squash(model.discharge_limit, power),
-        squash(1 - model.charge_efficiency, _LOSS),
-        squash(1 - model.discharge_efficiency, _LOSS),
-        squash(model.wear_cost, _WEAR * unit),
-        squash(1 - model.retention, _LEAK),
+        _squash(model.charge_limit, power),
+        _squash(model.discharge_limit, power),
+        _squash(1 - model.charge_efficiency, _LOSS),
+        _squash(1 - model.discharge_efficiency, _LOSS),
+        _squash(model.wear_cost, _WEAR * unit),
+        _squash(1 - model.retention, _LEAK),
         model.min_charge / capacity,
-        squash(model.penalty_weight, flow * unit),
+        _squash(model.penalty_weight, flow * unit),
         model.penalty_threshold if model.penalty_weight else 0.0,
         1 / model.penalty_exponent if model.penalty_weight else 0.0,
-        squash(model.step_hours - 1, 1.0),
+        _squash(model.step_hours - 1, 1.0),
         model.grid_charging,
         model.battery_export,
         model.no_discharge_while_exporting,
@@ -188,13 +199,11 @@ def show_reading(
         model.no_curtailment,
         model.hard_import_limit,
     )
-    values = of_the_step + of_the_battery  # Numba takes at most 30 items in one expression.
-    for at in range(_SINGLES):
-        entries[at] = values[at]
-    _squash_series(reading.import_tariff, unit, unit, entries[_SINGLES:])
-    _squash_series(reading.export_tariff, unit, unit, entries[_SINGLES + WINDOW :])
-    _squash_series(reading.recent_net_load, 0.0, flow, entries[_SINGLES + 2 * WINDOW :])
-    _squash_series(reading.recent_prices, unit, unit, entries[_SINGLES + 3 * WINDOW :])
+    for at in range(len(of_the_step)):
+        entries[at] = of_the_step[at]
+    for at in range(len(of_the_battery)):
+        entries[len(of_the_step) + at] = of_the_battery[at]
+    _show_series(reading.series, unit, flow, entries[_SINGLES:BLIND_SIZE])
     return unit
 
 
@@ -231,10 +240,16 @@ def observe(
         if len(records) not in (1, count):
             raise InputError(f"{name}: give 1 or {count}, not {len(records)}.")
     readings = np.empty(count, READING)
-    series = import_tariff, export_tariff, recent_net_load, recent_prices
-    given = hour, steps_left, final_price, warning, idle_peak, *series
-    for name, values in zip(READING.names or (), given, strict=True):
-        readings[name] = _checked(name, values, readings[name].shape)
+    numbers = hour, steps_left, final_price, warning, idle_peak
+    for name, values in zip(_NUMBERS, numbers, strict=True):
+        readings[name] = _checked(name, values, (count,))
+    for name, first, values in (
+        ("import_tariff", IMPORT_TARIFF, import_tariff),
+        ("export_tariff", EXPORT_TARIFF, export_tariff),
+        ("recent_prices", RECENT_PRICES, recent_prices),
+        ("recent_net_load", RECENT_NET_LOAD, recent_net_load),
+    ):
+        readings["series"][:, first : first + WINDOW] = _checked(name, values, (count, WINDOW))
     for name in ("steps_left", "warning"):
         if (readings[name] < 0).any() or (readings[name] % 1).any():
             raise InputError(f"{name}: must be a whole number of steps, 0 or more.")
@@ -308,6 +323,9 @@ class Seen(NamedTuple):
 def read_blind(rows: Floats) -> Seen:
     """Undo checked observations, of which only the first entries are used."""
     entry = dict(zip(_SINGLE_NAMES, rows.T, strict=False))
+    for name in _FINITE:
+        if (np.abs(entry[name]) == 1).any():
+            raise InputError(f"observation: {name} is too far from its usual size to be read.")
     models = np.zeros(len(rows), MODEL)
     models["capacity"] = models["reward_scale"] = 1
     models["step_hours"] = hours = 1 + _unsquash(entry["step_hours"], 1)

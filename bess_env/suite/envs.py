@@ -25,7 +25,7 @@ class _TaskChoice:
     def _make_episodes(
         self, family: v1.FamilySource | None, split: Split, index: int | None, reward: Reward
     ) -> SuiteEpisodes:
-        name = None if family is None else str(family)
+        name = None if family is None else str(getattr(family, "name", family))
         return SuiteEpisodes(self._suite, name, split, index, reward)
 
     def _choose(

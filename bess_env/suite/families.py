@@ -17,7 +17,7 @@ from bess_env.errors import InputError, require_choice
 from bess_env.model.records import Records
 from bess_env.suite.ranges import Parameters, Range, check_ranges, spelled_out
 from bess_env.suite.scenario_family import ScenarioFamily, require_name
-from bess_env.suite.splits import SPLITS, Split
+from bess_env.suite.splits import SPLITS, Split, require_split
 
 HORIZON = 48
 MAX_INDEX = 10**15
@@ -84,12 +84,12 @@ class Family:
         return f"{self.name}-{hashlib.sha256(contents.encode()).hexdigest()[:16]}"
 
     def task_count(self, split: Split) -> int:
-        require_choice("split", split, self.splits)
+        require_split(split, self.name, self.splits)
         return MAX_INDEX
 
     def record(self, split: Split) -> Records:
         """An array of one `FAMILY`."""
-        require_choice("split", split, self.splits)
+        require_split(split, self.name, self.splits)
         if split == "shifted":
             assert self.shifted is not None
             ranges, stream, turn = self.shifted, _stream_of(f"{self.name}\nshifted"), 0

@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Sequence
 from functools import cached_property
 
-from bess_env.errors import InputError, require_choice, require_count
+from bess_env.errors import InputError, require_count
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
-from bess_env.suite.splits import Split
+from bess_env.suite.splits import Split, require_split
 
 
 class ScenarioFamily:
@@ -54,7 +54,7 @@ class ScenarioFamily:
         return f"{self.name}-{hashlib.sha256(repr(contents).encode()).hexdigest()[:16]}"
 
     def task_count(self, split: Split) -> int:
-        require_choice(f"split (of {self.name})", split, self.splits)
+        require_split(split, self.name, self.splits)
         return len(self._lists[split])
 
     def scenario(self, index: int, split: Split) -> Scenario:

@@ -4,16 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from bess_env.arrays import Singles
 from bess_env.compiled import scalar_kernel
 from bess_env.envs.episodes import Batch
 from bess_env.envs.observations import Observations
-from bess_env.model.records import Floats, Integers, Record, Records
+from bess_env.model.records import Integers, Record, Records
 from bess_env.suite import generator
 from bess_env.suite.batch import GENERATED, Tasks, fill_quote, next_state, published_prices
 from bess_env.suite.blind import (
     BLIND_NAMES,
     BLIND_SIZE,
+    EXPORT_TARIFF,
+    IMPORT_TARIFF,
     READING,
+    RECENT_NET_LOAD,
+    RECENT_PRICES,
     WINDOW,
     lay_out_bids,
     show_reading,
@@ -68,10 +73,15 @@ class TrackView:
 
 
 @scalar_kernel
-def _push(series: Floats, newest: float) -> None:
-    for at in range(WINDOW - 1):
-        series[at] = series[at + 1]
-    series[WINDOW - 1] = newest
+def _move_on(series: Singles, tariff: tuple[float, float], quote: Record) -> None:
+    """Drop the first value of each series, and append the tariff's next step or this quote."""
+    rest = series[1:]
+    for at in range(len(rest)):
+        series[at] = rest[at]
+    last = WINDOW - 1
+    series[IMPORT_TARIFF + last], series[EXPORT_TARIFF + last] = tariff
+    series[RECENT_PRICES + last] = quote.import_price
+    series[RECENT_NET_LOAD + last] = quote.load - quote.solar
 
 
 @scalar_kernel
@@ -87,7 +97,7 @@ def _begin(fields: Any, keys: Integers, states: Integers, readings: Records) -> 
         reading.final_price = tasks.final_prices[row]
         for ahead in range(WINDOW):
             prices = published_prices(tasks, row, ahead)
-            reading.import_tariff[ahead], reading.export_tariff[ahead] = prices
+            reading.series[IMPORT_TARIFF + ahead], reading.series[EXPORT_TARIFF + ahead] = prices
 
         number = tasks.entry_numbers[row]
         day = WINDOW if number == GENERATED else tasks.entries[number].day_steps
@@ -102,8 +112,8 @@ def _begin(fields: Any, keys: Integers, states: Integers, readings: Records) -> 
             state = next_state(tasks, row, step - 1, before, keys[row], _FIRST_PAST_TURN - drawn)
             fill_quote(tasks, row, step, state)
             if at >= 0:
-                reading.recent_net_load[at] = quote.load - quote.solar
-                reading.recent_prices[at] = quote.import_price
+                reading.series[RECENT_NET_LOAD + at] = quote.load - quote.solar
+                reading.series[RECENT_PRICES + at] = quote.import_price
 
 
 @scalar_kernel
@@ -151,8 +161,4 @@ def _show(
             for at in range(len(shown)):
                 shown[at] = of_tasks[row, at]
 
-        import_price, export_price = published_prices(tasks, row, step + WINDOW)
-        _push(reading.import_tariff, import_price)
-        _push(reading.export_tariff, export_price)
-        _push(reading.recent_net_load, quote.load - quote.solar)
-        _push(reading.recent_prices, quote.import_price)
+        _move_on(reading.series, published_prices(tasks, row, step + WINDOW), quote)

@@ -65,7 +65,7 @@ class TestOnOneResult:
 
     def test_the_train_column_has_the_very_tasks_and_the_rest_is_marked_as_held_out(self, results):
         row = results.summary()[0]
-        assert row["agent"] == "train, virtual price, blind, 1 tasks, without peak"
+        assert row["agent"] == "train, virtual price, blind, num_tasks=1, without peak"
         assert [len(scores) for scores in results.entries[0].train.values()] == [1, 1]
         assert row["held_out_mean"] == approx(np.mean(results.entries[0].test["peak"]))
 

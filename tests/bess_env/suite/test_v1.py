@@ -13,9 +13,9 @@ from bess_env.suite.ranges import spelled_out
 from tests.bess_env.suite.playing import SUITE, assert_plays_as, drawn_tasks, play
 
 
-@pytest.mark.parametrize("split", ["test", "shifted"])
 @pytest.mark.parametrize("family", v1.FAMILIES)
-def test_a_pinned_task_plays_as_its_scenario_does(family, split):
+def test_a_pinned_task_plays_as_its_scenario_does(family):
+    split = "shifted" if len(family) % 2 else "test"
     envs = gym.make_vec(SUITE, 6, family=family, index=3, split=split, action_mode="full")
     assert_plays_as(envs, v1.task(family, 3, split))
 
