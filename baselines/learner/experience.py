@@ -15,7 +15,7 @@ class Batch(NamedTuple):
 
     features: Singles  # (rows, inputs)
     targets: Singles  # (rows, cells)
-    weights: Singles  # (rows, 1)
+    weights: Singles  # (rows, 1), or one for each target
     break_evens: Singles | None = None  # (rows, 2): the outputs at which a decision changes
 
 

@@ -24,16 +24,18 @@ def train_network(
     seed: int,
     progress: Progress | None = None,
     after_round: Callable[[Network], bool] | None = None,
+    outputs: int | None = None,
 ) -> Network:
     """Train a network from scratch. `after_round` is shown it, and stops the training with False.
 
-    The seed fixes the result, and torch's own generator is left alone.
+    It has one output for each cell, unless `outputs` says how many. The seed fixes the result,
+    and torch's own generator is left alone.
     """
     random = torch.Generator().manual_seed(seed)
     inputs = len(experience.input_noise)
     noise = torch.randn(_NOISE_ROWS, inputs, generator=random)
     noise *= torch.from_numpy(experience.input_noise)
-    model = Trainable(inputs, settings, random)
+    model = Trainable(inputs, settings, random, outputs)
     optimiser = Soap(model.weights, model.biases, settings)
     members = settings.members
     size = settings.batch_size
@@ -58,13 +60,13 @@ def train_network(
                 else:
                     rows = order[:, update * size : (update + 1) * size]
                 noise_rows = torch.randint(_NOISE_ROWS, rows.shape[1:], generator=random)
-                outputs = model.forward(_take(batch.features, rows) + noise[noise_rows])
+                estimates = model.forward(_take(batch.features, rows) + noise[noise_rows])
 
                 # 3. Step down the gradient of the mean loss.
-                gradient = loss_gradient(outputs.detach(), batch, rows) / (size * settings.cells)
+                gradient = loss_gradient(estimates.detach(), batch, rows) / (size * settings.cells)
                 if not gradient.square().sum().isfinite():
                     raise InputError("settings: training diverged. Lower the learning_rate.")
-                torch.autograd.backward(outputs, gradient)
+                torch.autograd.backward(estimates, gradient)
                 share = min((done + 1) / settings.warm_up, 1 - done / total)
                 optimiser.step(settings.learning_rate * share)
                 done += 1
@@ -105,11 +107,13 @@ def _take(array: Singles, rows: torch.Tensor) -> torch.Tensor:
 class Trainable:
     """A `Network` whose layers are tensors with gradients."""
 
-    def __init__(self, inputs: int, settings: Settings, random: torch.Generator) -> None:
+    def __init__(
+        self, inputs: int, settings: Settings, random: torch.Generator, outputs: int | None = None
+    ) -> None:
         self._activation = settings.activation
         self.weights: list[torch.Tensor] = []
         self.biases: list[torch.Tensor] = []
-        sizes = [inputs, *[settings.width] * settings.depth, settings.cells]
+        sizes = [inputs, *[settings.width] * settings.depth, outputs or settings.cells]
         for fan_in, fan_out in pairwise(sizes):
             uniform = 2 * torch.rand(settings.members, fan_in, fan_out, generator=random) - 1
             self.weights.append((uniform / fan_in**0.5).requires_grad_())

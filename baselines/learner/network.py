@@ -37,6 +37,10 @@ class Network:
     def inputs(self) -> int:
         return int(self.layers[0][0].shape[1])
 
+    @property
+    def outputs(self) -> int:
+        return int(self.layers[-1][0].shape[2])
+
     def predict(self, features: Singles) -> Singles:
         """The mean of the members' outputs, (rows, cells), for features (rows, inputs)."""
         parts = np.split(features, range(ROWS_AT_ONCE, len(features), ROWS_AT_ONCE))
@@ -60,3 +64,9 @@ class Network:
             return np.maximum(values, 0)
         half = values / 2
         return np.asarray(half + half * np.tanh(half))  # This form of SiLU cannot overflow.
+
+
+def untrained_network(inputs: int, outputs: int) -> Network:
+    """One whose outputs are all 0."""
+    weights = np.zeros((1, inputs, outputs), np.float32)
+    return Network([(weights, np.zeros((1, 1, outputs), np.float32))], "relu")

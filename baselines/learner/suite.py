@@ -1,100 +1,76 @@
-"""Learning the suite. No observation recurs across tasks, so a network gives the marginal values.
+"""Learning a suite. No observation recurs across tasks, so a network gives the marginal values.
 
-Each round records fresh episodes and uses them once, with one-step targets from the network's own
-values at the next observation. An output u stands for the value `(1 + u) * price level`.
+Each round takes some whole episodes, and makes one-step targets from the network's own values at
+the next observation. How a suite's observations become inputs and targets is in `v0_targets` and
+`v1_targets`.
 """
 
 import math
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
-from baselines.learner import suite_features
 from baselines.learner.experience import Batch
-from baselines.learner.network import Network, Predict
+from baselines.learner.network import Predict
 from baselines.learner.recording import Recorder, split_budget
 from baselines.learner.settings import Settings
-from bess_env.arrays import Singles
 from bess_env.envs.observations import Observations
-from bess_env.grid.batches import one_step_targets
-from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
-from bess_env.model.records import Floats, Integers, Records
-from bess_env.suite import FAMILIES
-from bess_env.suite.envs import BatterySuiteVectorEnv
-from bess_env.suite.generator import HORIZON
-from bess_env.suite.observations import read
-from bess_env.suite.v0 import V0
+from bess_env.envs.vector import EpisodesVectorEnv
 
-MOST_EPISODES = 256  # in a round
 # Each round carries the values one step further back, so a small budget gets small rounds.
 FEWEST_ROUNDS = 200
-SCALING_TASKS = 1024  # from which the parameters' ranges are taken
-VARIANCE_RATE = 0.05  # the share of the errors' running variance that each round replaces
+KEPT_STEPS = 2**19  # for further passes; their observations take about 300 MB
+
+
+class Targets(Protocol):
+    inputs: int
+    outputs: int
+    round_steps: int  # the most steps in a round
+
+    def batch(self, observations: Observations, predict: Predict) -> Batch:
+        """The regression problem of whole episodes, whose observations are (steps, episodes,
+        entries)."""
 
 
 class SuiteExperience:
-    """Episodes of the train split of all families: about as many as fit into `steps`."""
+    """About as many episodes as fit into `steps`, each used `settings.passes` times.
 
-    def __init__(self, steps: int, settings: Settings, seed: int) -> None:
-        most = min(max(steps // HORIZON // FEWEST_ROUNDS, 1), MOST_EPISODES)
-        rounds, episodes = split_budget(steps, HORIZON, most)
-        self.updates = [math.ceil(episodes * HORIZON / settings.batch_size)] * rounds
-        self.input_noise = np.zeros(suite_features.FEATURES, np.float32)
+    `make_env` gives a vector environment with that many copies.
+    """
+
+    def __init__(
+        self,
+        make_env: Callable[[int], EpisodesVectorEnv],
+        horizon: int,
+        targets: Targets,
+        steps: int,
+        settings: Settings,
+        seed: int,
+    ) -> None:
+        most = max(min(steps // FEWEST_ROUNDS, targets.round_steps) // horizon, 1)
+        recordings, episodes = split_budget(steps, horizon, most)
+        round_steps = episodes * horizon
+        # The recording that each round uses. As many as memory holds get all their passes, and
+        # then make room for the next.
+        groups = np.array_split(range(recordings), math.ceil(recordings * round_steps / KEPT_STEPS))
+        self._schedule = np.concatenate([np.tile(group, settings.passes) for group in groups])
+        self._last_rounds = {recording: at for at, recording in enumerate(self._schedule)}
+        self._kept: dict[int, Observations] = {}
+        self._recorder = Recorder(make_env(episodes), seed)
+        self._targets = targets
+        self.updates = [math.ceil(round_steps / settings.batch_size)] * len(self._schedule)
+        self.input_noise = np.full(targets.inputs, settings.input_noise, np.float32)
         self.steps_seen = 0
-        self.total_steps = rounds * episodes * HORIZON
-        sample = Recorder(BatterySuiteVectorEnv(SCALING_TASKS), seed).reset()
-        self.scales = suite_features.scaling(sample)
-        env = BatterySuiteVectorEnv(episodes, action_mode="full", reward="cost")
-        self._recorder = Recorder(env, seed)
-        self._variances = np.ones(len(FAMILIES))
+        self.rounds_done = 0
 
     def collect(self, round_index: int, predict: Predict) -> Batch:
-        observations = self._recorder.episodes(np.asarray)[:-1]  # (steps, episodes, entries)
-        steps, episodes, entries = observations.shape
-        rows = observations.reshape(-1, entries)
-        self.steps_seen += len(rows)
-        ages = suite_features.warning_ages(observations)
-        features = suite_features.features(rows, ages.reshape(-1), self.scales)
-        outputs = predict(features).reshape(steps, episodes, -1)
-
-        seen = read(V0, rows)
-        quotes = seen.quotes.reshape(steps, episodes)
-        grid = grid_for(seen.models[:episodes], outputs.shape[-1])
-        targets = np.empty_like(outputs)
-        next_values = marginal_values(outputs[1:], observations[0])
-        targets[:-1] = one_step_targets(grid, quotes[1:], next_values)
-        # In the suite, a quote's mark is the price of what is left at the end.
-        targets[-1] = grid.values_before_sale(quotes["mark"][0])
-        targets /= suite_features.price_levels(observations[0])[:, None]
-        targets -= 1
-
-        errors = np.square(targets - outputs).mean(axis=(0, 2))
-        weights = self._weights(round_index, suite_features.families(observations[0]), errors)
-        return Batch(features, targets.reshape(len(rows), -1), np.tile(weights, steps)[:, None])
-
-    def _weights(self, round_index: int, families: Integers, errors: Floats) -> Singles:
-        """Each episode counts by the inverse of its family's mean squared error. Otherwise the
-        families with spikes would drown the rest."""
-        counts = np.bincount(families, minlength=len(FAMILIES))
-        means = np.bincount(families, errors, len(FAMILIES)) / counts.clip(1)
-        rate = max(VARIANCE_RATE, 1 / (round_index + 1))
-        self._variances += rate * np.where(counts, means - self._variances, 0)
-        return (1 / self._variances[families]).astype(np.float32)
-
-
-def marginal_values(outputs: Singles, observations: Observations) -> Singles:
-    """In money per MWh, for outputs (..., tasks, cells) and an observation of each task."""
-    levels = suite_features.price_levels(observations).astype(np.float32)
-    return np.asarray((1 + outputs) * levels[:, None])
-
-
-def untrained_network() -> Network:
-    """One that values all stored energy at the price level."""
-    weights = np.zeros((1, suite_features.FEATURES, 1), np.float32)
-    return Network([(weights, np.zeros((1, 1, 1), np.float32))], "relu")
-
-
-def grid_for(models: Records, cells: int) -> Grid:
-    """The suite's batteries have no lowest charge, and its sites no forecast error."""
-    no_knots, no_penalty_table = np.empty((0, 3)), np.empty((0, 2))
-    lows, widths = np.zeros(len(models)), models["capacity"] / cells
-    return make_grid(models, no_knots, no_penalty_table, lows, widths, cells, SEGMENT_PER_CELL)
+        recording = self._schedule[round_index]
+        observations = self._kept.pop(recording, None)
+        if observations is None:
+            observations = self._recorder.episodes(np.asarray)[:-1]
+            self.steps_seen += math.prod(observations.shape[:2])
+        if round_index < self._last_rounds[recording]:
+            self._kept[recording] = observations
+        self.rounds_done += 1
+        return self._targets.batch(observations, predict)

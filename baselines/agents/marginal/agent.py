@@ -1,4 +1,4 @@
-"""What the agent of one scenario and the agent of the suite share, and their file."""
+"""What the agent of one scenario and the agents of the suites share, and their file."""
 
 import copy
 import json
@@ -15,7 +15,7 @@ from bess_env.envs.conversion import ActionMode, action_space
 from bess_env.files import PathLike
 from bess_env.scenarios import Scenario
 
-FORMAT = 2
+FORMAT = 3
 DESCRIPTION = "bess-env.json"
 DETAILS = "details.json"
 

@@ -1,4 +1,4 @@
-"""The trained agent of the suite, which acts in tasks that it has never seen."""
+"""The trained agent of `BatterySuite-v0`, which acts in tasks that it has never seen."""
 
 from typing import Self
 
@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.marginal.agent import BaseAgent, Contents
+from baselines.agents.marginal.network_arrays import network_arrays, network_from
 from baselines.learner import suite_features
 from baselines.learner.network import Network
-from baselines.learner.suite import grid_for, marginal_values
+from baselines.learner.v0_targets import grid_for, marginal_values
 from baselines.scoring.suite_source import SuiteSource
 from bess_env.arrays import Singles
 from bess_env.envs.conversion import ActionMode, Actions, actions_for
@@ -59,27 +60,14 @@ class SuiteAgent(BaseAgent):
         return actions.reshape(*np.shape(observation)[:-1], size), ages
 
     def _contents(self) -> Contents:
-        arrays = {"scales": self.scales}
-        for index, (weights, biases) in enumerate(self.network.layers):
-            weight_name, bias_name = _names(index)
-            arrays |= {weight_name: weights[0].T.copy(), bias_name: biases[0, 0]}
-        return Contents({"suite": ENV_ID}, arrays)
+        return Contents({"suite": ENV_ID}, {"scales": self.scales, **network_arrays(self.network)})
 
     @classmethod
     def from_contents(cls, contents: Contents, action_mode: ActionMode) -> Self:
         details, arrays = contents.details, contents.arrays
-        layers = []
-        for index in range(len(arrays) // 2):
-            weights, biases = (arrays[name] for name in _names(index))
-            layers.append((weights.T[None].copy(), biases[None, None]))
-        agent = cls(action_mode, arrays["scales"], Network(layers, "relu"))
+        agent = cls(action_mode, arrays["scales"], network_from(arrays))
         shapes = agent.network.inputs, agent.scales.shape
         fits = shapes == (suite_features.FEATURES, suite_features.SCALES)
         if not (fits and details["suite"] == ENV_ID):
             raise InputError(f"its net does not fit {ENV_ID}.")
         return agent
-
-
-def _names(layer: int) -> tuple[str, str]:
-    """A layer's entries in the file, which has the layout of a `torch.nn.Sequential` with ReLUs."""
-    return f"{2 * layer}.weight", f"{2 * layer}.bias"

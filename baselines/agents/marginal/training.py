@@ -1,6 +1,7 @@
 """Running the learner as Stable-Baselines3 runs its algorithms, with callbacks."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,18 @@ from stable_baselines3.common.callbacks import BaseCallback, CallbackList
 from baselines.agents.marginal import Marginal
 from baselines.agents.marginal.scenario_agent import MarginalAgent
 from baselines.agents.marginal.suite_agent import SuiteAgent
+from baselines.agents.marginal.v1_agent import V1Agent
 from baselines.learner.known_scenario import MAX_CELLS, MIN_CELLS
 from baselines.learner.loop import train_network
-from baselines.learner.network import Network
+from baselines.learner.network import Network, untrained_network
 from baselines.learner.recording import Recorder, split_budget
 from baselines.learner.settings import Settings
-from baselines.learner.suite import SuiteExperience, untrained_network
+from baselines.learner.suite import SuiteExperience
+from baselines.learner.v0_targets import V0Targets
+from baselines.learner.v1_targets import V1Targets
 from baselines.progress import Progress
 from baselines.scoring.rollout import MAX_SEED
-from baselines.scoring.suite_source import SuiteSource
+from baselines.scoring.suite_source import V0_ID, SuiteSource
 from baselines.tuned import TrainedMode, tuned_settings
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.observations import situations
@@ -28,12 +32,14 @@ from bess_env.scenarios import ScenarioSource, load_scenario
 
 MAX_STEPS = 20_000_000  # on one scenario, where all are held in memory
 _MOST_ENVS = 1024
+_MOST_PASSES = 8  # unless more are asked for
 _FEWEST_STEPS = 1000  # in the first round of a watched run
 
 # What `settings` may hold. A saved agent has no place for an ensemble or another activation.
 _TABLE_SETTINGS = ("steps", "cells")
 _SUITE_SETTINGS = (
-    *_TABLE_SETTINGS, "width", "depth", "batch_size", "learning_rate", "warm_up", "weight_decay"
+    *_TABLE_SETTINGS, "width", "depth", "batch_size", "learning_rate", "warm_up", "weight_decay",
+    "passes", "input_noise",
 )  # fmt: skip
 
 
@@ -62,7 +68,12 @@ def train_marginal(
     watchers = CallbackList(list(callbacks))
     agent: Marginal
     if isinstance(scenario, SuiteSource):
-        agent = _train_on_suite(action_mode, budget, Settings(**chosen), seed, watchers, progress)
+        if "rows" in chosen:
+            chosen.setdefault("passes", min(max(chosen["rows"] // budget, 1), _MOST_PASSES))
+            del chosen["rows"]
+        agent = _train_on_suite(
+            scenario, action_mode, budget, Settings(**chosen), seed, watchers, progress
+        )
     else:
         agent = MarginalAgent(load_scenario(scenario), action_mode)
         _train_table(agent, budget, chosen.get("cells"), seed, watchers, progress)
@@ -71,25 +82,38 @@ def train_marginal(
 
 
 def _train_on_suite(
+    source: SuiteSource,
     action_mode: ActionMode,
     steps: int,
     settings: Settings,
     seed: int,
     watchers: CallbackList,
     progress: Progress | None,
-) -> SuiteAgent:
-    experience = SuiteExperience(steps, settings, seed)
-    agent = SuiteAgent(action_mode, experience.scales, untrained_network())
+) -> SuiteAgent | V1Agent:
+    agent: SuiteAgent | V1Agent
+    targets: V0Targets | V1Targets
+    if source.env_id == V0_ID:
+        targets = V0Targets(settings.cells, seed)
+        untrained = untrained_network(targets.inputs, targets.outputs)
+        agent = SuiteAgent(action_mode, targets.scales, untrained)
+    else:
+        targets = V1Targets(len(source.observation_names), settings.cells)
+        untrained = untrained_network(targets.inputs, targets.outputs)
+        agent = V1Agent(source, action_mode, targets.ranges, untrained)
+    make_env = partial(source.make_vec, action_mode="full", reward="cost")
+    horizon = source.suite.families[0].horizon
+    experience = SuiteExperience(make_env, horizon, targets, steps, settings, seed)
+    rounds = len(experience.updates)
 
     def after_round(network: Network) -> bool:
         agent.network = network
         agent.num_timesteps = experience.steps_seen
         if progress:
-            progress("Learning the suite", experience.steps_seen, experience.total_steps)
-        return _end_round(watchers, is_last=experience.steps_seen == experience.total_steps)
+            progress("Learning the suite", experience.rounds_done, rounds)
+        return _end_round(watchers, is_last=experience.rounds_done == rounds)
 
     _start(watchers, agent)
-    train_network(experience, settings, seed, after_round=after_round)
+    train_network(experience, settings, seed, after_round=after_round, outputs=targets.outputs)
     return agent
 
 
