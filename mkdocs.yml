@@ -23,6 +23,7 @@ nav:
       - scenario-files.md
       - scoring.md
       - suite.md
+      - suite-v1.md
       - marginal.md
       - studies.md
       - results.md
@@ -40,6 +41,7 @@ nav:
   - API:
       - api/bess_env.md
       - api/bess_env.suite.md
+      - api/bess_env.suite.v1.md
       - api/baselines.md
       - api/baselines.agents.md
       - api/baselines.study.md

@@ -8,6 +8,7 @@ import pandas as pd
 from baselines.backtesting.learned import LearnedPolicy, train_policy
 from baselines.backtesting.ledger import MIN_LEARNING_DAYS, Ledger, has_enough_to_learn
 from baselines.backtesting.notes import assumptions, notes_on_savings
+from baselines.backtesting.planning.blind import blind_discharges, is_blind, unfamiliar_terms
 from baselines.backtesting.planning.planner import planned_discharges
 from baselines.backtesting.planning.references import (
     TOLERANCE,
@@ -69,7 +70,8 @@ def backtest(
         learned: A policy that was trained before, or its file, to trade in the same way.
         elasticity: In money per MWh², in place of the scenario's.
         agents: More policies by name, each with `predict` or a function of one observation.
-        agent_scenario: The scenario that the agents were made for; by default `battery`.
+            One whose `observation_space` is that of the suite's blind track needs no scenario.
+        agent_scenario: The scenario that the other agents were made for; by default `battery`.
         life_curve: A `LifeCurve` or a CSV file of one; by default an illustrative curve.
         progress: Called with a description, the work done and the total.
     """
@@ -79,7 +81,14 @@ def backtest(
     if train and learned is not None:
         raise InputError("Give --train for a new policy or --learned for a saved one, not both.")
     policy = as_learned(learned)
-    trained_on = _agents_scenario(agent_scenario, battery, timing) if agents else None
+    agents = agents or {}
+    if agents and timing == "auction":
+        raise InputError(
+            "An agent reads each step's price, which an auction does not show before the volumes "
+            "are fixed. Give --timing step or published, or leave the agent out."
+        )
+    blind = {name for name, agent in agents.items() if is_blind(name, agent)}
+    trained_on = _agents_scenario(agent_scenario, battery) if agents.keys() - blind else None
     dropped = dropped_terms(history, battery)
     battery, elasticity = battery_and_elasticity(battery, elasticity)
     first = _first_step(history, start)
@@ -89,7 +98,7 @@ def backtest(
 
     # Agents and the learned policy go first, so that one that does not fit is refused at once.
     of_agents = {}
-    if agents and trained_on is not None:
+    if trained_on is not None:
         notes += seen_in_fit(history.part(first), trained_on)
         scenario = load_scenario(trained_on)
         refuse_second_state(
@@ -97,7 +106,12 @@ def backtest(
         )
         if scenario.battery != battery:
             notes.append("Check: the agents were made for another battery, and run on this one.")
-        for name, agent in agents.items():
+    if blind:
+        notes += unfamiliar_terms(ledger)
+    for name, agent in agents.items():
+        if name in blind:
+            of_agents[f"agent_{name}"] = ledger.settle(blind_discharges(agent, ledger, progress))
+        else:
             of_agents[f"agent_{name}"] = ledger.settle(*agent_decisions(agent, scenario, ledger))
     if train:
         policy = train_policy(ledger, seed=seed, progress=progress)
@@ -126,20 +140,16 @@ def backtest(
 
 
 def _agents_scenario(
-    given: ScenarioSource | None, battery: Battery | ScenarioSource, timing: TimingName
+    given: ScenarioSource | None, battery: Battery | ScenarioSource
 ) -> ScenarioSource:
-    """The scenario in whose units the agents observe. It refuses where they cannot trade."""
-    if timing == "auction":
-        raise InputError(
-            "An agent reads each step's price, which an auction does not show before the volumes "
-            "are fixed. Give --timing step or published, or leave the agent out."
-        )
+    """The scenario in whose units the agents observe, unless they are blind."""
     if given is not None:
         return given
     if isinstance(battery, Battery):
         raise InputError(
             "An agent needs the scenario that it was trained on: give --agent-scenario "
-            "(agent_scenario in Python)."
+            "(agent_scenario in Python). Only one with the blind track's observation_space "
+            "needs none."
         )
     return battery
 

@@ -1,8 +1,9 @@
 """`bess backtest`."""
 
+import inspect
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -13,6 +14,7 @@ from bess_env.errors import InputError
 
 if TYPE_CHECKING:
     from baselines import Backtest
+    from baselines.scoring.policy import PolicyLike
     from baselines.backtesting.timing import TimingName
 
 TimingFlag = Annotated[
@@ -59,7 +61,7 @@ def backtest(
         ),
     ] = None,
     agent_scenario: Annotated[
-        str | None, typer.Option(help="The scenario it was trained on. Default: --battery.")
+        str | None, typer.Option(help="The scenario it was trained on, unless it is blind. Default: --battery."),
     ] = None,
     life_curve: LifeCurveFile = None,
     out: Annotated[
@@ -113,20 +115,30 @@ def backtest(
     print(f"\nWrote {out}." if out else "\nAdd --out FOLDER for the schedule and a figure.")
 
 
-def _find_agents(names: list[str], trained_on: str | None) -> dict[str, Any]:
-    from baselines.policies.lookup import find_policy
-    from bess_env import load_scenario
-
-    if not names:
-        return {}
-    if trained_on is None:
-        raise InputError("--agent needs the scenario it was trained on: give --agent-scenario.")
-    scenario = load_scenario(trained_on)
+def _find_agents(names: list[str], trained_on: str | None) -> dict[str, "PolicyLike"]:
     labels = [Path(name).stem if Path(name).is_file() else name for name in names]
     return {
-        label if labels.count(label) == 1 else name: find_policy(name, scenario, "virtual_price", 0)
+        label if labels.count(label) == 1 else name: _find_agent(name, trained_on)
         for label, name in zip(labels, names, strict=True)
     }
+
+
+def _find_agent(name: str, trained_on: str | None) -> "PolicyLike":
+    """A reference policy is made for a scenario, and so is a class, unless it takes nothing."""
+    from baselines.policies.ladder import POLICY_NAMES
+    from baselines.policies.lookup import IMPORTABLE, find_policy, import_policy, importing
+    from bess_env import load_scenario
+
+    is_imported = bool(IMPORTABLE.fullmatch(name))
+    if is_imported:
+        with importing(name, Path.cwd()) as found:
+            takes_scenario = isinstance(found, type) and inspect.signature(found).parameters
+        if not takes_scenario:
+            return import_policy(name, Path.cwd())
+    if trained_on is None and (is_imported or name in POLICY_NAMES):
+        raise InputError("--agent needs the scenario it was trained on: give --agent-scenario.")
+    scenario = None if trained_on is None else load_scenario(trained_on)
+    return find_policy(name, scenario, "virtual_price", 0)
 
 
 def _print(result: "Backtest") -> None:

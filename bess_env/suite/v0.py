@@ -1,7 +1,6 @@
 """The frozen table of `BatterySuite-v0`. Any change to it makes another suite.
 
-`ranges.py` says what each parameter means. A new family goes into a new suite, such as
-`Suite((*V0.families, new))`, where these nine keep their tasks.
+`ranges.py` says what each parameter means. These nine keep their tasks in any other suite too.
 """
 
 from bess_env.scenarios import Scenario

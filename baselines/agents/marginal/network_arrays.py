@@ -1,4 +1,4 @@
-"""A network as the arrays of an agent's file, in the layout of a `torch.nn.Sequential` with ReLUs."""
+"""A network as the arrays of an agent's file, laid out as a `torch.nn.Sequential` with ReLUs."""
 
 from baselines.learner.network import Network
 from bess_env.arrays import Singles
