@@ -4,7 +4,7 @@ python experiments/suite_v1_entries.py run FOLDER   # resumes; the agents stay i
 python experiments/suite_v1_entries.py draw         # from the results alone
 
 Each entry is what `bess benchmark --suite suite-v1 --train ...` gives. That command solves all the
-tasks for each seed, so this one trains all agents first, and then solves each task once for a track.
+tasks for each seed. This one trains all agents first, and then solves each task once for a track.
 """
 
 import sys
@@ -107,8 +107,8 @@ def score(folder: Path, context: bool, trained: list[tuple[AgentSpec, Run]]) -> 
 
 
 def run(folder: Path) -> None:
-    references = baselines.benchmark(suite="suite-v1", episodes=EPISODES, out=folder, log=print)
     trained = train(folder)
+    references = baselines.benchmark(suite="suite-v1", episodes=EPISODES, out=folder, log=print)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         tracks = pool.map(score, [folder] * 2, (True, False), [trained] * 2)
         entries = [entry for track in tracks for entry in track]

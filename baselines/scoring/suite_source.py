@@ -61,9 +61,7 @@ class SuiteSource:
     @property
     def sections(self) -> tuple[str, ...]:
         """Those of an algorithm's tuned settings that apply."""
-        if self.env_id == V0_ID:
-            return ("suite",)
-        return ("suite-v1",) if self.context else ("suite-v1", "blind")
+        return ("suite",) if self.env_id == V0_ID else ("suite-v1",)
 
     def make_vec(self, num_envs: int, **options: Any) -> EpisodesVectorEnv:
         """The native vector environment, by default of the train split."""
