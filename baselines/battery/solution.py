@@ -25,7 +25,7 @@ from bess_env.model.tables import Tables, tabulate
 from bess_env.scenarios import Scenario, ScenarioSource, load_scenario
 
 DEFAULT_TOLERANCE = 1e-6
-# With a second state, a tenth of the gap takes about ten times the work. So the default is the
+# With a second state, a tenth of the gap takes 10 to 100 times the work. So the default is the
 # first of these, and the second where that takes no more than a second or two.
 TWO_STATE_TOLERANCE, TWO_STATE_WISH = 1e-3, 1e-4
 

@@ -1,11 +1,14 @@
 """A battery under a demand charge or a throughput limit, as a problem with a second state."""
 
+from typing import Self
+
 import numpy as np
 
 from baselines.battery.problem import BatteryProblem
-from baselines.solver.problem import Approximation, SecondState
+from baselines.solver.problem import Approximation, SecondStateRule
 from baselines.solver.surfaces.grid import ValueSurface
 from baselines.solver.surfaces.moves import best_moves
+from baselines.solver.surfaces.refinement import require_room
 from baselines.solver.value_function import ValueFunction
 from bess_env.envs.observations import highest_peak
 from bess_env.errors import InputError
@@ -13,10 +16,10 @@ from bess_env.model.records import Floats, Integers, Record, Records
 from bess_env.model.storage import discharge_for
 from bess_env.model.tables import Tables
 from bess_env.scenarios import Scenario
+from bess_env.scenarios.scenario import second_state_keys
 
 # A policy decides on curves whose error in each step is this share of the reward's scale.
 _DECISION_ERROR = 1e-6
-_KEYS = {"peak": "site.peak_price", "throughput_left": "battery.throughput_limit"}
 
 
 class TwoStateBatteryProblem(BatteryProblem):
@@ -25,11 +28,16 @@ class TwoStateBatteryProblem(BatteryProblem):
     The solver pays for the whole peak at the end, where the environment pays for each rise at once.
     """
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, part_of: Self | None = None) -> None:
+        """A plan is `part_of` a whole problem. It shares that one's range of the second state, and
+        is never refused, since it proves nothing."""
+        require_room(tables.quotes.size)
         super().__init__(tables)
-        _require_solvable(tables, is_convex=self.is_convex())
+        if part_of is None:
+            _require_solvable(tables, is_convex=self.is_convex())
         self._is_peak = tables.scenario.second_state == ("peak",)
-        self.second, self.offsets = (_peak_rule if self._is_peak else _throughput_rule)(tables)
+        rule, self.offsets = (_peak_rule if self._is_peak else _throughput_rule)(tables)
+        self.second: SecondStateRule = part_of.second if part_of else rule
         # Curves are traced as far as a future's prices make it worth going, so these are infinite.
         states = tables.scenario.exogenous.states
         prices = np.tile([-np.inf, np.inf], (states, 1))
@@ -79,12 +87,12 @@ def shown_second_state(scenario: Scenario, second_states: Records) -> Floats | N
     return np.asarray((limit - second_states["throughput"]).clip(min=0.0))
 
 
-def _peak_rule(tables: Tables) -> tuple[SecondState, Floats]:
+def _peak_rule(tables: Tables) -> tuple[SecondStateRule, Floats]:
     """A step pushes the peak to its import in MW."""
     scenario, model, quotes = tables.scenario, tables.model[0], tables.quotes
     assert scenario.site is not None
     hours = scenario.step_hours
-    rule = SecondState(
+    rule = SecondStateRule(
         carry=0.0,
         slope_below=discharge_for(model, 1.0) / hours,
         slope_above=-discharge_for(model, -1.0) / hours,
@@ -98,7 +106,7 @@ def _peak_rule(tables: Tables) -> tuple[SecondState, Floats]:
     return rule, np.where(quotes["peak_surcharge"] > 0, net_load, uncounted)
 
 
-def _throughput_rule(tables: Tables) -> tuple[SecondState, Floats]:
+def _throughput_rule(tables: Tables) -> tuple[SecondStateRule, Floats]:
     """A step adds its discharge. Throughput beyond what the battery could deliver in an episode is
     worth nothing, so the grid leaves it out."""
     scenario, model = tables.scenario, tables.model[0]
@@ -106,14 +114,14 @@ def _throughput_rule(tables: Tables) -> tuple[SecondState, Floats]:
     useful = min(limit, scenario.horizon * float(model["discharge_limit"]))
     top = useful or scenario.battery.usable_capacity  # The grid needs some height.
     slope = -discharge_for(model, 1.0)
-    rule = SecondState(1.0, slope, slope, top, initial=max(top - limit, 0.0), final_price=0.0)
+    rule = SecondStateRule(1.0, slope, slope, top, initial=max(top - limit, 0.0), final_price=0.0)
     return rule, np.zeros(tables.quotes.shape)
 
 
 def _require_solvable(tables: Tables, *, is_convex: bool) -> None:
     """The bounds need one second state, and a cost that is convex in a move which alone sets it."""
     scenario = tables.scenario
-    keys = " and ".join(_KEYS[name] for name in scenario.second_state)
+    keys = second_state_keys(scenario)
     playable = "The scenario can still be played."
     if len(scenario.second_state) > 1:
         raise InputError(f"{keys}: the solver takes only one of the two at a time. {playable}")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from baselines.battery.discharge_policy import DischargePolicy
+from baselines.battery.two_state_problem import discharges_storing
 from baselines.policies.simple import IdlePolicy
 from baselines.scoring.preparation import bare_simulator
 from baselines.scoring.rollout import episode_keys, play
@@ -16,7 +17,7 @@ from bess_env.model.costs import deep_discharge_cost
 from bess_env.model.records import Floats, Integers, Records
 from bess_env.model.second_state import initial_second_states
 from bess_env.model.step import feasible_discharge, least_cost
-from bess_env.model.storage import next_charge
+from bess_env.model.storage import discharge_for, next_charge
 from bess_env.model.tables import Tables
 from bess_env.scenarios import Scenario
 
@@ -55,7 +56,7 @@ class RulePolicy(DischargePolicy):
     ) -> tuple[Floats, float]:
         least, most, target, peak_target = self._rule
         scenario = self._tables.scenario
-        top_up = (charges - target) / scenario.battery.charge_efficiency
+        top_up = discharges_storing(self._tables.model[0], target - charges)
         allowed = np.maximum(second_states["peak"], peak_target) * scenario.step_hours
         shaving = self._counted_loads[step, states] - allowed
         return np.maximum(top_up.clip(least[step, states], most[step, states]), shaving), np.nan
@@ -129,7 +130,7 @@ def _savings(
             state = paths[step, row]
             charge = charges[row]
             quote = quotes[step, state]
-            top_up = (charge - target) / model.charge_efficiency
+            top_up = discharge_for(model, charge - target)
             requested = min(max(top_up, least[step, state]), most[step, state])
             second, load = second_states[row], counted_loads[step, state]
             requested = max(requested, load - max(second.peak, peak_target) * model.step_hours)
@@ -137,6 +138,7 @@ def _savings(
             discharge = feasible_discharge(model, quote, charge, requested)
             charges[row] = next_charge(model, charge, discharge)
             second.throughput += max(discharge, 0.0)
+            # Curtailing lifts no peak, except in scenarios that cannot be solved or scored.
             rise = max((load - discharge) / model.step_hours - second.peak, 0.0)
             second.peak += rise
             total -= model.peak_price * rise

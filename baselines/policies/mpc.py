@@ -87,9 +87,8 @@ class TwoStateMpcPolicy(DischargePolicy):
         return self._plans[step]
 
     def _on_means(self, step: int, reach: Floats) -> TwoStateBatteryProblem:
-        problem = TwoStateBatteryProblem(tabulate(mean_future(self._tables.scenario, step, reach)))
-        problem.second = self._problem.second  # All plans share the scenario's own range of it.
-        return problem
+        future = tabulate(mean_future(self._tables.scenario, step, reach))
+        return TwoStateBatteryProblem(future, part_of=self._problem)
 
     def _decide(
         self, step: int, states: Integers, charges: Floats, second_states: Records

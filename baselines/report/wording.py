@@ -108,8 +108,14 @@ def cautions(runs: list[Run]) -> list[str]:
     groups = sorted(grouped(runs), key=len, reverse=True)
     seeds = {policy_name(group[0]): len(group) for group in groups if has_seeds(group[0])}
     doubts = [f"{DOUBT} {policy_name(run)}: {text}" for run in runs for text in run.warnings]
-    bounds = solver_cautions(run.result.get("score_solver_error") for run in runs)
+    bounds = solver_cautions(map(_solver_error, runs))
     return seed_cautions(seeds, "episodes") + bounds + list(dict.fromkeys(doubts))
+
+
+def _solver_error(run: Run) -> float | None:
+    """A file has None for an infinite error, and older files have no such figure."""
+    error = run.result.get("score_solver_error", 0.0)
+    return math.inf if error is None and run.result["score"] is not None else error
 
 
 def seed_cautions(seeds: dict[str, int], sampled: str) -> list[str]:

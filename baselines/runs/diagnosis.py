@@ -146,9 +146,8 @@ def _observations(tables: Tables, states: list[State]) -> Observations:
     seen[:, CHARGE] = 2 * charges / scenario.battery.capacity - 1
     if not scenario.second_state:
         return seen
-    shown = shown_second_state(scenario, np.concatenate([state.second_states for state in states]))
-    start = dict.fromkeys(scenario.second_state, shown)
-    return np.hstack([seen, SecondStates(tables, is_shaped=False).start(len(seen), start)])
+    second_states = np.concatenate([state.second_states for state in states])
+    return np.hstack([seen, SecondStates(tables, is_shaped=False).show(second_states)[0]])
 
 
 def _trace(tables: Tables, steps: list[Transition]) -> Trace:

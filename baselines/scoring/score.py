@@ -120,6 +120,8 @@ def solver_cautions(errors: Iterable[float | None]) -> list[str]:
     most = max((error or 0.0 for error in errors), default=0.0)
     if most < _LEAST_SHOWN:
         return []
+    if most == math.inf:
+        return ["The solver's bounds allow that the battery is worth nothing, so no score is sure."]
     return [f"The width of the solver's bounds could move a score by up to {most:.2g}."]
 
 

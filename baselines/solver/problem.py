@@ -75,7 +75,7 @@ class Problem(Protocol):
         """All the costs at once if they are of that kind, and otherwise None."""
 
 
-class SecondState(NamedTuple):
+class SecondStateRule(NamedTuple):
     """A second number of state, s, which only ever rises. A step that puts back y makes it
 
         next s = max(s, carry * s + offset + slope * y),   which may not pass `top`.
@@ -100,7 +100,7 @@ class TwoStateProblem(Problem, Protocol):
 
     span: float  # the highest level; the lowest is 0
     retention: float
-    second: SecondState
+    second: SecondStateRule
     offsets: Floats  # (horizon, states), in the rule of the second state
 
     def curves(self, step: int, budget: float) -> Approximation:

@@ -74,10 +74,16 @@ class SecondStates:
         if "throughput_left" in options:
             self.own["throughput"] = scenario.battery.throughput_limit - options["throughput_left"]
         self._idle = self.own.copy()
-        observations = np.empty((count, len(scenario.second_state)), np.float32)
-        self._first_info = np.empty((count, len(second_info_names(scenario))))
-        _show_all(self._rules[:], self.own, observations, self._first_info)
+        observations, self._first_info = self.show(self.own)
         return observations
+
+    def show(self, second_states: Records) -> tuple[Observations, Floats]:
+        """Our entries of the observation and of `info`, with a row for each second state."""
+        scenario = self._tables.scenario
+        observations = np.empty((len(second_states), len(scenario.second_state)), np.float32)
+        info = np.empty((len(second_states), len(second_info_names(scenario))))
+        _show_all(self._rules[:], second_states, observations, info)
+        return observations, info
 
     def report_start(self, outcomes: Floats) -> None:
         """Fill in our entries of the `info` of `reset`, (entries, episodes)."""

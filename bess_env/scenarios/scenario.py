@@ -81,16 +81,21 @@ class Scenario(Clock):
         return hashlib.sha256(b"".join(_contents(self))).hexdigest()[:16]
 
 
-def refuse_second_state(source: Scenario | Battery, reason: str) -> None:
-    """For code that knows only the charge, and would silently ignore a peak or a limit."""
+def second_state_keys(source: Scenario | Battery) -> str:
+    """The keys that give it a second state, for a message. Empty if there is none."""
     battery, site = (source, None) if isinstance(source, Battery) else (source.battery, source.site)
     keys = []
     if site is not None and site.peak_price:
         keys.append("site.peak_price")
     if battery.throughput_limit is not None:
         keys.append("battery.throughput_limit")
-    if keys:
-        raise InputError(f"{' and '.join(keys)}: {reason}")
+    return " and ".join(keys)
+
+
+def refuse_second_state(source: Scenario | Battery, reason: str) -> None:
+    """For code that knows only the charge, and would silently ignore a peak or a limit."""
+    if keys := second_state_keys(source):
+        raise InputError(f"{keys}: {reason}")
 
 
 def refuse_two_kinds(fields: dict[str, Any]) -> None:

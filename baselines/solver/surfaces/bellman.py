@@ -4,16 +4,17 @@
 future is convex, so it lies below any such mix.
 
 **The cut** comes from weak duality. The same mix of the future's cuts is a cut, with the prices A
-for the level after the move and G >= 0 for the next second state s'. Write p for `pushed_to`, so
-that s' = max(s, p(s, y)). For any L, any N >= 0 and any M from 0 to G + N, every feasible move has
+for the level after the move, before it leaks, and G >= 0 for the next second state s'. Write p for
+`pushed_to`, which is `carry * s` plus a convex function of y, so that s' = max(s, p(s, y)). For any
+L, any N >= 0 and any M from 0 to G + N, every feasible move has
 
     A * (level - y)  >=  L * (level - y) + min(0, (A - L) * span)
     G * s'           >=  (G + N - M) * s + M * p(s, y) - N * top
 
-The right sides are linear in the level and in s. What depends on y is `curve(y) - L * y + M * p`,
-which is convex, and we choose L so that it is least at the node's own move. The sum is then a plane
-below the value at every level and second state. Good multipliers make both lines equalities at the
-node; poor ones only widen the bounds.
+The right sides are linear in the level and in s, with the slopes L and G + N - (1 - carry) * M.
+What depends on y is `curve(y) - L * y + M * p`, which is convex, and we choose L so that it is
+least at the node's own move. The sum is then a plane below the value at every level and second
+state. Good multipliers make both lines equalities at the node; poor ones only widen the bounds.
 """
 
 import numpy as np

@@ -1,6 +1,7 @@
 """Functions of the level and the second state, kept at the nodes of an uneven grid.
 
-An array of *nodes* has the shape (seconds, levels, ENTRIES). With a first axis for the chain's states, it holds a whole step.
+An array of *nodes* has the shape (seconds, levels, ENTRIES). With a first axis for the chain's
+states, it holds a whole step.
 """
 
 from typing import NamedTuple

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solver.problem import SecondState, TwoStateProblem
+from baselines.solver.problem import SecondStateRule, TwoStateProblem
 from baselines.solver.surfaces.curves import END, START, Curves, convex_curves, price_at
 from baselines.solver.surfaces.grid import (
     LEVEL_PRICE,
@@ -44,7 +44,7 @@ class Dynamics(NamedTuple):
 
     span: float
     retention: float
-    second: SecondState
+    second: SecondStateRule
 
 
 def dynamics_of(problem: TwoStateProblem) -> Dynamics:
@@ -88,14 +88,14 @@ def no_move() -> Move:
 
 
 @scalar_kernel
-def pushed_to(rule: SecondState, offset: float, second: float, amount: float) -> float:
+def pushed_to(rule: SecondStateRule, offset: float, second: float, amount: float) -> float:
     """The next second state, unless the present one is higher."""
     slope = rule.slope_above if amount > 0 else rule.slope_below
     return rule.carry * second + offset + slope * amount
 
 
 @scalar_kernel
-def amount_pushing_to(rule: SecondState, offset: float, second: float, target: float) -> float:
+def amount_pushing_to(rule: SecondStateRule, offset: float, second: float, target: float) -> float:
     """The inverse of `pushed_to`."""
     push = target - rule.carry * second - offset
     return push / (rule.slope_above if push * rule.slope_above > 0 else rule.slope_below)

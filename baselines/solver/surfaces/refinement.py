@@ -40,6 +40,15 @@ _CURVE_SHARE = 0.1
 _PATIENCE = 4
 
 
+def require_room(stages: int) -> None:
+    """Refuse a problem with too many steps times states, before any work is spent on it."""
+    if stages > MOST_STAGES:
+        raise InputError(
+            f"With a second state, the solver takes at most {MOST_STAGES:,} steps times states, "
+            f"and this scenario has {stages:,}. Use a shorter horizon or fewer states."
+        )
+
+
 def refine_surfaces(
     problem: TwoStateProblem,
     tolerance: float,
@@ -55,11 +64,6 @@ def refine_surfaces(
     """
     check_tolerance(tolerance)
     stages = problem.offsets.size
-    if stages > MOST_STAGES:
-        raise InputError(
-            f"With a second state, the solver takes at most {MOST_STAGES:,} steps times states, "
-            f"and this scenario has {stages:,}. Use a shorter horizon or fewer states."
-        )
     most_nodes = min(MAX_SOLUTION_BYTES // (BYTES_PER_NODE * stages), most_nodes)
     reporters = pass_reporters(progress, len(problem.transitions))
     grid = even_grid(problem, _FIRST_CELLS)

@@ -14,8 +14,8 @@ from bess_env.model.records import Floats, Records
 from bess_env.model.site.peak import idle_at_peak
 from bess_env.scenarios import Scenario
 
-# A level that the load passes with all but this probability is left out. That leaves about as many
-# levels whatever the horizon, so the work grows linearly with it.
+# A level that the load passes with all but this probability is left out. Where loads repeat from
+# day to day or high ones are common, that leaves about as many levels whatever the horizon.
 _NEGLIGIBLE = 1e-15
 
 

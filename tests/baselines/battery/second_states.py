@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bess_env import Market, Scenario
 from tests.bess_env.sites import random_site
 
 REFERENCE = Path(__file__).parents[2] / "reference" / "second-state"
@@ -40,3 +41,37 @@ def random_second_state(seed, **sizes):
         peak_window=window if seed % 3 == 0 else None,
         initial_peak=random.choice([0.0, random.uniform(0, 2)]),
     )
+
+
+def ruled_second_state(seed):
+    """Under one of the rules at the meter. Without curtailment, prices are of either sign."""
+    scenario = random_second_state(seed)
+    site = scenario.site
+    rules = [
+        {"discharge_while_exporting": False},
+        {"charge_while_importing": False},
+        {"hard_import_limit": True, "import_limit": np.ones(site.load.shape)},
+        {"curtailment": False, "export_limit": None}
+        | {"import_price": site.import_price - 50, "export_price": site.export_price - 50},
+    ]
+    scenario = scenario.with_exogenous(**rules[seed // 2 % 4])
+    if scenario.site.curtailment:
+        return scenario
+    lossless = scenario.battery.replace(charge_efficiency=1, discharge_efficiency=1)
+    return scenario.replace(battery=lossless)
+
+
+def limited_market(seed):
+    """Plain arbitrage at random prices, under a limit that binds."""
+    random = np.random.default_rng(seed)
+    prices = random.uniform(5, 150, (5, 2))
+    market = Market(
+        initial=[0.4, 0.6],
+        transition=random.dirichlet(np.ones(2), 2),
+        forward_price=prices,
+        surplus_price=prices[:-1] - 1,
+        shortfall_price=prices[:-1] + 1,
+        elasticity=0,
+    )
+    battery = convex_site(seed).battery.replace(throughput_limit=random.uniform(0.5, 2))
+    return Scenario(horizon=4, battery=battery, market=market)

@@ -13,7 +13,9 @@ from tests.baselines.battery.second_states import (
     REFERENCE,
     convex_site,
     limited,
+    limited_market,
     random_second_state,
+    ruled_second_state,
 )
 from tests.baselines.battery.tree_milp import tree_cost
 from tests.bess_env import paper
@@ -33,9 +35,10 @@ def test_reference_scenarios(name):
     assert solution.upper - solution.lower <= 1e-3 * solution.battery_value
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_bounds_hold_a_linear_program_on_random_trees(seed):
-    scenario = random_second_state(seed)
+@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("tree", [random_second_state, ruled_second_state, limited_market])
+def test_the_bounds_hold_a_linear_program_on_random_trees(tree, seed):
+    scenario = tree(seed)
     best = tree_cost(scenario)
     for tolerance in (1, 1e-3):
         solution = solve(scenario, tolerance)

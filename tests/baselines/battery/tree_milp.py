@@ -57,12 +57,22 @@ def tree_cost(scenario, open_loop=False):
         if "export_limit" in given:
             tops[node, SOLD] = given["export_limit"][at] * hours
         if "import_limit" in given:
-            costs[node, EXCESS] = site.excess_price
+            costs[node, EXCESS] = site.excess_price or 0
             require({BOUGHT: 1, EXCESS: -1}, -np.inf, given["import_limit"][at] * hours)
         if site and not site.grid_charging:
             require({IN: 1, CURTAILED: 1}, 0, solar)
         if site and not site.battery_export:
             tops[node, OUT] = min(tops[node, OUT], load)
+        if site and not site.discharge_while_exporting:
+            tops[node, OUT] = min(tops[node, OUT], max(load - solar, 0))
+        if site and not site.curtailment:
+            assert "export_limit" not in given  # That would force some curtailing.
+            tops[node, CURTAILED] = 0
+        if site and (site.hard_import_limit or not site.charge_while_importing):
+            allowed = given["import_limit"][at] * hours if site.charge_while_importing else 0
+            tops[node, BOUGHT] = max(allowed, load - solar)
+            if load - solar > allowed:
+                tops[node, [IN, CURTAILED]] = 0
         require({BOUGHT: 1, SOLD: -1, CURTAILED: -1, OUT: 1, IN: -1}, load - solar, load - solar)
         for switch, on, off in ((CHARGING, IN, OUT), (BUYING, BOUGHT, SOLD)):
             require({on: 1, switch: -LARGE}, -np.inf, 0)

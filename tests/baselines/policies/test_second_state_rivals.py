@@ -89,6 +89,26 @@ def test_mpc_refills_at_once_where_its_plan_could_as_well_wait():
     assert [step.info["discharge"][0] for step in steps] == approx([-1, 0, 0, 1], abs=1e-3)
 
 
+def test_mpc_plans_on_means_that_no_state_has_and_that_could_not_be_solved():
+    states = {
+        "import_price": [[-30, 20]] * 3,
+        "export_price": [[-30, 0]] * 3,
+        "solar": [[0, 1]] * 3,
+    }
+    chain = {"initial": [0.5, 0.5], "transition": [[0.5, 0.5]] * 2}
+    site = Site(**states, **chain, load=2, peak_price=10)
+    result = score("mpc", Scenario(horizon=3, battery=Battery(capacity=1), site=site), 100)
+    assert 0 < result.score < 1 + 1e-3
+
+
+def test_a_rule_sells_down_to_its_reserve_and_no_further():
+    battery = Battery(capacity=4, initial_charge=4, charge_efficiency=0.8, discharge_efficiency=0.9)
+    tables = tabulate(Scenario(horizon=1, battery=battery, site=Site(import_price=50, load=9)))
+    policy = RulePolicy(tables, "full", Rule(np.full((1, 1), -9.0), np.full((1, 1), 9.0), 3.0))
+    [step] = play(policy, bare_simulator(policy, tables, "full"), np.array([0]))
+    assert step.after.resource == approx([3.0])
+
+
 def test_a_peak_target_finds_the_one_level_that_the_battery_can_hold():
     site = Site(import_price=50, load=[1, 3, 4, 1], peak_price=100)
     battery = Battery(capacity=2, initial_charge=2, wear_cost=60)
