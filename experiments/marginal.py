@@ -62,6 +62,9 @@ def runs(folder: Path) -> Iterator[tuple[str, str | Path, int | None, int]]:
     for name in ("default", "lithium", "germany"):
         for seed in range(SEEDS):
             yield name, name, FEW_STEPS, seed
+    for name in ("factory", "warranty"):
+        for seed in range(SEEDS):
+            yield name, name, None, seed
     for path in sorted(folder.rglob("*.toml")):
         yield path.relative_to(folder).as_posix(), path, None, 0
 
@@ -73,7 +76,9 @@ def measure(source: str | Path, steps: int | None, seed: int) -> dict[str, Any]:
     assert isinstance(agent, MarginalAgent)
     seconds = time.process_time() - started
     result = evaluate(agent, scenario, episodes=EPISODES)
-    alone = None if steps else evaluate(SlopesAlone(agent), scenario, episodes=EPISODES).score
+    alone = None
+    if not steps and not scenario.second_state:
+        alone = evaluate(SlopesAlone(agent), scenario, episodes=EPISODES).score
     return {
         "steps": agent.num_timesteps,
         "knows_step_cost": True,

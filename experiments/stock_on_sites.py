@@ -1,8 +1,8 @@
-"""What Stable-Baselines3's PPO learns at a site, with its own settings and no wrapper.
+"""What Stable-Baselines3's PPO learns at a site or with a second state, with its own settings.
 
     python experiments/stock_on_sites.py
 
-Seeds that the study does not use, judged on tuning episodes. Finished runs are skipped.
+No wrapper; seeds that the study does not use; judged on tuning episodes. Finished runs are skipped.
 """
 
 import csv
@@ -26,6 +26,8 @@ CASES: dict[tuple[str, ActionMode], list[int]] = {
     ("home", "full"): [0, 200_000],
     ("backup", "virtual_price"): [0, 200_000],
     ("backup", "full"): [0, 200_000],
+    ("factory", "virtual_price"): [0, 100_000],
+    ("warranty", "virtual_price"): [0, 100_000],
 }
 
 
