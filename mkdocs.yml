@@ -24,6 +24,7 @@ nav:
       - scoring.md
       - suite.md
       - suite-v1.md
+      - leaderboard.md
       - marginal.md
       - studies.md
       - results.md

@@ -9,6 +9,7 @@ Both take `--suite v1`, `--split`, `--tasks` and the names of some families.
 import argparse
 import time
 from collections import defaultdict
+from functools import cache
 from itertools import product
 from statistics import fmean, median
 from typing import get_args
@@ -17,26 +18,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import baselines
-from baselines.battery.solution import cached_solution
-from baselines.policies.ladder import policy_names
-from baselines.scoring.battery_optimum import BatteryOptimum
-from baselines.scoring.policy import PolicyLike
+from baselines.battery.solution import Solution, task_solution
+from baselines.runs.tasks import ReferenceName, SuiteTask
+from baselines.scoring.evaluation import score_by_regret
 from baselines.scoring.preparation import bare_simulator
-from baselines.scoring.rollout import episode_keys, roll_out
-from baselines.scoring.scorer import unpaired_score
-from baselines.scoring.timetable import best_timetable
+from baselines.scoring.rollout import episode_keys
+from baselines.scoring.suite_source import V0_ID, V1_ID, SuiteSource
 from bess_env.envs.conversion import ACTION_SIZES, ActionMode, Actions
 from bess_env.envs.observations import STATE
 from bess_env.scenarios import Scenario
-from bess_env.suite.families import AnyFamily
+from bess_env.suite.families import AnyFamily, Family
 from bess_env.suite.generator import LEVELS, WARNING
+from bess_env.suite.ranges import Parameters
 from bess_env.suite.splits import Split
 from bess_env.suite.tasks import task_parameters, task_scenario
-from bess_env.suite.v0 import V0
-from bess_env.suite.v1_families import V1
 
-SUITES = {"v0": V0, "v1": V1}
-RULES = ("threshold", "self_consumption", "nightly_charge", "peak_target", "throughput_price")
+SUITES = {"v0": SuiteSource(V0_ID), "v1": SuiteSource(V1_ID)}
+RIVALS: tuple[ReferenceName, ...] = ("timetable", "mpc", "best_rule")
 COPIED_TASKS = 5
 EPISODES = 100
 # A battery is worth something if it saves this share of its capacity at the task's price level.
@@ -70,9 +68,9 @@ class Copy:
 
     batched = True
 
-    def __init__(self, copied: Scenario, played: Scenario, mode: ActionMode) -> None:
-        self._policy = cached_solution(copied).policy(mode)
-        own, other = played.exogenous.states, copied.exogenous.states
+    def __init__(self, copied: Solution, played: Scenario, mode: ActionMode) -> None:
+        self._policy = copied.policy(mode)
+        own, other = played.exogenous.states, copied.scenario.exogenous.states
         # Chains differ only in the length of their warnings, which are matched by when they end.
         phases, levels = np.divmod(np.arange(own), LEVELS)
         warned = np.maximum(phases + (other - own) // LEVELS, WARNING)
@@ -86,38 +84,40 @@ class Copy:
         return self._policy.predict(rows)
 
 
-def score(policy: PolicyLike, solution: baselines.Solution, mode: ActionMode, seed: int) -> float:
-    simulator = bare_simulator(policy, solution.tables, mode)
-    rollout = roll_out(policy, simulator, episode_keys("scoring", seed, EPISODES))
-    result = unpaired_score(rollout, BatteryOptimum(solution), EPISODES).score
-    assert result is not None
-    return result
+def copy_scores(family: AnyFamily, split: Split, count: int, by_clock: bool) -> list[float]:
+    """The mean score of each of a few train tasks' optimal policies, in each action mode.
+
+    `by_clock` first moves the copied task to start at the played one's hour, so that it acts by the
+    time of day and not by the step.
+    """
+    scores: dict[tuple[int, str], list[float]] = defaultdict(list)
+    # Solutions are kept, since tasks share them.
+    optimum = cache(task_solution)
+    for index, copied in product(range(count), range(COPIED_TASKS)):
+        played = optimum(task_scenario(family, index, split))
+        # These lie past the scored tasks, so that on the train split none is a copy of itself.
+        drawn = task_parameters(family, 10**6 + copied, "train")
+        if by_clock:
+            drawn["start_hour"] = task_parameters(family, index, split)["start_hour"]
+        source = optimum(task_scenario(Family(name="copy", ranges=Parameters(**drawn)), 0, "train"))
+        keys = episode_keys("scoring", index, EPISODES)
+        for mode in ACTION_SIZES:
+            copy = Copy(source, played.scenario, mode)
+            result = score_by_regret(copy, bare_simulator(copy, played.tables, mode), played, keys)
+            scores[copied, mode].append(result.score or 0.0)
+    return [fmean(each) for each in scores.values()]
 
 
-def hardness(family: AnyFamily, split: Split, count: int) -> dict[str, float]:
-    """Mean scores. The rule is the best on each task, and the copy is the best for the family, of
-    a few train tasks in both action modes. Both are picked in hindsight."""
-    # These lie past the scored tasks, so that on the train split none is a copy of itself.
-    copied = [task_scenario(family, 10**6 + index, "train") for index in range(COPIED_TASKS)]
+def hardness(source: SuiteSource, name: str, split: Split, count: int) -> dict[str, float]:
+    """Mean scores. The rule is the best on each task, and the copy is the best for the family.
+    Both are picked in hindsight."""
     scores: dict[str, list[float]] = defaultdict(list)
-    copies: dict[tuple[int, str], list[float]] = defaultdict(list)
-    played = [task_scenario(family, index, split) for index in range(count)]
-    solutions = [baselines.solve(scenario) for scenario in played]
-    for seed, (scenario, solution) in enumerate(zip(played, solutions, strict=True)):
-        regret = best_timetable(solution.tables).cost - solution.cost
-        scores["timetable"].append(1 - regret / solution.battery_value)
-        rivals = {
-            name: score(baselines.reference_policy(name, scenario, "full"), solution, "full", seed)
-            for name in policy_names(scenario)
-            if name in (*RULES, "mpc")
-        }
-        scores["mpc"].append(rivals.pop("mpc"))
-        scores["best rule"].append(max(rivals.values()))
-    for at, mode, seed in product(range(COPIED_TASKS), ACTION_SIZES, range(count)):
-        copy = Copy(copied[at], played[seed], mode)
-        copies[at, mode].append(score(copy, solutions[seed], mode, seed))
-    scores["copy"] = max(copies.values(), key=fmean)
-    return {name: fmean(values) for name, values in scores.items()}
+    for index, rival in product(range(count), RIVALS):
+        result = SuiteTask(name, split, index, source).score_reference(rival, EPISODES)
+        scores[rival].append(result.score or 0.0)
+    family = source.suite.family(name)
+    copies = [*copy_scores(family, split, count, False), *copy_scores(family, split, count, True)]
+    return {rival: fmean(values) for rival, values in scores.items()} | {"copy": max(copies)}
 
 
 def show(name: str, means: dict[str, float]) -> None:
@@ -132,14 +132,15 @@ def main() -> None:
     parser.add_argument("--split", choices=get_args(Split), default="test")
     parser.add_argument("--tasks", type=int)
     given = parser.parse_intermixed_args()
-    suite = SUITES[given.suite]
+    source = SUITES[given.suite]
+    suite = source.suite
     families = [suite.family(name) for name in given.families or suite.names]
     if given.what == "check":
         passed = [check(family, given.split, given.tasks or 1000) for family in families]
         raise SystemExit(not all(passed))
     rows = []
     for family in families:
-        rows.append(hardness(family, given.split, given.tasks or 20))
+        rows.append(hardness(source, family.name, given.split, given.tasks or 20))
         show(family.name, rows[-1])
     show("mean", {name: fmean(row[name] for row in rows) for name in rows[0]})
 

@@ -21,7 +21,7 @@ from suite_entries import RESULTS, markdown
 import baselines
 from baselines.benchmarking.entrants import trainee
 from baselines.benchmarking.entries import Conditions, entry_of, variant_of
-from baselines.benchmarking.planning import USUAL_TASKS, agent_tasks
+from baselines.benchmarking.planning import COMMON_STEPS, USUAL_TASKS, agent_tasks
 from baselines.benchmarking.results import Benchmark, Entry
 from baselines.report import benchmark_page, plot_benchmark
 from baselines.report.style import new_figure, tidy
@@ -33,7 +33,6 @@ from baselines.runs.tasks import SuiteTask
 from baselines.scoring.suite_source import V1_ID, SuiteSource
 from bess_env.envs.conversion import ActionMode
 
-BUDGET = 500_000
 SEEDS = 3
 EPISODES = 100
 LEADERBOARD = RESULTS / "suite-v1-results.json"
@@ -44,7 +43,7 @@ class Training(NamedTuple):
     algorithm: str
     context: bool
     mode: ActionMode = "virtual_price"
-    steps: int = BUDGET
+    steps: int = COMMON_STEPS
     num_tasks: int | None = None
 
 
@@ -52,7 +51,7 @@ TRAININGS = [
     *(Training(name, context) for name in ("ppo", "sac", "marginal") for context in (True, False)),
     *(Training("ppo", context, "full") for context in (True, False)),
     Training("recurrent_ppo", False),
-    *(Training(name, False, steps=2_000_000) for name in ("ppo", "marginal")),
+    Training("marginal", False, steps=4_500_000),
     *(Training("ppo", True, num_tasks=count) for count in (1, 10, 100)),
 ]
 
@@ -60,7 +59,7 @@ TRAININGS = [
 def specifications(given: Training) -> list[AgentSpec]:
     suite = SuiteSource(V1_ID, given.context, num_tasks=given.num_tasks)
     name = f"{given.algorithm}, {MODE_NAMES[given.mode]}{variant_of(suite, suite)}"
-    name += "" if given.steps == BUDGET else f", {short_count(given.steps)}"
+    name += "" if given.steps == COMMON_STEPS else f", {short_count(given.steps)}"
     agent = trainee(given.algorithm, name, suite, given.mode, given.steps, None)
     return [replace(agent, seed=seed) for seed in range(SEEDS)]
 
@@ -98,7 +97,9 @@ def score(folder: Path, context: bool, trained: list[tuple[AgentSpec, Run]]) -> 
     for place, (agent, record) in enumerate(trained):
         assert agent.suite is not None
         own = [
-            record.replace(scenario=run.scenario, result=run.result, warnings=run.warnings)
+            record.replace(
+                scenario=run.scenario, result=run.result, warnings=record.warnings + run.warnings
+            )
             for run in runs[place :: len(trained)]
         ]
         tasks = agent_tasks(track, USUAL_TASKS, agent.suite.num_tasks)
@@ -139,7 +140,7 @@ def plot_num_tasks(leaderboard: Benchmark, finite: Benchmark) -> Figure:
     )
     axes.set_xticks(places, [str(row["num_tasks"] or "endless") for row in rows])
     axes.set(xlabel="train tasks in each family", ylabel="mean score")
-    axes.set_title(f"PPO on the context track, after {short_count(BUDGET)} steps", size=11)
+    axes.set_title(f"PPO on the context track, after {short_count(COMMON_STEPS)} steps", size=11)
     axes.legend(frameon=False)
     tidy(axes)
     return figure

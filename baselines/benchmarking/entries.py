@@ -1,6 +1,5 @@
 """From an agent's runs on a suite's tasks to its entry in the results."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from baselines.benchmarking.results import Entry, Knowledge
@@ -58,10 +57,13 @@ def entry_of(agent: AgentSpec, runs: list[Run], tasks: list[SuiteTask], given: C
 
     # Our own agents need declare nothing, and none can declare less than it is known to know.
     knows = given.knows
+    if isinstance(agent, OurAlgorithm):
+        knows = "nothing"
     if first.knows_step_cost and knows != "model":
         knows = "step_cost"
-    elif isinstance(agent, OurAlgorithm):
-        knows = "nothing"
+    if given.training.split != "train":
+        breach = f"It was trained on the {given.training.split} split, against the rules."
+        entry = entry.replace(warnings=[*entry.warnings, breach])
     return entry.replace(
         track="context" if given.scored.context else "blind",
         knows=knows,
@@ -74,8 +76,7 @@ def entry_of(agent: AgentSpec, runs: list[Run], tasks: list[SuiteTask], given: C
 def _held_out(scored: SuiteSource, training: SuiteSource) -> list[str]:
     if training.env_id != scored.env_id:
         return []
-    trained = training.to_document().get("families") or replace(training, families=None).suite.names
-    return [name for name in scored.suite.names if name not in trained]
+    return [name for name in scored.suite.names if name not in training.family_names]
 
 
 def variant_of(scored: SuiteSource, training: SuiteSource) -> str:

@@ -32,6 +32,7 @@ from bess_env.suite.splits import Split
 from bess_env.suite.v1 import FamilySource
 
 USUAL_TASKS = 10
+COMMON_STEPS = 500_000  # The budget of every training on suite-v1, unless another is given.
 MAX_TASKS = 1000
 MAX_EPISODES = 10_000
 MAX_SEEDS = 100
@@ -130,6 +131,8 @@ def benchmark(
     if train is not None:
         mode = action_mode or "virtual_price"
         shown = f"{name or name_of(train)}, {MODE_NAMES[mode]}{variant}"
+        if steps is None and scored.env_id == V1_ID:
+            steps = COMMON_STEPS
         agent = trainee(train, shown, training, mode, steps, files)
         agents = [replace(agent, seed=seed) for seed in range(seeds)]
     elif policy is not None:

@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from functools import cached_property
 from statistics import fmean
-from typing import Literal, NamedTuple, Self, TypedDict
+from typing import Literal, NamedTuple, Self, TypedDict, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,6 +18,7 @@ from bess_env.files import PathLike, naming, write_text
 from bess_env.model.records import Floats
 from bess_env.scenarios.validation import Validated
 from bess_env.suite.families import AnyFamily
+from bess_env.suite.scenario_family import ScenarioFamily
 from bess_env.suite.v0 import V0
 
 FORMAT = 2
@@ -33,15 +34,24 @@ Knowledge = Literal["nothing", "step_cost", "model"]
 
 
 class FamilyRecord(Validated):
-    """A family that was scored. Results merge only if these agree."""
+    """A family that was scored. Results merge only if their identities agree.
+
+    `is_list` says that its tasks are given scenarios, and `repeats_train` that its test split is
+    its train split.
+    """
 
     name: str
     identity: str
     question: str
+    is_list: bool = False
+    repeats_train: bool = False
 
     @classmethod
     def of(cls, family: AnyFamily) -> Self:
-        return cls(name=family.name, identity=family.identity, question=family.question)
+        record = cls(name=family.name, identity=family.identity, question=family.question)
+        if isinstance(family, ScenarioFamily):
+            return record.replace(is_list=True, repeats_train=family.repeats_train)
+        return record
 
 
 class Entry(Validated):
@@ -196,7 +206,7 @@ class Benchmark(Validated):
                     None if entry.kind == "reference" else entry.identity,
                     entry.seed,
                 )
-                kept = entries.setdefault(key, entry)
+                kept = entries[key] = _with_most_knowledge(entries.get(key, entry), entry)
                 if clash := _describe_clash(kept, entry):
                     warnings.warn(f"{entry.name}: {clash}", stacklevel=2)
                     entries[key] = kept.replace(warnings=[*dict.fromkeys([*kept.warnings, clash])])
@@ -225,8 +235,9 @@ class Benchmark(Validated):
         over the tasks alone, as `interval_over` says.
 
         `mean_skill` and `train_mean` are means, and `skill` and `train_score` interquartile means.
-        Only with `num_tasks` did training draw the train tasks that are scored. `shifted_mean` is
-        the mean on the shifted split, and `held_out_mean` that of the families in `held_out`.
+        Both train figures leave out the families that were held out. Only with `num_tasks` did
+        training draw the train tasks that are scored. `shifted_mean` is the mean on the shifted
+        split, and `held_out_mean` that of the families in `held_out`.
         """
         return [_summarise(contender) for contender in self.contenders]
 
@@ -241,6 +252,14 @@ class Benchmark(Validated):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         write_text(path, file_text(self, FORMAT), overwrite=overwrite)
+
+
+def _with_most_knowledge(kept: Entry, other: Entry) -> Entry:
+    """One agent may have been declared twice. It then knows the more of the two."""
+    order = (None, *get_args(Knowledge))
+    if order.index(other.knows) <= order.index(kept.knows):
+        return kept
+    return kept.replace(knows=other.knows, knows_step_cost=other.knows_step_cost)
 
 
 def _identities(results: Benchmark) -> list[str]:
@@ -272,7 +291,9 @@ def _summarise(contender: Contender) -> Summary:
     first = entries[0]
     skills = contender.scores("skill")
     skills = skills[~np.isnan(skills)].reshape(1, 1, -1)
-    train = contender.scores("train") if all(entry.train for entry in entries) else None
+    trained = [family not in first.held_out for family in first.test]
+    has_train = any(trained) and all(entry.train for entry in entries)
+    train = contender.scores("train")[:, trained] if has_train else None
     shifted = contender.scores("shifted") if all(entry.shifted for entry in entries) else None
     overall = mean(scores)
     middle = interquartile_mean(scores)

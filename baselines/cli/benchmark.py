@@ -117,7 +117,7 @@ def benchmark(
             {
                 "summary": summary,
                 "chances": results.chances(),
-                "notes": page.cautions(summary),
+                "notes": page.cautions(results),
                 "failures": results.failures,
                 "files": paths,
             }
@@ -128,7 +128,7 @@ def benchmark(
             print()
         print(
             page.legend(results),
-            *page.cautions(summary),
+            *page.cautions(results),
             f"Results: {files['results']}\nReport: {files['report']}",
             sep="\n",
         )

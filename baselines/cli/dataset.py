@@ -33,15 +33,15 @@ def dataset(
     from baselines.datasets import write_dataset
     from baselines.policies import lookup
     from baselines.policies.ladder import POLICY_NAMES
+    from baselines.scoring.suite_source import source_named
     from bess_env import load_scenario
-    from bess_env.suite import SUITE
 
     mode: Any = action_mode
     actor: Any = policy
-    if scenario == SUITE and lookup.IMPORTABLE.fullmatch(policy):
+    on_suite = source_named(scenario) is not None
+    if on_suite and lookup.IMPORTABLE.fullmatch(policy):
         actor = lookup.import_policy(policy, Path.cwd())
     elif policy not in POLICY_NAMES:
-        on_suite = scenario == SUITE
         problem = load_scenario(scenario) if scenario and not on_suite else None
         actor = lookup.find_policy(policy, problem, mode or "virtual_price", seed, wrapped=on_suite)
     options: dict[str, Any] = {"episodes": episodes, "noise": noise, "seed": seed, "reward": reward}

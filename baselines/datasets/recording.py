@@ -19,6 +19,7 @@ from baselines.scoring.policy import PolicyAdapter, PolicyLike
 from baselines.scoring.preparation import bare_simulator
 from baselines.scoring.rollout import MAX_SEED, random_trials
 from baselines.scoring.simulators import BatterySimulator
+from baselines.scoring.suite_source import source_named
 from bess_env import suite
 from bess_env.envs.conversion import ActionMode
 from bess_env.envs.episodes import KeyStreams, Reward
@@ -121,7 +122,11 @@ def write_dataset(
 
 def _make_env(source: ScenarioSource, mode: ActionMode, reward: Reward) -> gym.Env[Any, Any]:
     """The environment's spec holds the whole scenario, so that the data set needs no other file."""
-    if source == suite.SUITE:
+    if named := source_named(source):
+        if named.env_id != suite.ENV_ID:
+            raise InputError(
+                f"scenario: data sets of {named.env_id} are not offered. Give one task."
+            )
         return gym.make(suite.ENV_ID, action_mode=mode, reward=reward)
     bundled = isinstance(source, str) and source in bundled_scenarios()
     scenario = source if bundled else load_scenario(source).to_document()

@@ -38,6 +38,11 @@ _TRAIN_CAUTION = (
     "show overfitting."
 )
 _FINITE_TRAIN = "Only an agent with num_tasks was trained on the train tasks that are scored."
+_SAME_SCENARIOS = "In {}, the test scenarios are the train scenarios. Only their episodes are new."
+_LISTED = (
+    "Training on a list of scenarios draws from all its train scenarios, or the first num_tasks. "
+    "The past that an episode starts with is a draw of its first day, so it shows a recorded load."
+)
 _BLIND_CAUTION = (
     "On the blind track, 1 is the optimum of an agent that is told the task. That is an upper "
     "bound, which a blind agent may be unable to reach."
@@ -146,14 +151,19 @@ def by_family(results: Benchmark) -> list[list[str]]:
     return _table(results, heading, lambda row: [f"{s:z.2f}" for s in row["family_means"].values()])
 
 
-def cautions(summary: list[Summary]) -> list[str]:
+def cautions(results: Benchmark) -> list[str]:
     """What must be read with the main table."""
+    summary = results.summary()
     notes = [f"{DOUBT} {row['agent']}: {text}" for row in summary for text in row["warnings"]]
     seeds = {row["agent"]: len(row["seeds"]) for row in summary if row["kind"] != "reference"}
     notes += seed_cautions(seeds, "tasks")
     if any(row["track"] == "blind" for row in summary):
         notes.append(_BLIND_CAUTION)
-    if any(row["num_tasks"] for row in summary):
+    if repeating := [family.name for family in results.families if family.repeats_train]:
+        notes.append(_SAME_SCENARIOS.format(", ".join(repeating)))
+    if any(family.is_list for family in results.families):
+        notes.append(_LISTED)
+    elif any(row["num_tasks"] for row in summary):
         notes.append(_FINITE_TRAIN)
     elif any(row["train_mean"] is not None for row in summary):
         notes.append(_TRAIN_CAUTION)
@@ -239,7 +249,6 @@ def _draw_means(
 
 
 def render_benchmark_page(results: Benchmark, picture: bytes) -> str:
-    summary = results.summary()
     versions = sorted({pair for entry in results.entries for pair in entry.versions.items()})
     return template("benchmark.html.jinja").render(
         results=results,
@@ -247,7 +256,7 @@ def render_benchmark_page(results: Benchmark, picture: bytes) -> str:
         by_family=by_family(results),
         improvements=_improvements(results),
         legend=legend(results),
-        cautions=cautions(summary),
+        cautions=cautions(results),
         figure=embedded(picture),
         questions={family.name: family.question for family in results.families},
         versions=", ".join(" ".join(pair) for pair in versions),

@@ -130,10 +130,11 @@ class SuiteTask:
         return bare_simulator(policy, episodes, action_mode, advice)
 
     def score(self, policy: PolicyLike, env: Env, mode: ActionMode | None, episodes: int) -> Scored:
-        """Only a test task gets a skill and a paired score, which take most of the time."""
+        """The skill and the paired score take most of the time, so -v1 has them on test alone."""
         simulator = self.simulator(policy, mode or action_mode_of(policy), env)
         keys = episode_keys("scoring", self.seed, episodes)
-        scoring = score_policy if self.split == "test" else score_by_regret
+        in_full = self.split == "test" or self.source.env_id == V0_ID
+        scoring = score_policy if in_full else score_by_regret
         return Scored(scoring(policy, simulator, self.solution, keys), simulator.action_mode)
 
     def score_reference(self, name: ReferenceName, episodes: int) -> Score:

@@ -13,7 +13,7 @@ import gymnasium as gym
 from bess_env.envs.vector import EpisodesVectorEnv
 from bess_env.errors import InputError, require_choice, require_count
 from bess_env.files import PathLike
-from bess_env.suite import v1
+from bess_env.suite import SUITE, v1
 from bess_env.suite.episodes import SuiteEpisodes
 from bess_env.suite.families import MAX_INDEX, AnyFamily, Suite
 from bess_env.suite.splits import Split
@@ -23,7 +23,7 @@ SuiteId = Literal["BatterySuite-v0", "BatterySuite-v1"]
 V0_ID: SuiteId = "BatterySuite-v0"
 V1_ID: SuiteId = "BatterySuite-v1"
 # In place of a scenario, these names stand for a suite's train split.
-SUITE_NAMES: dict[str, SuiteId] = {"suite": V0_ID, "suite-v0": V0_ID, "suite-v1": V1_ID}
+SUITE_NAMES: dict[str, SuiteId] = {SUITE: V0_ID, "suite-v0": V0_ID, "suite-v1": V1_ID}
 
 _NEEDS_V1 = "The blind track, families and num_tasks need suite-v1."
 
@@ -31,12 +31,13 @@ _NEEDS_V1 = "The blind track, families and num_tasks need suite-v1."
 @dataclass(frozen=True)
 class SuiteSource:
     """The arguments of a suite's environment. `families` is None for all of the suite's own, and
-    `num_tasks` for endless tasks."""
+    `num_tasks` for endless tasks. `split` only records where a user's own training took place."""
 
     env_id: SuiteId = V0_ID
     context: bool = True
     families: tuple[str | AnyFamily, ...] | None = None
     num_tasks: int | None = None
+    split: Split = "train"
 
     def __post_init__(self) -> None:
         require_choice("suite", self.env_id, get_args(SuiteId))
@@ -63,6 +64,13 @@ class SuiteSource:
         """Those of an algorithm's tuned settings that apply."""
         return ("suite",) if self.env_id == V0_ID else ("suite-v1",)
 
+    @property
+    def family_names(self) -> list[str]:
+        """Unlike `suite`, this needs no family at hand: a saved agent has only their names."""
+        if self.families is None:
+            return list(self.suite.names)
+        return [each if isinstance(each, str) else each.name for each in self.families]
+
     def make_vec(self, num_envs: int, **options: Any) -> EpisodesVectorEnv:
         """The native vector environment, by default of the train split."""
         env = gym.make_vec(self.env_id, num_envs, **self.arguments | options)
@@ -88,7 +96,9 @@ class SuiteSource:
         """As JSON. A family of the user's own leaves only its name."""
         document = {"env_id": self.env_id, **self.arguments}
         if self.families:
-            document["families"] = [getattr(each, "name", each) for each in self.families]
+            document["families"] = self.family_names
+        if self.split != "train":
+            document["split"] = self.split
         return document
 
     @classmethod
@@ -132,9 +142,8 @@ def source_of_env(base: object) -> SuiteSource | None:
     episodes = getattr(base, "episodes", None)
     if not isinstance(episodes, SuiteEpisodes):
         return None
-    if not hasattr(base, "context"):
-        return SuiteSource()
     arguments = vars(base)
-    return SuiteSource(
-        V1_ID, bool(arguments["context"]), episodes.suite.families, arguments["num_tasks"]
-    )
+    if "context" not in arguments:
+        return SuiteSource(split=arguments["split"])
+    chosen = episodes.suite.families, arguments["num_tasks"], arguments["split"]
+    return SuiteSource(V1_ID, bool(arguments["context"]), *chosen)

@@ -44,6 +44,11 @@ class ScenarioFamily:
     def splits(self) -> tuple[Split, ...]:
         return tuple(self._lists)
 
+    @property
+    def repeats_train(self) -> bool:
+        """Whether its test split is its train split."""
+        return self._lists["test"] == self._lists["train"]
+
     @cached_property
     def identity(self) -> str:
         """Equal for equal families in any process, and different if any task is."""

@@ -67,6 +67,7 @@ class TestOnOneResult:
         row = results.summary()[0]
         assert row["agent"] == "train, virtual price, blind, num_tasks=1, without peak"
         assert [len(scores) for scores in results.entries[0].train.values()] == [1, 1]
+        assert row["train_mean"] == approx(results.entries[0].train["wind"][0])
         assert row["held_out_mean"] == approx(np.mean(results.entries[0].test["peak"]))
 
     def test_the_best_rule_is_the_best_of_those_that_apply(self, results):
@@ -86,7 +87,7 @@ class TestOnOneResult:
             *("Blind track, knows nothing", results.entries[0].name),
             "References, which know the model",
         ]
-        assert any("upper bound" in note for note in benchmark_page.cautions(more.summary()))
+        assert any("upper bound" in note for note in benchmark_page.cautions(more))
         with pytest.raises(InputError, match="different families do not merge"):
             baselines.benchmark(rule, tasks=2, episodes=4, earlier=results, out=tmp_path)
 
@@ -102,12 +103,16 @@ def test_a_folder_of_scenarios_is_scored_whole_by_an_agent_that_knows_its_track(
     means = {row["agent"]: row["mean"] for row in answer["summary"]}
     assert [means[name] for name in ("mpc", "timetable", "self_consumption")] == approx([1, 1, 0])
     assert answer["summary"][0]["mean_skill"] is None  # Every timetable is optimal.
+    assert any("test scenarios are the train scenarios" in note for note in answer["notes"])
     assert 'class="group"' in Path(answer["files"]["report"]).read_text("utf-8")
 
 
 def test_results_of_format_2_open_and_merge_with_no_other_suite():
     results = baselines.load_benchmark(FIXTURE)
     assert results.summary()[0]["track"] == "blind" and results.merge(results) == results
+    confessed = results.replace(entries=[results.entries[0].replace(knows="model")])
+    assert results.merge(confessed).entries[0].knows == "model"
+    assert confessed.merge(results).entries[0].knows == "model"
     with pytest.raises(InputError, match="-v1 do not merge with those of BatterySuite-v0"):
         results.merge(baselines.load_benchmark(FIXTURE.with_name("benchmark-1.json")))
 
@@ -134,6 +139,17 @@ def test_results_of_format_2_open_and_merge_with_no_other_suite():
 def test_mistakes_are_named(arguments, message, tmp_path):
     with pytest.raises(InputError, match=message):
         baselines.benchmark(**arguments, out=tmp_path)
+
+
+def test_an_agent_that_was_trained_on_the_test_split_is_marked():
+    from stable_baselines3 import PPO
+
+    tasks = [[known_prices(20)]]
+    model = PPO("MlpPolicy", gym.make(V1_ID, families=tasks, split="test"))
+    fixture = baselines.load_benchmark(FIXTURE)
+    results = baselines.benchmark(model, families=["wind"], tasks=1, episodes=4, earlier=fixture)
+    assert "trained on the test split" in results.entries[-1].warnings[0]
+    assert results.entries[-1].held_out == ["wind"]
 
 
 def test_each_copy_of_an_unpinned_vector_is_scored_against_its_own_task():
