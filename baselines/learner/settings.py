@@ -23,8 +23,6 @@ class Settings:
 
     passes: int = 1
     """How often each episode of a suite is used."""
-    input_noise: float = 0.0
-    """The standard deviation of the noise that is added to a suite's features."""
     batch_size: int = 1024
     with_replacement: bool = False
     """Whether minibatches are drawn independently. Otherwise a round uses each row once."""
@@ -43,7 +41,7 @@ class Settings:
         limits = {"cells": 512, "width": 1024, "depth": 8, "batch_size": 2**16, "warm_up": 10**6}
         for name, most in (limits | {"passes": 1000}).items():
             require_count(f"settings: {name}", getattr(self, name), 1, most)
-        for name, top in {"learning_rate": 1, "weight_decay": 100, "input_noise": 1}.items():
+        for name, top in {"learning_rate": 1, "weight_decay": 100}.items():
             value = getattr(self, name)
             is_number = isinstance(value, Real) and not isinstance(value, bool)
             if not (is_number and 0 <= float(value) <= top):

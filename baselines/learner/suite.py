@@ -60,7 +60,7 @@ class SuiteExperience:
         self._recorder = Recorder(make_env(episodes), seed)
         self._targets = targets
         self.updates = [math.ceil(round_steps / settings.batch_size)] * len(self._schedule)
-        self.input_noise = np.full(targets.inputs, settings.input_noise, np.float32)
+        self.input_noise = np.zeros(targets.inputs, np.float32)
         self.steps_seen = 0
         self.rounds_done = 0
 

@@ -29,6 +29,7 @@ _SOME_LEADS = [1, 3, 5, 8, 12, 17, WINDOW - 2]
 _FADING = 0.5 ** ((WINDOW - 1 - _LEADS.T) / np.array([0.3, 2, 6, np.inf])[:, None])
 _FADING = (_FADING / _FADING.sum(axis=1, keepdims=True)).astype(np.float32)
 _SUMS = np.tri(WINDOW - 1, dtype=np.float32)[_SOME_LEADS]  # from the next step up to each lead
+_WARNING_STEPS = np.arange(1, 7)[:, None]
 _GAIN = 2  # Most entries span about half of [-1, 1].
 
 
@@ -50,6 +51,7 @@ def features(observations: Observations) -> Singles:
         entries[_KEPT],
         entries[[_AT["throughput_left"]]] < 1,
         np.minimum(steps_left / WINDOW, 1)[None],
+        _warning_indicators(entries),
         imports,
         exports[[0, *_SOME_LEADS]],
         _running(np.maximum, imports[1:]),
@@ -59,6 +61,11 @@ def features(observations: Observations) -> Singles:
         entries[BLIND_SIZE:],
     ]
     return np.ascontiguousarray(_GAIN * np.concatenate(parts, dtype=np.float32).T)
+
+
+def _warning_indicators(entries: Singles) -> Singles:
+    """One for each number of steps until an event that has been warned of."""
+    return np.asarray(np.abs(entries[_AT["warning_is_near"]] * _WARNING_STEPS - 1) < 0.01)
 
 
 def _running(extreme: np.ufunc, series: Singles) -> Singles:

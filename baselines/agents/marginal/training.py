@@ -39,7 +39,7 @@ _FEWEST_STEPS = 1000  # in the first round of a watched run
 _TABLE_SETTINGS = ("steps", "cells")
 _SUITE_SETTINGS = (
     *_TABLE_SETTINGS, "width", "depth", "batch_size", "learning_rate", "warm_up", "weight_decay",
-    "passes", "input_noise",
+    "passes",
 )  # fmt: skip
 
 
