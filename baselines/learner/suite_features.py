@@ -1,4 +1,4 @@
-"""The network's inputs, from the suite's observations.
+"""The network's inputs, from the observations of `BatterySuite-v0`.
 
 A saved agent depends on every formula here, so a change needs a new version of its file format.
 """

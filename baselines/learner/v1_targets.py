@@ -38,7 +38,8 @@ class V1Targets:
         seen = v1.read(rows)
         growth = np.ones(len(rows))  # of the price unit since the step before
         growth[episodes:] = v1_features.unit_growth(rows[:-episodes], rows[episodes:])
-        variances = USUAL_VARIANCE * np.exp(outputs[:, -1].clip(-5, 8))
+        log_variances = outputs[:, -1].clip(-5, 8)  # An untrained network may give anything.
+        variances = USUAL_VARIANCE * np.exp(log_variances)
         row_weights = ((variances + LEAST_VARIANCE) / USUAL_VARIANCE) ** WEIGHT_POWER
 
         targets, weights = np.zeros_like(outputs), np.zeros_like(outputs)
@@ -58,9 +59,7 @@ class V1Targets:
             weights[own, values.columns] = share * row_weights[own, None]
 
         # With this target, the squared error has the gradient of a normal likelihood.
-        targets[:, -1] = (
-            outputs[:, -1].clip(-5, 8) + np.minimum(errors / variances, LARGEST_SURPRISE) - 1
-        )
+        targets[:, -1] = log_variances + np.minimum(errors / variances, LARGEST_SURPRISE) - 1
         weights[:, -1] = VARIANCE_WEIGHT
         return Batch(features, targets, weights)
 
