@@ -14,8 +14,8 @@ from bess_env.errors import InputError
 
 if TYPE_CHECKING:
     from baselines import Backtest
-    from baselines.scoring.policy import PolicyLike
     from baselines.backtesting.timing import TimingName
+    from baselines.scoring.policy import PolicyLike
 
 TimingFlag = Annotated[
     str,
@@ -61,7 +61,10 @@ def backtest(
         ),
     ] = None,
     agent_scenario: Annotated[
-        str | None, typer.Option(help="The scenario it was trained on, unless it is blind. Default: --battery."),
+        str | None,
+        typer.Option(
+            help="The scenario it was trained on, unless it is blind. Default: --battery."
+        ),
     ] = None,
     life_curve: LifeCurveFile = None,
     out: Annotated[
@@ -124,18 +127,21 @@ def _find_agents(names: list[str], trained_on: str | None) -> dict[str, "PolicyL
 
 
 def _find_agent(name: str, trained_on: str | None) -> "PolicyLike":
-    """A reference policy is made for a scenario, and so is a class, unless it takes nothing."""
+    """A reference policy is made for a scenario, and so is a class that takes one."""
     from baselines.policies.ladder import POLICY_NAMES
     from baselines.policies.lookup import IMPORTABLE, find_policy, import_policy, importing
     from bess_env import load_scenario
 
-    is_imported = bool(IMPORTABLE.fullmatch(name))
-    if is_imported:
+    needs_scenario = name in POLICY_NAMES
+    if IMPORTABLE.fullmatch(name):
         with importing(name, Path.cwd()) as found:
-            takes_scenario = isinstance(found, type) and inspect.signature(found).parameters
-        if not takes_scenario:
+            takes = (
+                [*inspect.signature(found).parameters.values()] if isinstance(found, type) else []
+            )
+        needs_scenario = any(each.default is each.empty for each in takes)
+        if not takes or (trained_on is None and not needs_scenario):
             return import_policy(name, Path.cwd())
-    if trained_on is None and (is_imported or name in POLICY_NAMES):
+    if needs_scenario and trained_on is None:
         raise InputError("--agent needs the scenario it was trained on: give --agent-scenario.")
     scenario = None if trained_on is None else load_scenario(trained_on)
     return find_policy(name, scenario, "virtual_price", 0)
