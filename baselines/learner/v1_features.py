@@ -35,7 +35,7 @@ _GAIN = 2  # Most entries span about half of [-1, 1].
 
 def count(entries: int) -> int:
     """The number of features of an observation with this many entries."""
-    return int(features(np.ones((1, entries), np.float32) / 2).shape[1])
+    return int(features(np.full((1, entries), 0.5, np.float32)).shape[1])
 
 
 def features(observations: Observations) -> Singles:
@@ -108,7 +108,9 @@ def unit_growth(observations: Observations, next_observations: Observations) -> 
     before = observations[:, [final_price, _AT["import_price"], *np.add(shared, 1)]]
     after = next_observations[:, [final_price, _PRICES.stop - 1, *shared]]
     sizes, next_sizes = (np.abs(1 + _unsquash(each)).sum(axis=1) for each in (before, after))
-    return np.divide(sizes, next_sizes, out=np.ones(len(sizes)), where=next_sizes > 0)
+    growth = np.ones(len(sizes))
+    np.divide(sizes, next_sizes, out=growth, where=next_sizes > 0)
+    return growth
 
 
 def _squash(values: Singles) -> Singles:

@@ -5,7 +5,7 @@ from bess_env.arrays import Singles
 
 
 def network_arrays(network: Network) -> dict[str, Singles]:
-    arrays = {}
+    arrays: dict[str, Singles] = {}
     for index, (weights, biases) in enumerate(network.layers):
         weight_name, bias_name = _names(index)
         arrays |= {weight_name: weights[0].T.copy(), bias_name: biases[0, 0]}
