@@ -51,7 +51,7 @@ TRAININGS = [
     *(Training(name, context) for name in ("ppo", "sac", "marginal") for context in (True, False)),
     *(Training("ppo", context, "full") for context in (True, False)),
     Training("recurrent_ppo", False),
-    Training("marginal", False, steps=4_500_000),
+    Training("marginal", False, steps=4_000_000),
     *(Training("ppo", True, num_tasks=count) for count in (1, 10, 100)),
 ]
 

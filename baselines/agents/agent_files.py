@@ -15,6 +15,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from baselines.agents.marginal import Marginal, load_marginal
+from baselines.agents.marginal.agent import FORMAT as MARGINAL_FORMAT
 from baselines.agents.sb3_algorithms import algorithm_class, identify_algorithm
 from baselines.scoring.origin import (
     NO_STATISTICS,
@@ -114,7 +115,8 @@ def describe_agent(path: PathLike) -> dict[str, Any]:
                 json.loads(archive.read("data"))  # Every archive of Stable-Baselines3 has this.
                 return {}
             description: dict[str, Any] = dict(json.loads(archive.read(_DESCRIPTION)))
-        check_format(description.get("format"), FORMAT)
+        is_marginal = description.get("algorithm") == "marginal"
+        check_format(description.get("format"), MARGINAL_FORMAT if is_marginal else FORMAT)
         return description
 
 
