@@ -48,6 +48,7 @@ def backtest(
     elasticity: float | None = None,
     agents: Mapping[str, PolicyLike] | None = None,
     agent_scenario: ScenarioSource | None = None,
+    blind: bool = False,
     life_curve: LifeCurveSource = None,
     progress: Progress | None = None,
 ) -> Backtest:
@@ -72,6 +73,7 @@ def backtest(
         agents: More policies by name, each with `predict` or a function of one observation.
             One whose `observation_space` is that of the suite's blind track needs no scenario.
         agent_scenario: The scenario that the other agents were made for; by default `battery`.
+        blind: Show all agents the blind observation. A function cannot ask for it otherwise.
         life_curve: A `LifeCurve` or a CSV file of one; by default an illustrative curve.
         progress: Called with a description, the work done and the total.
     """
@@ -87,8 +89,8 @@ def backtest(
             "An agent reads each step's price, which an auction does not show before the volumes "
             "are fixed. Give --timing step or published, or leave the agent out."
         )
-    blind = {name for name, agent in agents.items() if is_blind(name, agent)}
-    trained_on = _agents_scenario(agent_scenario, battery) if agents.keys() - blind else None
+    blinded = {name for name, agent in agents.items() if is_blind(name, agent) or blind}
+    trained_on = _agents_scenario(agent_scenario, battery) if agents.keys() - blinded else None
     dropped = dropped_terms(history, battery)
     battery, elasticity = battery_and_elasticity(battery, elasticity)
     first = _first_step(history, start)
@@ -106,10 +108,10 @@ def backtest(
         )
         if scenario.battery != battery:
             notes.append("Check: the agents were made for another battery, and run on this one.")
-    if blind:
+    if blinded:
         notes += unfamiliar_terms(ledger)
     for name, agent in agents.items():
-        if name in blind:
+        if name in blinded:
             of_agents[f"agent_{name}"] = ledger.settle(blind_discharges(agent, ledger, progress))
         else:
             of_agents[f"agent_{name}"] = ledger.settle(*agent_decisions(agent, scenario, ledger))

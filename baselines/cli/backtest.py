@@ -66,6 +66,12 @@ def backtest(
             help="The scenario it was trained on, unless it is blind. Default: --battery."
         ),
     ] = None,
+    blind: Annotated[
+        bool,
+        typer.Option(
+            "--blind", help="Each --agent takes suite-v1's blind observation. A saved one says so."
+        ),
+    ] = False,
     life_curve: LifeCurveFile = None,
     out: Annotated[
         Path | None, typer.Option(help="A folder for the schedule, the tables and the figure.")
@@ -102,6 +108,7 @@ def backtest(
             elasticity=elasticity,
             agents=_find_agents(agent or [], trained_on),
             agent_scenario=trained_on,
+            blind=blind,
             life_curve=life_curve,
             progress=progress,
         )

@@ -166,3 +166,14 @@ def test_what_cannot_be_shown_is_refused(changes, message):
     battery = BATTERY.replace(deep_discharge=options.pop("deep_discharge", None))
     with pytest.raises(InputError, match=message):
         backtest(battery=battery, agents={"spy": agent}, **options)
+
+
+def test_a_function_is_shown_the_blind_observation_if_asked():
+    sizes = set()
+
+    def charge(observation):
+        sizes.add(len(observation))
+        return [1.0]
+
+    backtest(history(SITE), BATTERY, agents={"charge": charge}, blind=True)
+    assert sizes == {len(NAMES)}
