@@ -33,10 +33,14 @@ def markdown(results: Results, figure: str) -> str:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    study = load_results(folder / "study-results.json")
+    whole = load_results(folder / "study-results.json")
+    study = whole.replace(runs=[run for run in whole.runs if not run.problem.second_state])
+    second = whole.replace(runs=[run for run in whole.runs if run.problem.second_state])
     shutil.copy(folder / "study-summary.csv", RESULTS)
     report.plot_scores(study).savefig(RESULTS / "study-headline.png", dpi=100)
+    report.plot_scores(second).savefig(RESULTS / "study-second-state.png", dpi=100)
     report.plot_effort(study).savefig(RESULTS / "study-effort.png", dpi=90)
     learned = report.plot_learned_price(study.run("marginal", scenario="germany"))
     learned.savefig(RESULTS / "study-learned-price.png", dpi=110)
-    print(markdown(study, "score"), markdown(study, "skill"), sep="\n\n")
+    for part in (study, second):
+        print(markdown(part, "score"), markdown(part, "skill"), sep="\n\n", end="\n\n")
