@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("--overwrite", action="store_true")
     arguments = parser.parse_args()
     check_writable(arguments.out, overwrite=arguments.overwrite)
-    agents = {path.stem: load_agent(path) for path in arguments.agents}
+    agents = {f"agent_{path.stem}": load_agent(path) for path in arguments.agents}
     if len(agents) < len(arguments.agents):
         parser.error("agents: each file needs a name of its own, which names its row.")
     table = pd.DataFrame()

@@ -106,7 +106,7 @@ def backtest(
             seed=seed,
             learned=learned,
             elasticity=elasticity,
-            agents=_find_agents(agent or [], trained_on),
+            agents=_find_agents(agent or [], trained_on, blind),
             agent_scenario=trained_on,
             blind=blind,
             life_curve=life_curve,
@@ -125,16 +125,18 @@ def backtest(
     print(f"\nWrote {out}." if out else "\nAdd --out FOLDER for the schedule and a figure.")
 
 
-def _find_agents(names: list[str], trained_on: str | None) -> dict[str, "PolicyLike"]:
+def _find_agents(names: list[str], trained_on: str | None, blind: bool) -> dict[str, "PolicyLike"]:
     labels = [Path(name).stem if Path(name).is_file() else name for name in names]
     return {
-        label if labels.count(label) == 1 else name: _find_agent(name, trained_on)
+        label if labels.count(label) == 1 else name: _find_agent(name, trained_on, blind)
         for label, name in zip(labels, names, strict=True)
     }
 
 
-def _find_agent(name: str, trained_on: str | None) -> "PolicyLike":
-    """A reference policy is made for a scenario, and so is a class that takes one."""
+def _find_agent(name: str, trained_on: str | None, blind: bool) -> "PolicyLike":
+    """A reference policy is made for a scenario, and so is a class that takes one, unless it is
+    blind."""
+    from baselines.backtesting.planning.blind import is_blind
     from baselines.policies.ladder import POLICY_NAMES
     from baselines.policies.lookup import IMPORTABLE, find_policy, import_policy, importing
     from bess_env import load_scenario
@@ -146,7 +148,8 @@ def _find_agent(name: str, trained_on: str | None) -> "PolicyLike":
                 [*inspect.signature(found).parameters.values()] if isinstance(found, type) else []
             )
         needs_scenario = any(each.default is each.empty for each in takes)
-        if not takes or (trained_on is None and not needs_scenario):
+        has_no_use = blind or is_blind(name, found) or (trained_on is None and not needs_scenario)
+        if not takes or has_no_use:
             return import_policy(name, Path.cwd())
     if needs_scenario and trained_on is None:
         raise InputError("--agent needs the scenario it was trained on: give --agent-scenario.")

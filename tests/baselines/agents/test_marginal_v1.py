@@ -57,6 +57,23 @@ def test_format_3_opens_with_its_skill_in_either_mode_and_is_saved_again(tmp_pat
     assert score(again, "clouds", "full") == pytest.approx(expected, abs=1e-4)
 
 
+def mean_charges(family):
+    """The saved agent's mean share of the capacity over a day, on four tasks."""
+    envs = gym.make_vec(SUITE, 4, families=[family], context=False)
+    agent, observations = load_agent(SAVED), envs.reset(seed=0)[0]
+    shares = []
+    for _ in range(24):
+        observations = envs.step(agent.predict(observations)[0])[0]
+        shares.append((observations[:, 0] + 1) / 2)
+    return float(np.mean(shares))
+
+
+def test_a_file_of_format_3_keeps_its_meaning():
+    """A change to the features or the levels keeps every shape, and would misread saved agents."""
+    pinned = {"peak": 0.5274, "warranty": 0.6052, "forecasts": 0.3697, "regime": 0.2652}
+    assert {family: mean_charges(family) for family in pinned} == pytest.approx(pinned, abs=2e-3)
+
+
 def test_one_observation_gets_the_action_that_it_gets_in_a_batch_and_the_other_track_is_refused():
     agent = load_agent(SAVED)
     blind, context = (gym.make_vec(SUITE, 40, context=c).reset(seed=0)[0] for c in (False, True))
