@@ -52,6 +52,7 @@ TRAININGS = [
     *(Training("ppo", context, "full") for context in (True, False)),
     Training("recurrent_ppo", False),
     Training("marginal", False, steps=4_000_000),
+    Training("ppo", False, steps=2_000_000),
     *(Training("ppo", True, num_tasks=count) for count in (1, 10, 100)),
 ]
 

@@ -24,6 +24,7 @@ _PPO_ROLLOUT_SIZE = (512, 6144)
 _PPO_LEAST_BATCH = 192
 _SAC_UPDATES = 6250
 _SAC_ENVS = (4, 16)
+_MOST_PASSES = 8  # of `marginal` over its episodes, unless more are asked for
 
 
 def tuned_settings(
@@ -55,6 +56,8 @@ def tuned_settings(
         _size_ppo(settings, horizon)
     elif algorithm == "sac":  # It makes one update for each step of all environments.
         settings.setdefault("envs", _power_of_two(steps / _SAC_UPDATES, *_SAC_ENVS))
+    elif rows := settings.pop("rows", None):
+        settings.setdefault("passes", min(max(rows // steps, 1), _MOST_PASSES))
     return settings
 
 

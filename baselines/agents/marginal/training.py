@@ -32,7 +32,6 @@ from bess_env.scenarios import ScenarioSource, load_scenario
 
 MAX_STEPS = 20_000_000  # on one scenario, where all are held in memory
 _MOST_ENVS = 1024
-_MOST_PASSES = 8  # unless more are asked for
 _FEWEST_STEPS = 1000  # in the first round of a watched run
 
 # What `settings` may hold. A saved agent has no place for an ensemble or another activation.
@@ -68,9 +67,6 @@ def train_marginal(
     watchers = CallbackList(list(callbacks))
     agent: Marginal
     if isinstance(scenario, SuiteSource):
-        if "rows" in chosen:
-            chosen.setdefault("passes", min(max(chosen["rows"] // budget, 1), _MOST_PASSES))
-            del chosen["rows"]
         agent = _train_on_suite(
             scenario, action_mode, budget, Settings(**chosen), seed, watchers, progress
         )
