@@ -87,6 +87,8 @@ def _seed_margin(scores: Floats) -> float:
 def _task_margin(values: Floats) -> float:
     """The margin of the mean of (families, tasks). The families are fixed, and the tasks drawn."""
     families, tasks = values.shape
+    if values.size == 1:  # A single scenario is all that is asked about.
+        return 0.0
     if tasks == 1:
         # The spread within a family is unknown, so the wider one between families stands in.
         return margin_of_mean(values.ravel())

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import baselines
+from baselines.benchmarking.entrants import trainee
 from baselines.report import benchmark_page
 from baselines.runs.tasks import SuiteTask
 from baselines.scoring.suite_source import V1_ID, SuiteSource
@@ -76,30 +77,33 @@ class TestOnOneResult:
         for name in ("peak_target", "self_consumption"):
             assert best >= task.score_reference(name, 4).score - 1e-9
 
-    def test_earlier_references_are_kept_and_tables_group_by_what_is_known(self, results, tmp_path):
-        more = baselines.benchmark(rule, knows="model", **SMALL, earlier=results, out=tmp_path)
-        more = baselines.benchmark(rule, name="shy", **SMALL, earlier=more, out=tmp_path)
-        assert not list(tmp_path.rglob("*.json"))  # No reference was scored again.
-        table = benchmark_page.overview(more)
-        assert [row[0] for row in table[1:8]] == [
-            *("Context track, knows the model", "rule"),
-            *("Context track, does not declare what it knows", "shy"),
-            *("Blind track, knows nothing", results.entries[0].name),
-            "References, which know the model",
-        ]
-        assert any("upper bound" in note for note in benchmark_page.cautions(more))
-        with pytest.raises(InputError, match="different families do not merge"):
-            baselines.benchmark(rule, tasks=2, episodes=4, earlier=results, out=tmp_path)
+
+def test_earlier_references_are_kept_and_tables_group_by_what_is_known(tmp_path):
+    results = baselines.load_benchmark(FIXTURE)
+    like_it = {"families": ["wind"], "tasks": 1, "episodes": 4}
+    more = baselines.benchmark(rule, knows="model", **like_it, earlier=results, out=tmp_path)
+    more = baselines.benchmark(rule, name="shy", **like_it, earlier=more, out=tmp_path)
+    assert not list(tmp_path.rglob("*.json"))  # No reference was scored again.
+    table = benchmark_page.overview(more)
+    assert [row[0] for row in table[1:8]] == [
+        *("Context track, knows the model", "rule"),
+        *("Context track, does not declare what it knows", "shy"),
+        *("Blind track, knows nothing", results.entries[0].name),
+        "References, which know the model",
+    ]
+    assert any("upper bound" in note for note in benchmark_page.cautions(more))
+    with pytest.raises(InputError, match="different families do not merge"):
+        baselines.benchmark(rule, tasks=1, episodes=4, earlier=results, out=tmp_path)
 
 
 def test_a_folder_of_scenarios_is_scored_whole_by_an_agent_that_knows_its_track(run_bess):
     Path("sites").mkdir()
-    for dear in range(20, 32):
+    for dear in range(20, 31):
         save_scenario(known_prices(dear), f"sites/{dear}.toml")
     run_bess("train suite-v1 --blind --family sites --algorithm sac --steps 16 --out agent.zip")
     answer = run_bess("benchmark agent.zip --family sites --episodes 2 --workers 1 --json")
     saved = baselines.load_benchmark(answer["files"]["results"])
-    assert (saved.suite, saved.tasks, saved.entries[0].track) == (V1_ID, 12, "blind")
+    assert (saved.suite, saved.tasks, saved.entries[0].track) == (V1_ID, 11, "blind")
     means = {row["agent"]: row["mean"] for row in answer["summary"]}
     assert [means[name] for name in ("mpc", "timetable", "self_consumption")] == approx([1, 1, 0])
     assert answer["summary"][0]["mean_skill"] is None  # Every timetable is optimal.
@@ -152,6 +156,13 @@ def test_an_agent_that_was_trained_on_the_test_split_is_marked():
     assert results.entries[-1].held_out == ["wind"]
 
 
+@pytest.mark.parametrize("algorithm", ["ppo", "sac", "marginal"])
+def test_the_settings_that_a_benchmark_plans_are_ones_that_training_takes(algorithm):
+    source = SuiteSource(V1_ID, context=False, families=("wind",))
+    agent = trainee(algorithm, "agent", source, "virtual_price", 96, None)
+    assert agent.train().num_timesteps > 0
+
+
 def test_each_copy_of_an_unpinned_vector_is_scored_against_its_own_task():
     """An idle battery has a known regret: all of the battery's value."""
     tasks = [known_prices(20), known_prices(50)]
@@ -170,10 +181,10 @@ def test_each_copy_of_an_unpinned_vector_is_scored_against_its_own_task():
 def test_a_callback_draws_a_learning_curve_on_an_unpinned_suite():
     from baselines import agents
 
-    callback = agents.ScoreCallback(every=32, episodes=3, tasks=1)
+    callback = agents.ScoreCallback(every=64, episodes=3, tasks=1)
     options = {"families": ["wind", "volatile"], "context": False, "callbacks": [callback]}
-    model = agents.train("sac", "suite-v1", steps=64, **options)
-    assert [point["steps"] for point in callback.history] == [32, 64]
+    model = agents.train("sac", "suite-v1", steps=128, **options)
+    assert [point["steps"] for point in callback.history] == [64, 128]
     last = callback.history[-1]
     assert last["score"] == approx(np.mean([each["score"] for each in last["scenarios"].values()]))
     env = gym.make(V1_ID, family="wind", index=0, context=False)

@@ -36,9 +36,8 @@ def test_solve_says_whether_it_met_the_tolerance(run_bess, tolerance, converged)
 
 
 def test_a_bundled_scenario_is_listed_written_out_and_not_overwritten(run_bess):
-    assert {"default", "lithium", "spikes", "germany", "denmark", "home", "backup"} == set(
-        run_bess("scenarios --json")
-    )
+    markets = {"default", "lithium", "spikes", "germany", "denmark", "warranty"}
+    assert markets | {"home", "backup", "factory"} == set(run_bess("scenarios --json"))
     run_bess("scenarios spikes --out mine.toml")
     assert "--overwrite" in run_bess("scenarios lithium --out mine.toml", code=1)
     assert load_scenario("mine.toml") == load_scenario("spikes")

@@ -38,7 +38,7 @@ def use_study(results):
 
 
 def use_benchmark(results):
-    benchmark_page.overview(results.summary())
+    benchmark_page.overview(results)
     results.merge(results).chances()
 
 
@@ -52,6 +52,7 @@ def without_diagnoses(document):
         ("results-3", dict, load_results, use_study),
         ("results-1", without_diagnoses, load_results, use_study),
         ("benchmark-1", dict, baselines.load_benchmark, use_benchmark),
+        ("benchmark-2", dict, baselines.load_benchmark, use_benchmark),
     ],
 )
 def test_any_one_damage_is_refused_or_harmless(tmp_path, name, shorten, load, use):

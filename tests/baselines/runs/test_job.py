@@ -14,6 +14,7 @@ from baselines.runs.agents import OwnPolicy, Reference
 from baselines.runs.job import RunJob, make_runs
 from baselines.runs.own_training import call_training
 from baselines.runs.tasks import SuiteTask
+from baselines.scoring.suite_source import V1_ID, SuiteSource
 from baselines.study import Results, examine
 from bess_env import suite
 from tests.baselines.scoring.test_paired_score import ShowsTheNextState, bet
@@ -43,15 +44,14 @@ def test_a_benchmark_keeps_the_warning_about_an_agent_that_knows_the_prices():
     assert f"the paired score is {paired:.3f}" in warning
 
 
-def test_a_new_family_changes_no_tasks_episodes(monkeypatch):
-    def seeds():
-        return [SuiteTask(family, "test", index).seed for index in range(3) for family in first]
+def test_a_new_family_changes_no_tasks_episodes():
+    def seeds(families, source):
+        return [SuiteTask(each, "test", at, source).seed for at in range(3) for each in families]
 
-    first = suite.FAMILIES
-    assert seeds() == list(range(27)), "these are the seeds of release 0.2.0"
-    monkeypatch.setattr(suite, "FAMILIES", ("new", *first))
-    assert seeds() == list(range(27))
-    assert len({*seeds(), *(SuiteTask("new", "test", index).seed for index in range(3))}) == 30
+    assert seeds(suite.FAMILIES, SuiteSource()) == list(range(27)), "the seeds of release 0.2.0"
+    more = SuiteSource(V1_ID, families=(suite.v1.family("wind").vary("new"), "wind"))
+    assert seeds(["wind"], more) == seeds(["wind"], SuiteSource(V1_ID))
+    assert len(set(seeds(["new", "wind"], more))) == 6
 
 
 def test_an_agent_with_a_failed_job_is_left_out_whole(tmp_path, monkeypatch):

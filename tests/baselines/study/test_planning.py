@@ -27,7 +27,9 @@ def test_a_scenario_gives_the_quick_comparison():
     assert trained == both | {("marginal", "virtual_price")}
     ladder = ["idle", "random", "timetable", "threshold", "mpc", "optimal", "foresight"]
     assert [job.agent.source for job in planned[5:]] == ladder
-    assert tuple(job.agent.source for job in plan("home")[5:]) == REFERENCES
+    for name, absent in (("home", {"peak_target"}), ("factory", set())):
+        ladder = [each for each in REFERENCES if each not in {"throughput_price", *absent}]
+        assert [job.agent.source for job in plan(name)[5:]] == ladder
 
 
 def test_a_study_of_format_1_is_read():
