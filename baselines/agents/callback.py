@@ -71,7 +71,7 @@ class ScoreCallback(BaseCallback):
         self._own_scenarios = own
         scenarios = own if self._scenario is None else (self._scenario,)
         if scenarios:
-            self._measures = {
+            self._measures: dict[str, list[_Measure]] = {
                 _name_of(each): [partial(self._evaluate, cached_solution(each))]
                 for each in scenarios
             }

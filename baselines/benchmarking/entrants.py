@@ -30,7 +30,7 @@ def own_suite(policy: object, env: Env) -> SuiteSource | None:
     """The suite that an agent was trained on, as far as it or its file tells."""
     if isinstance(policy, str | Path):
         saved = _saved_file(policy)
-        found = saved and saved_suite(saved)
+        found = saved_suite(saved) if saved else None
     else:
         found = origin_of(policy).suite
     if found is None and is_env(env) and (played := describe_env(env).suite):

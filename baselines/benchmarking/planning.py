@@ -3,7 +3,6 @@
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, get_args
 
 from baselines.benchmarking.entrants import name_of, own_suite, ready_agent, trainee
@@ -101,7 +100,7 @@ def benchmark(
     _check_agent_arguments(
         policy, train, env, {"steps": steps, "hold_out": hold_out, "num_tasks": num_tasks}
     )
-    if isinstance(earlier, str | Path):
+    if not isinstance(earlier, Benchmark | None):
         earlier = load_benchmark(earlier)
 
     own = None if policy is None else own_suite(policy, env)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Mapping, Sized
 from functools import cached_property
 from statistics import fmean
 from typing import Literal, NamedTuple, Self, TypedDict, get_args
@@ -168,7 +169,8 @@ class Benchmark(Validated):
             ):
                 raise InputError(f"{entry.name} must have {self.tasks} scores in each family")
             # The other splits may be missing, or have fewer tasks.
-            for part in (entry.test, entry.skill, *filter(None, (entry.train, entry.shifted))):
+            parts: list[Mapping[str, Sized]] = [entry.test, entry.skill]
+            for part in parts + [each for each in (entry.train, entry.shifted) if each]:
                 counts = {len(scores) for scores in part.values()}
                 if list(part) != names or len(counts) > 1 or 0 in counts:
                     raise InputError(
