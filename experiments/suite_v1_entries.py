@@ -126,6 +126,7 @@ def plot_num_tasks(leaderboard: Benchmark, finite: Benchmark) -> Figure:
     rows = [*sorted(finite.summary(), key=lambda row: row["num_tasks"] or 0), endless]
     figure = new_figure(6.0, 3.8)
     axes = figure.subplots()
+    tidy(axes)
     places = range(len(rows))
     means = np.array([row["mean"] for row in rows])
     margins = np.array([row["mean_high"] for row in rows]) - means
@@ -143,7 +144,6 @@ def plot_num_tasks(leaderboard: Benchmark, finite: Benchmark) -> Figure:
     axes.set(xlabel="train tasks in each family", ylabel="mean score")
     axes.set_title(f"PPO on the context track, after {short_count(COMMON_STEPS)} steps", size=11)
     axes.legend(frameon=False)
-    tidy(axes)
     return figure
 
 
