@@ -95,6 +95,8 @@ def on_post_build(config):
 
 def public_names(package):
     """Read without importing, so that the site builds without the `rl` extra."""
-    source = ast.parse(ROOT.joinpath(*package.split("."), "__init__.py").read_text("utf-8"))
+    path = ROOT.joinpath(*package.split("."))
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    source = ast.parse(file.read_text("utf-8"))
     assignments = (node for node in source.body if isinstance(node, ast.Assign))
     return next(ast.literal_eval(n.value) for n in assignments if n.targets[0].id == "__all__")

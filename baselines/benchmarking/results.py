@@ -163,13 +163,10 @@ class Benchmark(Validated):
     def _check_scores(self) -> Self:
         names = [family.name for family in self.families]
         for entry in self.entries:
-            if any(
-                len(scores) != self.tasks
-                for scores in [*entry.test.values(), *entry.skill.values()]
-            ):
+            parts: list[Mapping[str, Sized]] = [entry.test, entry.skill]
+            if any(len(scores) != self.tasks for part in parts for scores in part.values()):
                 raise InputError(f"{entry.name} must have {self.tasks} scores in each family")
             # The other splits may be missing, or have fewer tasks.
-            parts: list[Mapping[str, Sized]] = [entry.test, entry.skill]
             for part in parts + [each for each in (entry.train, entry.shifted) if each]:
                 counts = {len(scores) for scores in part.values()}
                 if list(part) != names or len(counts) > 1 or 0 in counts:
