@@ -86,10 +86,12 @@ def on_files(files, config):
 def on_post_build(config):
     """Names that load on first use are read from the imports under TYPE_CHECKING, which could
     fall behind `__all__`."""
-    for page, package in api_packages(config).items():
+    packages = api_packages(config)
+    for page, package in packages.items():
         html = Path(config.site_dir, page).with_suffix(".html").read_text("utf-8")
         for name in public_names(package):
-            if f'id="{package}.{name}"' not in html:
+            has_own_page = f"{package}.{name}" in packages.values()
+            if not has_own_page and f'id="{package}.{name}"' not in html:
                 log.warning(f"{page} lacks {name}.")
 
 
