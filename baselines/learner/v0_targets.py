@@ -6,11 +6,11 @@ from baselines.learner import suite_features
 from baselines.learner.experience import Batch
 from baselines.learner.network import Predict
 from baselines.learner.recording import Recorder
+from baselines.learner.suite_grid import grid_for
 from bess_env.arrays import Singles
 from bess_env.envs.observations import Observations
 from bess_env.grid.batches import one_step_targets
-from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
-from bess_env.model.records import Floats, Integers, Records
+from bess_env.model.records import Floats, Integers
 from bess_env.suite import FAMILIES
 from bess_env.suite.envs import BatterySuiteVectorEnv
 from bess_env.suite.generator import HORIZON
@@ -69,10 +69,3 @@ def marginal_values(outputs: Singles, observations: Observations) -> Singles:
     """In money per MWh, for outputs (..., tasks, cells) and an observation of each task."""
     levels = suite_features.price_levels(observations).astype(np.float32)
     return np.asarray((1 + outputs) * levels[:, None])
-
-
-def grid_for(models: Records, cells: int) -> Grid:
-    """The suite's batteries have no lowest charge, and its sites no forecast error."""
-    no_knots, no_penalty_table = np.empty((0, 3)), np.empty((0, 2))
-    lows, widths = np.zeros(len(models)), models["capacity"] / cells
-    return make_grid(models, no_knots, no_penalty_table, lows, widths, cells, SEGMENT_PER_CELL)

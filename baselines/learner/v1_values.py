@@ -15,10 +15,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from baselines.learner.suite_grid import grid_for
 from bess_env.arrays import Mask, Singles
 from bess_env.errors import InputError
 from bess_env.grid.batches import best_discharges, one_step_targets
-from bess_env.grid.charge_grid import SEGMENT_PER_CELL, Grid, make_grid
 from bess_env.grid.second_batches import back_up_levels, best_level_discharges
 from bess_env.model.records import Floats, Records
 from bess_env.suite.blind import Seen
@@ -41,7 +41,7 @@ class ChargeValues:
     columns = slice(0, -_LEVEL_OUTPUTS - 1)
 
     def __init__(self, models: Records, cells: int) -> None:
-        self._grid = _grid(models, cells)
+        self._grid = grid_for(models, cells)
 
     def final_targets(self, sale_prices: Floats) -> Floats:
         """The outputs of an episode's last step."""
@@ -73,7 +73,7 @@ class LevelValues:
         limit = THROUGHPUTS_LEFT[0]
         models = models.copy()
         models["throughput_limit"][self._is_limited] = limit
-        self._grid = _grid(models, LEVEL_CELLS)
+        self._grid = grid_for(models, LEVEL_CELLS)
         self._levels = np.where(self._is_limited[:, None], limit - THROUGHPUTS_LEFT, PEAKS)
         # What an output of 1 adds to the cost from one level to the next.
         prices = np.where(self._is_limited, 1, -models["peak_price"])
@@ -129,10 +129,3 @@ def discharges(seen: Seen, outputs: Singles) -> Floats:
         own = Seen._make(field[rows] for field in seen)
         chosen[rows] = values.discharges(own, outputs[rows, values.columns])
     return chosen
-
-
-def _grid(models: Records, cells: int) -> Grid:
-    no_knots, no_penalty_table = np.empty((0, 3)), np.empty((0, 2))
-    lows = np.ascontiguousarray(models["min_charge"])
-    widths = (1 - lows) / cells
-    return make_grid(models, no_knots, no_penalty_table, lows, widths, cells, SEGMENT_PER_CELL)

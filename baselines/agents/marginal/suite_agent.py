@@ -9,7 +9,8 @@ from baselines.agents.marginal.agent import BaseAgent, Contents
 from baselines.agents.marginal.network_arrays import network_arrays, network_from
 from baselines.learner import suite_features
 from baselines.learner.network import Network
-from baselines.learner.v0_targets import grid_for, marginal_values
+from baselines.learner.suite_grid import grid_for
+from baselines.learner.v0_targets import marginal_values
 from baselines.scoring.suite_source import SuiteSource
 from bess_env.arrays import Singles
 from bess_env.envs.conversion import ActionMode, Actions, actions_for
